@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.driving import enlarged_sample
 from benchmarks.measuring import Scorecard
-from epviewer.formats.native import write_native
+from epviewer.formats.readers.native import write_native
 
 RECORDINGS = 40
 LARGE_COHORT = 3600

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from benchmarks.measuring import Scorecard
 from epviewer.cmm.fibres import FibreSettings
 from epviewer.cmm.settings import ConductivitySettings
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
 from epviewer.maps.conductivity import CMM
 from epviewer.maps.data import MapData
 from epviewer.maps.eikonal import EIKONAL

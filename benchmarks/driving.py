@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from epviewer.bundled import DEFAULT_SAMPLE
-from epviewer.formats.native import write_native
 from epviewer.formats.opening import read_recording
+from epviewer.formats.readers.native import write_native
+from epviewer.geometry.layout import Layout
 from epviewer.gui import application, display
 from epviewer.gui.assembly import make_window
 from epviewer.gui.window import Window
-from epviewer.layout import Layout
 from epviewer.recording import Recording
 
 

@@ -14,11 +14,11 @@ from epviewer.ecgi.reconstruction import reconstruct
 from epviewer.ecgi.settings import ELECTRODES, InverseSettings
 from epviewer.formats.opening import read_recording
 from epviewer.formats.options import ReadOptions
+from epviewer.geometry.layout import Layout
+from epviewer.geometry.mesh import PhaseMesh
 from epviewer.lat.deflections import falling_slope
-from epviewer.layout import Layout
 from epviewer.phase.frames import Frames
 from epviewer.phase.from_signals import bandpass_phase
-from epviewer.phase.mesh import PhaseMesh
 from epviewer.phase.singularities import find_singularities
 from epviewer.recording import Recording
 from epviewer.signals import Signals

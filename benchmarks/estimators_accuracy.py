@@ -12,7 +12,7 @@ from benchmarks.measuring import Scorecard
 from epviewer.conditioning.pipeline import condition
 from epviewer.lat.confidence import nearest_on
 from epviewer.lat.marks import Marks
-from epviewer.lat.table import ESTIMATORS
+from epviewer.lat.registry import ESTIMATORS
 from epviewer.progress import no_progress
 from epviewer.simulation.amplifier import Amplifier
 from epviewer.simulation.run import run_tissue, simulate

@@ -14,8 +14,8 @@ from benchmarks.measuring import Scorecard, median_seconds, peak_memory_mb
 from epviewer.bundled import DEFAULT_SAMPLE
 from epviewer.conditioning.pipeline import condition
 from epviewer.formats.opening import read_recording
-from epviewer.lat.table import ESTIMATORS
-from epviewer.lat.waves import group_into_waves
+from epviewer.lat.registry import ESTIMATORS
+from epviewer.lat.waves.grouping import group_into_waves
 from epviewer.progress import no_progress
 from epviewer.recording import Recording
 

@@ -12,8 +12,8 @@ from epviewer.audit.edits import Edits, Step
 from epviewer.audit.overlay import lay_over
 from epviewer.audit.steps import Editor
 from epviewer.audit.store import journal_beside
+from epviewer.geometry.layout import Layout
 from epviewer.lat.marks import Marks
-from epviewer.layout import Layout
 from epviewer.recording import Recording
 from epviewer.settings import Settings
 from epviewer.signals import Signals

@@ -8,9 +8,9 @@ import numpy as np
 
 from benchmarks.measuring import Scorecard
 from epviewer.conditioning.pipeline import condition
+from epviewer.geometry.layout import Layout
 from epviewer.lat import consensus, standard
 from epviewer.lat.marks import Marks
-from epviewer.layout import Layout
 from epviewer.phase.analysis import PhaseAnalysis, analyse_phase
 from epviewer.phase.settings import METHOD_TITLES, PhaseSettings
 from epviewer.progress import no_progress

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.driving import enlarged_sample, pause, window_on
 from benchmarks.measuring import Scorecard, median_seconds, peak_memory_mb
-from epviewer.formats.native import write_native
+from epviewer.formats.readers.native import write_native
 from epviewer.gui import application
 from epviewer.study.analysis import analyse
 

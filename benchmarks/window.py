@@ -20,7 +20,7 @@ from benchmarks.driving import enlarged_sample, ms_until, pause, quick_maps_draw
 from benchmarks.measuring import Scorecard, median_seconds
 from epviewer.gui import application
 from epviewer.gui.window import Window
-from epviewer.lat.table import ESTIMATORS
+from epviewer.lat.registry import ESTIMATORS
 from epviewer.recording import Recording
 
 FRAMES = 60

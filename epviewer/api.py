@@ -21,7 +21,7 @@ from epviewer.formats.opening import read_recording
 from epviewer.formats.options import ReadOptions
 from epviewer.lat.marks import Status
 from epviewer.phase.analysis import phase_of
-from epviewer.report.findings import QUICK_MAPS, lat_by_wave, summary_of
+from epviewer.report.contents import QUICK_MAPS, lat_by_wave, summary_of
 from epviewer.report.map_files import MAP_SUFFIXES, view_of, write_map
 from epviewer.report.pdf import write_report
 from epviewer.report.provenance import Provenance, check_destination

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from epviewer.errors import InputError
-from epviewer.layout import Layout, read_only
+from epviewer.geometry.layout import Layout, read_only
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
 
 
 @dataclass(frozen=True, eq=False)

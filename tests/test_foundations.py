@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from epviewer.bundled import SAMPLES
-from epviewer.colours import paint
+from epviewer.drawing.colours import paint
+from epviewer.drawing.picture import Canvas, contours
 from epviewer.errors import InputError
 from epviewer.files import written_whole
-from epviewer.layout import Layout
-from epviewer.maps.picture import Canvas, contours
+from epviewer.geometry.layout import Layout
 from epviewer.tables import as_cell, text_of_cell
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from epviewer.audit.steps import counted
 from epviewer.errors import InputError, NotAvailableError
 from epviewer.formats.failures import explained
-from epviewer.formats.text_table import Columns, Table, read_table
+from epviewer.formats.text.text_table import Columns, Table, read_table
 from epviewer.formats.units import MS_PER_UNIT, time_unit
 from epviewer.lat.marks import Marks
 from epviewer.recording import Recording

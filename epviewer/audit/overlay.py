@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from epviewer.audit.edits import Edits
+from epviewer.geometry.layout import Layout
 from epviewer.lat.marks import NO_WAVE, Marks, Status
-from epviewer.lat.waves import WaveSettings, place_in_waves
-from epviewer.layout import Layout
+from epviewer.lat.waves.grouping import WaveSettings, place_in_waves
 from epviewer.settings import Settings
 from epviewer.signals import Signals
 

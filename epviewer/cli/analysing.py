@@ -14,8 +14,8 @@ from epviewer.errors import InputError
 from epviewer.files import refuse_to_overwrite
 from epviewer.settings import Option, Section, Settings
 from epviewer.study.analysis import Analysis, analyse
+from epviewer.study.registry import SECTIONS
 from epviewer.study.settings_file import read_settings, with_values
-from epviewer.study.tables import SECTIONS
 
 
 def _number_or_automatic(text: str) -> float | None:

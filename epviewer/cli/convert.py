@@ -6,7 +6,7 @@ from pathlib import Path
 from epviewer.cli.reading import add_reading_arguments, read, read_options
 from epviewer.errors import InputError
 from epviewer.files import refuse_to_overwrite
-from epviewer.formats.native import write_native
+from epviewer.formats.readers.native import write_native
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -17,7 +17,7 @@ from epviewer.errors import InputError
 from epviewer.formats.source import listed
 from epviewer.progress import Progress, part
 from epviewer.report import figures
-from epviewer.report.findings import QUICK_MAPS
+from epviewer.report.contents import QUICK_MAPS
 from epviewer.report.map_files import check_window, view_of
 from epviewer.report.movies import MOVIE_SUFFIXES, check_encoder, span_of, write_movie
 from epviewer.report.results import RESULTS_SUFFIXES, write_results

@@ -12,7 +12,7 @@ from epviewer.cli.terminal import progress_bar, say
 from epviewer.conditioning.bad_channels import find_bad_channels
 from epviewer.formats.opening import Preview, read_preview
 from epviewer.formats.source import listed
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
 
 _MOST_VALUES = 32_000_000  # a longer recording is judged by its start
 

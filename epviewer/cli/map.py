@@ -8,7 +8,7 @@ from epviewer.cli.exporting import add_scope_arguments, check_export, scope_of
 from epviewer.cli.reading import milliseconds
 from epviewer.cli.terminal import progress_bar
 from epviewer.report.map_files import MAP_SUFFIXES, view_of, write_map
-from epviewer.study.tables import MAPS
+from epviewer.study.registry import MAPS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -14,7 +14,7 @@ from epviewer.cmm.sheet import Sheet
 from epviewer.cmm.tiles import Tile, tiles
 from epviewer.cmm.waves import Wave
 from epviewer.errors import NotAvailableError
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
 from epviewer.progress import Progress, part
 from epviewer.signals import Signals
 

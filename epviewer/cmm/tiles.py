@@ -10,7 +10,7 @@ import numpy as np
 from epviewer.cmm.fibres import FibreSettings
 from epviewer.cmm.sheet import CELLS_PER_PITCH, Sheet
 from epviewer.cmm.waves import Wave
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
 from epviewer.signals import Signals
 
 # In pitches:

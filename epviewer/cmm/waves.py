@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
 
 _JOINS_WITHIN_MS = 40.0
 _SILENT_SHARE = 0.25  # of the usual number of marks; an electrode with fewer lies over scar

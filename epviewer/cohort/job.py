@@ -15,15 +15,15 @@ from epviewer.formats.opening import read_recording
 from epviewer.formats.options import ReadOptions
 from epviewer.phase import table as singularity_table
 from epviewer.recording import Recording
-from epviewer.report.findings import attempt, phase_or_reason, summary_of
+from epviewer.report.contents import attempt, phase_or_reason, summary_of
 from epviewer.report.map_files import view_of, write_map
 from epviewer.report.pdf import write_report
 from epviewer.report.provenance import Provenance
 from epviewer.settings import Settings
 from epviewer.study import marks_table
 from epviewer.study.analysis import Analysis, analyse
+from epviewer.study.registry import MAPS
 from epviewer.study.settings_file import as_dict
-from epviewer.study.tables import MAPS
 from epviewer.tables import write_csv
 from epviewer.version import __version__
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from epviewer.errors import InputError
-from epviewer.layout import Layout
-from epviewer.surface import Surface, spread_out
+from epviewer.geometry.layout import Layout
+from epviewer.geometry.surface import Surface, spread_out
 
 MM_PER_UNIT = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 LEAST_LEADS = 16

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from epviewer.errors import InputError
+from epviewer.geometry.surface import Surface, spread_out
 from epviewer.progress import Progress, no_progress
-from epviewer.surface import Surface, spread_out
 
 SPACING_MM = 10.0  # the virtual electrodes' size: it turns their derivatives into millivolts
 _HEART_SOURCES, _TORSO_SOURCES, _SKIN_POINTS = 800, 300, 900

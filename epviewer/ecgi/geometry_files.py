@@ -6,8 +6,8 @@ from pathlib import Path
 from epviewer.bundled import SAMPLES
 from epviewer.ecgi.anatomy import MM_PER_UNIT, Anatomy
 from epviewer.errors import InputError
-from epviewer.formats.geometry import companions, read_geometry
-from epviewer.layout import Layout
+from epviewer.formats.layouts.surfaces import companions, read_geometry
+from epviewer.geometry.layout import Layout
 from epviewer.recording import Recording
 
 SAMPLE = SAMPLES / "torso" / "paced.h5"

@@ -20,11 +20,11 @@ from epviewer.ecgi.locating import LEAST_DURATION_MS, Location, locate_heart
 from epviewer.ecgi.settings import ELECTRODES, InverseSettings
 from epviewer.ecgi.tikhonov import LAMBDAS, Choice, Tikhonov
 from epviewer.errors import InputError
-from epviewer.formats.native import write_native
+from epviewer.formats.readers.native import write_native
 from epviewer.formats.source import listed
+from epviewer.geometry.surface import Surface
 from epviewer.progress import Progress, no_progress, part
 from epviewer.recording import Recording
-from epviewer.surface import Surface
 
 VERSION = 1  # of the group `ecgi` in a written reconstruction
 _DEFAULTS = InverseSettings()

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from epviewer.formats import limits
-from epviewer.formats.arrangement import Arrangement
+from epviewer.formats.layouts.arrangement import Arrangement
+from epviewer.formats.layouts.resemblance import wiring_warning
 from epviewer.formats.options import MissingInformationError, ReadOptions
-from epviewer.formats.resemblance import wiring_warning
 from epviewer.formats.source import Source, listed
 from epviewer.formats.units import mv_per, voltage_unit
 from epviewer.progress import Progress

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from epviewer.errors import InputError
-from epviewer.formats.arrangement import arrange
 from epviewer.formats.assembly import Stretch, assemble, stretch_of
 from epviewer.formats.failures import explained
+from epviewer.formats.layouts.arrangement import arrange
 from epviewer.formats.options import ReadOptions
-from epviewer.formats.recognising import FORMATS, find_format
+from epviewer.formats.registry import FORMATS, find_format
 from epviewer.formats.sidecars import is_sidecar
 from epviewer.formats.source import Source
 from epviewer.progress import Progress, no_progress, part

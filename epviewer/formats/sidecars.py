@@ -3,14 +3,14 @@
 import re
 from pathlib import Path
 
-from epviewer.formats.delimited import other_kind_of_table
 from epviewer.formats.failures import explained
-from epviewer.formats.geometry import is_geometry
+from epviewer.formats.layouts.surfaces import is_geometry
 from epviewer.formats.options import ReadOptions
-from epviewer.formats.recognising import TABLES, find_format
+from epviewer.formats.readers.delimited import other_kind_of_table
+from epviewer.formats.registry import TABLES, find_format
 from epviewer.formats.source import sibling
-from epviewer.formats.table_shape import NoTableError, find_shape
-from epviewer.formats.text_table import open_rows
+from epviewer.formats.text.table_shape import NoTableError, find_shape
+from epviewer.formats.text.text_table import open_rows
 
 _NAMES = re.compile(
     r"(\.|~\$).*|.*\.(epviewer.*|truth\.h5)|(licen[cs]e|readme|copying|notice|provenance|sha\d*sums)\b.*",

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from epviewer.formats.limits import check_size
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
 
 _MOST_BYTES_IN_MEMORY = 64_000_000
 

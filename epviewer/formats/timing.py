@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from epviewer.formats.matrices import with_gaps
 from epviewer.formats.options import MissingInformationError, ReadOptions
+from epviewer.formats.readers.matrices import with_gaps
 from epviewer.formats.source import Source
 from epviewer.formats.units import MS_PER_UNIT, split_unit, time_unit
 

@@ -1,5 +1,6 @@
 """Puts the window together from its frame and its features."""
 
+from epviewer.gui.export import menus as exports
 from epviewer.gui.features import (
     analysing,
     appearance,
@@ -7,7 +8,6 @@ from epviewer.gui.features import (
     audit_record,
     ecgi,
     editing,
-    exports,
     files,
     help,
     learn,

@@ -6,10 +6,10 @@ import numpy as np
 from PyQt5.QtCore import QByteArray, QSize, Qt
 from PyQt5.QtWidgets import QMainWindow, QToolBar
 
+from epviewer.geometry.layout import Layout
 from epviewer.gui import preferences, theme
 from epviewer.gui.panel import Panel
 from epviewer.gui.widgets import on_screen, present
-from epviewer.layout import Layout
 
 _ACROSS, _DOWN = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
 _FIRST_SIZE = QSize(1366, 768)

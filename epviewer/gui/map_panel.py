@@ -7,7 +7,9 @@ import numpy as np
 from PyQt5.QtCore import Qt, QTimer, pyqtSignal
 from PyQt5.QtWidgets import QSizePolicy, QToolButton
 
+from epviewer.drawing.picture import canvas_for, contours
 from epviewer.errors import InputError
+from epviewer.geometry.layout import Layout
 from epviewer.gui.panel import Panel
 from epviewer.gui.pipeline import Stage
 from epviewer.gui.session import Session
@@ -15,15 +17,13 @@ from epviewer.gui.views.map_display import MapDisplay
 from epviewer.gui.widgets import chooser, explain_item, label
 from epviewer.gui.worker import explained
 from epviewer.lat.marks import SAME_BEAT_MS, Marks
-from epviewer.layout import Layout
 from epviewer.maps.data import MapData
 from epviewer.maps.kind import MapKind
-from epviewer.maps.picture import canvas_for, contours
 from epviewer.progress import Progress
 from epviewer.study import cache
 from epviewer.study.analysis import Analysis
+from epviewer.study.registry import MAPS
 from epviewer.study.settings_file import as_dict
-from epviewer.study.tables import MAPS
 
 _SETTLE_S = 0.4  # a slow map waits for a pause in stepping or editing
 _SLOW_SETTLE_S = 1.5  # for a map of the whole recording that is only catching up with edits
@@ -57,7 +57,7 @@ class Target(NamedTuple):
             data = mapped()
         # What drawing needs is built here, off the main thread.
         if data.layout.is_surface:
-            from epviewer.maps.surface_picture import surface_of
+            from epviewer.drawing.surface_picture import surface_of
 
             _ = surface_of(data.layout).normals
         else:

@@ -10,7 +10,7 @@ from epviewer.conditioning.settings import ConditioningSettings
 from epviewer.errors import InputError
 from epviewer.gui.worker import Worker, explained
 from epviewer.lat.marks import Marks
-from epviewer.lat.waves import WaveSettings
+from epviewer.lat.waves.grouping import WaveSettings
 from epviewer.progress import Progress
 from epviewer.study import cache
 from epviewer.study.analysis import Analysis, conditioned_for, estimate, no_good_channel

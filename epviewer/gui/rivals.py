@@ -6,7 +6,7 @@ from epviewer.gui.pipeline import Stage
 from epviewer.gui.session import Session
 from epviewer.gui.worker import explained
 from epviewer.lat.marks import Marks
-from epviewer.lat.table import ESTIMATORS
+from epviewer.lat.registry import ESTIMATORS
 from epviewer.study.analysis import estimate
 
 _SETTLE_S = 0.35  # stepping through waves starts none of this work

@@ -8,12 +8,12 @@ from PyQt5.QtCore import QObject, pyqtSignal
 
 from epviewer.audit.doubtful import DoubtSettings, is_doubtful
 from epviewer.errors import InputError
+from epviewer.geometry.layout import Layout
 from epviewer.gui.pipeline import Pipeline, Stage
 from epviewer.gui.selection import Selection, span_around, wave_at, wave_like
 from epviewer.gui.views.glyphs import Look, looks_of
 from epviewer.gui.worker import Worker, explained
 from epviewer.lat.marks import NO_WAVE, SAME_BEAT_MS, Marks
-from epviewer.layout import Layout
 from epviewer.maps.data import Traces
 from epviewer.recording import Recording
 from epviewer.settings import Settings

@@ -32,7 +32,7 @@ from epviewer.gui.views.detail import DetailView
 from epviewer.gui.views.grid import ElectrogramGrid
 from epviewer.gui.views.timeline import Timeline
 from epviewer.gui.widgets import present
-from epviewer.study.tables import MAPS
+from epviewer.study.registry import MAPS
 
 _FIRST_MAPS = (("activation", False), ("cmm", True), ("phase", True))
 _KEYS_OF_A_LIST = {

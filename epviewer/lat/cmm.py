@@ -9,11 +9,11 @@ from epviewer.cmm import tiles
 from epviewer.cmm.fibres import FibreSettings
 from epviewer.cmm.joint import fit_jointly
 from epviewer.cmm.waves import Wave, WaveBuilder
+from epviewer.geometry.layout import Layout
 from epviewer.lat.consensus import ConsensusSettings, consensus
 from epviewer.lat.estimator import Estimator, needs_positions
 from epviewer.lat.marks import Marks, Status
-from epviewer.lat.waves import group_into_waves
-from epviewer.layout import Layout
+from epviewer.lat.waves.grouping import group_into_waves
 from epviewer.progress import Progress, no_progress, part
 from epviewer.settings import Section, setting
 from epviewer.signals import Signals

@@ -11,15 +11,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epviewer.errors import NotAvailableError
+from epviewer.geometry.layout import Layout
+from epviewer.geometry.points import nearest
 from epviewer.lat.estimator import needs_positions
-from epviewer.layout import Layout
 from epviewer.progress import Progress, no_progress
 from epviewer.signals import Signals
 
 _NEIGHBOURS = 21  # on a grid: a 5 × 5 patch without its corners
 _ROWS_AT_ONCE = 64
 _SAMPLES_AT_ONCE = 16384
-_MOST_WITHOUT_TREE = 1024  # below this, comparing all pairs is quicker than importing scipy.spatial
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,18 +43,6 @@ class Stencil:
                 result[rows, samples] = block @ values[used, samples]
                 progress((first + len(block) * start / values.shape[1]) / len(result))
         return result
-
-
-def nearest(sources: np.ndarray, places: np.ndarray, count: int) -> np.ndarray:
-    """For each place, the indices of the `count` nearest sources (or all of them), nearest first."""
-    count = min(count, len(sources))
-    if len(sources) > _MOST_WITHOUT_TREE:
-        from scipy.spatial import KDTree
-
-        return KDTree(sources).query(places, k=count)[1].reshape(len(places), count)
-    squared = sum((places[:, None, axis] - sources[:, axis]) ** 2 for axis in range(sources.shape[1]))
-    # Rounding and a stable sort break a grid's many ties alike on every machine.
-    return np.argsort(np.round(squared, 9), axis=1, kind="stable")[:, :count]
 
 
 def current_stencil(

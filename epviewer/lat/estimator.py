@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from epviewer.geometry.layout import Layout
 from epviewer.lat.marks import Marks
-from epviewer.layout import Layout
 from epviewer.progress import Progress
 from epviewer.settings import Section
 from epviewer.signals import Signals

@@ -6,7 +6,9 @@ from typing import ClassVar
 import numpy as np
 
 from epviewer.conditioning.kernels import smoothed
-from epviewer.lat.currents import Stencil, nearest
+from epviewer.geometry.layout import Layout
+from epviewer.geometry.points import nearest
+from epviewer.lat.currents import Stencil
 from epviewer.lat.deflections import natural_smoothing_ms
 from epviewer.lat.estimator import Estimator, needs_positions
 from epviewer.lat.marks import Marks
@@ -18,7 +20,6 @@ from epviewer.lat.picking import (
     over_noise_setting,
     supported_layout,
 )
-from epviewer.layout import Layout
 from epviewer.progress import Progress, no_progress
 from epviewer.settings import Section, setting
 from epviewer.signals import Signals

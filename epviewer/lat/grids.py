@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from epviewer.geometry.layout import Layout
 from epviewer.lat.estimator import Requirement, needs_grid
-from epviewer.layout import Layout
 from epviewer.settings import setting
 from epviewer.signals import Signals
 

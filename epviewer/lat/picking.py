@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from epviewer.errors import NotAvailableError
+from epviewer.geometry.layout import Layout
 from epviewer.lat.chunks import chunks
 from epviewer.lat.confidence import confidence_of, nearest_on
 from epviewer.lat.estimator import Requirement
 from epviewer.lat.marks import Marks
 from epviewer.lat.peaks import Peaks, find_peaks
-from epviewer.layout import Layout
 from epviewer.progress import Progress
 from epviewer.settings import setting
 from epviewer.signals import Signals

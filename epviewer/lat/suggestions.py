@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from epviewer.geometry.layout import Layout
 from epviewer.lat.confidence import nearest_on
 from epviewer.lat.consensus.choice import RIGHT_TICKS, choose
 from epviewer.lat.consensus.marking import CONTEXT_TICKS, Judge, unsupported
@@ -12,7 +13,6 @@ from epviewer.lat.consensus.settings import ConsensusSettings
 from epviewer.lat.consensus.tempo import natural_tick_ms
 from epviewer.lat.deflections import in_gap
 from epviewer.lat.marks import Marks, Status
-from epviewer.layout import Layout
 from epviewer.settings import Settings
 from epviewer.signals import Signals
 

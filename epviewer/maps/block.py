@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epviewer.maps import geometry
+from epviewer.geometry.neighbours import boundaries_mm
 from epviewer.maps.conduction import Conduction, conduction_of
 from epviewer.maps.data import Lines, MapData
 from epviewer.maps.kind import MapKind, MapRequest
@@ -18,7 +18,7 @@ def edges_drawn(conduction: Conduction) -> tuple[np.ndarray, np.ndarray]:
 def lines_of(conduction: Conduction) -> tuple[Lines, Lines]:
     """The lines of block, and those of delay."""
     block, delay = edges_drawn(conduction)
-    boundaries = geometry.boundaries_mm(conduction.layout)
+    boundaries = boundaries_mm(conduction.layout)
     return (
         Lines(f"Block ≥ {conduction.block_ms:.3g} ms", boundaries[block]),
         Lines(f"Delay ≥ {conduction.delay_ms:.3g} ms", boundaries[delay], strong=False),

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from epviewer.errors import NotAvailableError
+from epviewer.geometry.layout import Layout
+from epviewer.geometry.neighbours import distances_mm, edge_of_slot, fit_gradient
 from epviewer.lat.confidence import nearest_on
 from epviewer.lat.marks import NO_WAVE, Marks
-from epviewer.layout import Layout
-from epviewer.maps import geometry
 from epviewer.maps.kind import MapRequest
 from epviewer.maps.selection import LINKED_MS, Selection, percentile, ratio, select, usable_marks
 from epviewer.settings import Section, setting
@@ -99,12 +99,12 @@ class Conduction:
         return np.where(_steps_to(index, marks, marks) == self.steps_ms, index, -1)
 
     def _reaching(self, threshold_ms: float) -> np.ndarray:
-        pitches = geometry.distances_mm(self.layout)[self.selection.marks.channel] / self.layout.pitch_mm
+        pitches = distances_mm(self.layout)[self.selection.marks.channel] / self.layout.pitch_mm
         return np.abs(self.steps_ms) >= threshold_ms * pitches - 1e-6
 
     def share_by_edge(self, chosen: np.ndarray) -> np.ndarray:
         """For each of `layout.edges`, the share of its known conduction times that are chosen, or NaN."""
-        edge = geometry.edge_of_slot(self.layout)[self.selection.marks.channel]
+        edge = edge_of_slot(self.layout)[self.selection.marks.channel]
         count = len(self.layout.edges)
         return ratio(
             np.bincount(edge[chosen], minlength=count), np.bincount(edge[self.known], minlength=count)
@@ -151,6 +151,6 @@ def _allowance(marks: Marks, layout: Layout, settings: ConductionSettings) -> fl
     if most <= 1 + 1e-6:
         return 1.0
     some = marks.where(np.arange(0, len(marks), len(marks) // _MARKS_FOR_PACE + 1))
-    gradient, _ = geometry.fit_gradient(layout, some.channel, _steps_ms(some, marks, layout))
+    gradient, _ = fit_gradient(layout, some.channel, _steps_ms(some, marks, layout))
     ms_per_mm = percentile(np.linalg.norm(gradient, axis=1), 50)
     return float(np.clip(np.nan_to_num(ms_per_mm * settings.slow_tissue_m_per_s), 1, most))

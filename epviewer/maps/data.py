@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
 
 Scale = Literal["time", "tissue", "amount", "signed", "cyclic", "classes"]
 """Picks the colours. On `tissue` low is diseased; `cyclic` values are radians, blended as complex numbers."""

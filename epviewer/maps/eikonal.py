@@ -7,8 +7,8 @@ c₀ √(∇τᵀ D ∇τ) − ∇·(D ∇τ) = τ_m reads v √d √(∇τᵀ K
 import numpy as np
 
 from epviewer.cmm.fibres import FibreSettings
-from epviewer.layout import Layout
-from epviewer.maps import geometry
+from epviewer.geometry.layout import Layout
+from epviewer.geometry.neighbours import fit_gradient
 from epviewer.maps.conduction import Conduction, conduction_of
 from epviewer.maps.data import MapData
 from epviewer.maps.kind import MapKind, MapRequest
@@ -25,7 +25,7 @@ _ROUNDS = 4
 def apparent_conductivity(conduction: Conduction, tensor: np.ndarray) -> np.ndarray:
     """For each mark, d relative to the recording's healthier tissue."""
     layout, marks = conduction.layout, conduction.selection.marks
-    gradient, _ = geometry.fit_gradient(layout, marks.channel, conduction.steps_ms)
+    gradient, _ = fit_gradient(layout, marks.channel, conduction.steps_ms)
     flux = gradient @ tensor
     ms_per_mm = np.maximum(np.sqrt((gradient * flux).sum(axis=1)), 1 / conduction.settings.fastest_m_per_s)
     speed = percentile(1 / ms_per_mm, _HEALTHY_PERCENTILE)
@@ -43,7 +43,7 @@ def _divergence(layout: Layout, channel: np.ndarray, partners: np.ndarray, flux:
     total = np.zeros(len(channel))
     for axis, component in enumerate(flux.T):
         steps = np.where(partners >= 0, component[partners], np.nan) - component[:, None]
-        total += np.nan_to_num(geometry.fit_gradient(layout, channel, steps)[0][:, axis])
+        total += np.nan_to_num(fit_gradient(layout, channel, steps)[0][:, axis])
     return total
 
 

@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from epviewer.maps import geometry
+from epviewer.geometry.neighbours import fit_gradient, on_rim
 from epviewer.maps.conduction import Conduction
 from epviewer.progress import Progress
 
@@ -85,7 +85,7 @@ def _origins(conduction: Conduction, sources: np.ndarray) -> np.ndarray:
     channel = conduction.selection.marks.channel[sources]
     earlier, blocked = conduction.steps_ms[sources] < 0, conduction.blocked[sources]
     unknown = (conduction.layout.neighbours[channel] >= 0) & ~conduction.known[sources]
-    rim = geometry.on_rim(conduction.layout)
+    rim = on_rim(conduction.layout)
     # An unmarked electrode of the rim leaves the one behind it on the rim.
     # So does one that the mark barely leads: that is more likely an error than a source.
     level = conduction.steps_ms[sources] < _LEAST_LEAD * conduction.delay_ms
@@ -106,6 +106,6 @@ def _collisions(conduction: Conduction, links: np.ndarray, front: np.ndarray) ->
     """Where two fronts touch without block, travelling more than a right angle apart."""
     other = np.where(links >= 0, front[links], -1)
     own_steps_ms = np.where(other == front[:, None], conduction.steps_ms, np.nan)
-    heading, _ = geometry.fit_gradient(conduction.layout, conduction.selection.marks.channel, own_steps_ms)
+    heading, _ = fit_gradient(conduction.layout, conduction.selection.marks.channel, own_steps_ms)
     opposed = (heading[links] * heading[:, None]).sum(axis=2) < 0
     return opposed & (other >= 0) & (front[:, None] >= 0) & (other != front[:, None])

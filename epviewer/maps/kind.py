@@ -6,9 +6,9 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
+from epviewer.geometry.layout import Layout
 from epviewer.lat.estimator import Requirement, needs_positions
 from epviewer.lat.marks import Marks
-from epviewer.layout import Layout
 from epviewer.maps.data import MapData
 from epviewer.progress import Progress
 from epviewer.settings import Settings

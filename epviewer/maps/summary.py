@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epviewer.errors import NotAvailableError
-from epviewer.maps import geometry
+from epviewer.geometry.neighbours import boundaries_mm
 from epviewer.maps.block import length_mm, lines_of, prevalence_percent
 from epviewer.maps.conduction import conduction_of
 from epviewer.maps.fractionation import TYPE_KEYS, type_percents
@@ -88,7 +88,7 @@ def _conduction_figures(request: MapRequest, progress: Progress) -> dict[str, fl
         return {}
     speeds = speeds_m_per_s(conduction)
     fronts = find_fronts(conduction, progress)
-    boundaries = geometry.boundaries_mm(conduction.layout)
+    boundaries = boundaries_mm(conduction.layout)
     lengths_mm = np.linalg.norm(boundaries[:, 0] - boundaries[:, 1], axis=1)
     return {
         "median_speed_m_per_s": percentile(speeds, 50),

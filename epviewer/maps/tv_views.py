@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from epviewer.errors import NotAvailableError
-from epviewer.lat.currents import nearest
+from epviewer.geometry.layout import Layout
+from epviewer.geometry.points import nearest
 from epviewer.lat.deflections import falling_slope, local_maxima
 from epviewer.lat.grids import thinned
-from epviewer.lat.tv import UNSUPPORTED, Deconvolution, TvSettings
-from epviewer.layout import Layout
+from epviewer.lat.tv.marking import UNSUPPORTED, Deconvolution, TvSettings
 from epviewer.maps.conduction import conduction_of
 from epviewer.maps.data import MapData, Movie, Traces
 from epviewer.maps.kind import MapKind, MapRequest

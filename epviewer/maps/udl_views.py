@@ -6,10 +6,10 @@ import numpy as np
 
 from epviewer.conditioning.kernels import slope
 from epviewer.errors import NotAvailableError
-from epviewer.lat.udl import UNSUPPORTED, UdlSettings, WavefrontFitter
-from epviewer.lat.udl_fit import Fits
-from epviewer.lat.udl_model import modelled_electrogram
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
+from epviewer.lat.udl.fit import Fits
+from epviewer.lat.udl.marking import UNSUPPORTED, UdlSettings, WavefrontFitter
+from epviewer.lat.udl.model import modelled_electrogram
 from epviewer.maps.data import Arrows, MapData, Traces
 from epviewer.maps.kind import MapKind, MapRequest
 from epviewer.maps.selection import percentile, select

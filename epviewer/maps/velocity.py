@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epviewer.maps import geometry
+from epviewer.geometry.neighbours import fit_gradient
 from epviewer.maps.block import lines_of
 from epviewer.maps.conduction import Conduction, conduction_of
 from epviewer.maps.data import Arrows, MapData
@@ -22,7 +22,7 @@ def velocities(conduction: Conduction) -> np.ndarray:
     direction, as where fronts meet or one sets out.
     """
     steps_ms = np.where(conduction.blocked, np.nan, conduction.steps_ms)
-    gradient, misfit = geometry.fit_gradient(conduction.layout, conduction.selection.marks.channel, steps_ms)
+    gradient, misfit = fit_gradient(conduction.layout, conduction.selection.marks.channel, steps_ms)
     tilt = np.linalg.norm(gradient, axis=1)
     ms_per_mm = np.sqrt(tilt**2 + 2 * misfit**2)
     believable = (tilt > misfit / 2) & (ms_per_mm * conduction.settings.fastest_m_per_s >= 1)

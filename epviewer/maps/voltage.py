@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epviewer.maps import geometry
+from epviewer.geometry.neighbours import outline_mm
 from epviewer.maps.data import Lines, MapData
 from epviewer.maps.kind import MapKind, MapRequest
 from epviewer.maps.potentials import Potentials, potentials_of
@@ -54,7 +54,7 @@ def voltage_map(request: MapRequest, progress: Progress) -> MapData:
         values,
         scale="tissue",
         limits=(0.0, max(percentile(values, 98), threshold_mv, 1e-6)),
-        lines=(Lines("Low-voltage area", geometry.outline_mm(layout, low)),),
+        lines=(Lines("Low-voltage area", outline_mm(layout, low)),),
         histogram=True,
         caption=f"Median {percentile(values, 50):.3g} mV; "
         f"{low_area_percent(values, threshold_mv):.0f}% of electrodes under {threshold_mv:g} mV",

@@ -4,8 +4,8 @@ from string import ascii_lowercase
 
 import numpy as np
 
+from epviewer.geometry.neighbours import boundaries_mm
 from epviewer.lat.marks import NO_WAVE
-from epviewer.maps import geometry
 from epviewer.maps.block import lines_of
 from epviewer.maps.conduction import Conduction, conduction_of
 from epviewer.maps.data import MapData, Points
@@ -20,7 +20,7 @@ _RECURRING = 0.1  # over many waves, entries and collisions are drawn where they
 def _points(conduction: Conduction, fronts: Fronts) -> tuple[Points, ...]:
     layout, mean = conduction.layout, conduction.selection.mean
     places = layout.positions_mm
-    meetings = geometry.boundaries_mm(layout)[conduction.share_by_edge(fronts.collides) >= _RECURRING]
+    meetings = boundaries_mm(layout)[conduction.share_by_edge(fronts.collides) >= _RECURRING]
     return (
         Points("Entry", places[mean(fronts.starts(Origin.ENTRY)) >= _RECURRING], "triangle"),
         Points("Breakthrough", places[mean(fronts.starts(Origin.BREAKTHROUGH)) > 0], "star"),

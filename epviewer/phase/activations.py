@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from epviewer.geometry.layout import Layout
 from epviewer.lat.marks import Marks
-from epviewer.layout import Layout
 from epviewer.phase.clock import CycleClock
 from epviewer.phase.cycles import CycleLengths
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from epviewer.errors import NotAvailableError
+from epviewer.geometry.layout import Layout
+from epviewer.geometry.mesh import PhaseMesh
 from epviewer.lat.estimator import needs_positions
 from epviewer.lat.marks import Marks
-from epviewer.layout import Layout
 from epviewer.maps.data import Movie
 from epviewer.maps.kind import MapRequest
 from epviewer.phase.activations import Activations
@@ -17,7 +18,6 @@ from epviewer.phase.frames import Frames
 from epviewer.phase.frequency import dominant_frequencies
 from epviewer.phase.from_marks import PULSE_EMPHASIS, phase_from_marks
 from epviewer.phase.from_signals import bandpass_phase, recomposed_phase
-from epviewer.phase.mesh import PhaseMesh
 from epviewer.phase.settings import PhaseSettings
 from epviewer.phase.singularities import Singularities, find_singularities
 from epviewer.phase.tracks import Track, Tracker

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epviewer.phase.mesh import PhaseMesh
+from epviewer.geometry.mesh import PhaseMesh
 from epviewer.phase.singularities import Singularities
 from epviewer.progress import Progress, no_progress
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epviewer.phase.mesh import PhaseMesh
+from epviewer.geometry.mesh import PhaseMesh
 from epviewer.progress import Progress, no_progress
 
 _VALUES_AT_ONCE = 60_000  # of nodes and frames: a block stays in the processor's cache

@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
+from epviewer.geometry.mesh import PhaseMesh
 from epviewer.phase.activations import Activations
 from epviewer.phase.frames import Frames
 from epviewer.phase.linking import Linker
 from epviewer.phase.loops import Loops
-from epviewer.phase.mesh import PhaseMesh
 from epviewer.phase.singularities import Singularities
 from epviewer.progress import Progress, no_progress, part
 

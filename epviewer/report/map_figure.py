@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from epviewer import colours
+from epviewer.drawing import colours
+from epviewer.drawing.camera import Camera
+from epviewer.drawing.picture import canvas_for, colour_limits, isochrone_step_ms, round_step
+from epviewer.drawing.surface_picture import SurfacePicture, first_camera
 from epviewer.errors import NotAvailableError
-from epviewer.layout import Layout
-from epviewer.maps.camera import Camera
+from epviewer.geometry.layout import Layout
 from epviewer.maps.data import MapData
-from epviewer.maps.picture import canvas_for, colour_limits, isochrone_step_ms, round_step
-from epviewer.maps.surface_picture import SurfacePicture, first_camera
 from epviewer.report.overlays import Side, line_style, point_style
 from epviewer.report.sheet import INK, MUTED, RULE, SMALL, WASH, Box, Sheet, line_mm, width_mm
 

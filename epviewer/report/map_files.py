@@ -9,7 +9,7 @@ import numpy as np
 
 from epviewer.errors import InputError, NotAvailableError
 from epviewer.files import written_whole
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
 from epviewer.progress import Progress, no_progress
 from epviewer.report.figures import save_map, subject_of
 from epviewer.report.map_figure import MapView

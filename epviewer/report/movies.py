@@ -11,14 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
+from epviewer.drawing.picture import contours
 from epviewer.errors import InputError, NotAvailableError
 from epviewer.files import written_whole
 from epviewer.lat.estimator import needs_positions
 from epviewer.maps.data import MapData, Movie
-from epviewer.maps.picture import contours
 from epviewer.progress import Progress, no_progress
+from epviewer.report.contents import full_waves
 from epviewer.report.figures import map_plate
-from epviewer.report.findings import full_waves
 from epviewer.report.map_figure import MapView
 from epviewer.report.sheet import drawing
 from epviewer.report.trace_figures import Span

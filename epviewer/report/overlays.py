@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epviewer.layout import Layout
+from epviewer.drawing.picture import Canvas, isochrones
+from epviewer.geometry.layout import Layout
 from epviewer.maps.data import Arrows, Lines, MapData, Points, Trail
-from epviewer.maps.picture import Canvas, isochrones
 from epviewer.report.sheet import SMALL
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from epviewer.audit.edits import State
 from epviewer.audit.steps import counted
 from epviewer.formats.options import flag_of
 from epviewer.formats.source import listed
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
 from epviewer.report.provenance import Provenance
 from epviewer.report.sheet import CREATOR
 from epviewer.settings import Settings

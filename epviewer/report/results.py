@@ -9,11 +9,11 @@ import numpy as np
 
 from epviewer.errors import InputError, NotAvailableError
 from epviewer.files import written_whole
-from epviewer.formats.native import write_native
+from epviewer.formats.readers.native import write_native
 from epviewer.maps.data import MapData
 from epviewer.phase import table as singularity_table
 from epviewer.progress import Progress, no_progress, part
-from epviewer.report.findings import QUICK_MAPS, lat_by_wave, phase_or_reason, summary_of, whole_maps
+from epviewer.report.contents import QUICK_MAPS, lat_by_wave, phase_or_reason, summary_of, whole_maps
 from epviewer.report.map_files import MESH_SUFFIXES, identifier, write_mesh
 from epviewer.report.provenance import Provenance
 from epviewer.study import marks_table

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from epviewer.maps.camera import Camera
+from epviewer.drawing.camera import Camera
+from epviewer.drawing.surface_picture import surface_of
 from epviewer.maps.data import Points
-from epviewer.maps.surface_picture import surface_of
 from epviewer.phase.analysis import PhaseAnalysis
 from epviewer.phase.ring import Ring, ring_of
 from epviewer.phase.tracks import Track

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epviewer.audit.doubtful import DoubtSettings, is_doubtful
+from epviewer.drawing.picture import round_step
 from epviewer.lat.marks import Status
 from epviewer.maps.data import Traces
-from epviewer.maps.picture import round_step
 from epviewer.report.sheet import (
     ACCENT,
     INK,

@@ -3,9 +3,9 @@
 import numpy as np
 
 from epviewer.errors import InputError
-from epviewer.formats.layouts import find_plan, grid_size, part_of, with_pitch
+from epviewer.formats.layouts.catalogue import find_plan, grid_size, part_of, with_pitch
 from epviewer.formats.options import ReadOptions
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
 from epviewer.simulation.scenarios import PITCH_MM, SurfaceScenario, scenario_named
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epviewer.geometry.surface import Surface, solid_angles
 from epviewer.progress import Progress, no_progress
-from epviewer.surface import Surface, solid_angles
 
 _PAIRS_AT_ONCE = 60_000
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
 from epviewer.progress import Progress, no_progress
 from epviewer.recording import Recording
 from epviewer.simulation.electrograms import lead_field

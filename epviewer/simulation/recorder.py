@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
 from epviewer.progress import Progress, no_progress, part
 from epviewer.recording import Recording
 from epviewer.simulation.amplifier import Amplifier, corrupt, sampled, some_channels

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epviewer.errors import InputError
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
 from epviewer.progress import Progress, no_progress, part
 from epviewer.simulation.amplifier import Amplifier
 from epviewer.simulation.plan import Plan, Stage

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from epviewer.layout import read_only
+from epviewer.geometry.layout import read_only
 from epviewer.progress import Progress, no_progress
 
 ACTIVATED_MV = -35.0  # a cell's true activation time is when its upstroke crosses this

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epviewer.geometry.surface import Surface
 from epviewer.progress import Progress, no_progress
 from epviewer.simulation.stepping import Activations, Tissue
-from epviewer.surface import Surface
 
 _FRAMES_AT_ONCE = 50
 

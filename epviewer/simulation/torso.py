@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from epviewer.geometry.surface import Surface
 from epviewer.progress import Progress, no_progress, part
 from epviewer.recording import Recording
 from epviewer.simulation.boundary_elements import transfer_matrix
@@ -12,7 +13,6 @@ from epviewer.simulation.fast_cell import FastCells
 from epviewer.simulation.stepping import Stimulus, Tissue, start_in_mid_cycle
 from epviewer.simulation.surface_tissue import SurfaceDiffusion, SurfaceRun, observe
 from epviewer.simulation.torso_anatomy import heart_points, heart_surface, sphere, torso_surface, vest
-from epviewer.surface import Surface
 
 # Directions from the heart's centre, in its own frame: the apex is at −z.
 PACING_SITES = {

@@ -5,8 +5,8 @@ x runs to the patient's left, y to the back and z to the head.
 
 import numpy as np
 
-from epviewer.layout import Layout
-from epviewer.surface import Surface
+from epviewer.geometry.layout import Layout
+from epviewer.geometry.surface import Surface
 
 LEAD_ROWS, LEAD_COLUMNS = 9, 28
 _TORSO_HALF_AXES_MM = np.array([165.0, 110.0, 230.0])

@@ -7,8 +7,8 @@ import numpy as np
 
 from epviewer.ecgi.geometry_files import SAMPLE, GeometryFiles
 from epviewer.errors import InputError
-from epviewer.formats.geometry import write_geometry
-from epviewer.layout import Layout
+from epviewer.formats.layouts.surfaces import write_geometry
+from epviewer.geometry.layout import Layout
 from epviewer.progress import Progress, no_progress, part
 from epviewer.simulation import torso
 from epviewer.simulation.amplifier import Amplifier, corrupt, sampled

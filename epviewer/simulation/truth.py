@@ -63,7 +63,7 @@ class Simulation:
         """A native recording that holds its truth; on request, NAME.truth.h5 as well."""
         import h5py
 
-        from epviewer.formats.native import write_native
+        from epviewer.formats.readers.native import write_native
 
         write_native(self.recording, path, lambda file: self.truth.store(file.create_group(_GROUP)))
         # A truth file left by an earlier run would no longer match the recording.

@@ -11,7 +11,7 @@ from epviewer.conditioning.settings import ConditioningSettings
 from epviewer.errors import InputError, NotAvailableError
 from epviewer.lat.estimator import Estimator
 from epviewer.lat.marks import Marks
-from epviewer.lat.waves import WaveSettings, group_into_waves
+from epviewer.lat.waves.grouping import WaveSettings, group_into_waves
 from epviewer.maps.data import MapData
 from epviewer.maps.kind import MapKind, MapRequest
 from epviewer.progress import Progress, no_progress, part
@@ -19,7 +19,7 @@ from epviewer.recording import Recording
 from epviewer.settings import Settings
 from epviewer.signals import Signals
 from epviewer.study.choice import chosen_estimator
-from epviewer.study.tables import MAPS
+from epviewer.study.registry import MAPS
 
 # An estimator needs signal on both sides of the stretch whose marks are wanted.
 _CONTEXT_MS = 50.0

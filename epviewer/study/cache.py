@@ -20,8 +20,8 @@ import numpy as np
 from epviewer import bundled
 from epviewer.errors import InputError
 from epviewer.files import user_folder, written_whole
+from epviewer.geometry.layout import Layout
 from epviewer.lat.marks import Marks
-from epviewer.layout import Layout
 from epviewer.maps import data
 
 T = TypeVar("T")

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from epviewer.errors import NotAvailableError
+from epviewer.geometry.layout import Layout
 from epviewer.lat.estimator import Estimator
-from epviewer.lat.table import ESTIMATORS
-from epviewer.layout import Layout
+from epviewer.lat.registry import ESTIMATORS
 from epviewer.settings import Section, Settings, setting
 
 AUTOMATIC = "auto"

@@ -9,7 +9,7 @@ from typing import Any
 from epviewer.errors import InputError
 from epviewer.files import written_whole
 from epviewer.settings import Settings
-from epviewer.study.tables import SECTIONS
+from epviewer.study.registry import SECTIONS
 
 FORMAT = "epviewer-settings"
 FORMAT_VERSION = 1

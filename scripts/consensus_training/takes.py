@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
 from epviewer.simulation.electrograms import lead_field
 from epviewer.simulation.models import diffusivity_mm2_per_ms
 from epviewer.simulation.plan import Plan

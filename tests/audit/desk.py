@@ -5,9 +5,9 @@ import numpy as np
 from epviewer.audit.audit import Audit
 from epviewer.audit.overlay import lay_over
 from epviewer.audit.steps import Editor
-from epviewer.formats.native import write_native
+from epviewer.formats.readers.native import write_native
+from epviewer.geometry.layout import Layout
 from epviewer.lat.marks import Marks
-from epviewer.layout import Layout
 from epviewer.recording import Recording
 from epviewer.settings import Settings
 from epviewer.signals import Signals

@@ -6,8 +6,8 @@ import pytest
 
 from epviewer.audit.audit import Audit
 from epviewer.audit.store import journal_beside
-from epviewer.formats.native import write_native
 from epviewer.formats.opening import read_recording
+from epviewer.formats.readers.native import write_native
 from tests.audit.desk import beating, beating_file
 
 

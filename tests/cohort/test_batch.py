@@ -9,7 +9,7 @@ from epviewer.cli import batch as batch_command
 from epviewer.cohort.batch import SETTINGS, find_recordings, plan_batch, run_batch
 from epviewer.cohort.job import Outcome, Recipe, read_record, work
 from epviewer.cohort.processes import on_this_machine
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
 from tests.report import recordings
 from tests.report.recordings import table
 

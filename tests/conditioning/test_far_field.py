@@ -3,8 +3,8 @@ import pytest
 
 from epviewer.conditioning.pipeline import condition, stages
 from epviewer.conditioning.settings import ConditioningSettings
+from epviewer.geometry.layout import Layout
 from epviewer.lat.standard import steepest_downstroke
-from epviewer.layout import Layout
 from tests.lat.synthetic import GRID, beats, electrograms, errors_ms, recording_of
 
 DURATION_MS = 5000

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from epviewer.conditioning.pipeline import condition
+from epviewer.geometry.layout import Layout
 from epviewer.lat.consensus import consensus
-from epviewer.layout import Layout
 from epviewer.signals import Signals
 from epviewer.simulation.run import simulate
 

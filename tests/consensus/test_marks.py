@@ -9,9 +9,9 @@ from epviewer.conditioning.pipeline import condition
 from epviewer.errors import NotAvailableError
 from epviewer.formats.opening import read_recording
 from epviewer.formats.options import ReadOptions
+from epviewer.geometry.layout import Layout
 from epviewer.lat.consensus import ESTIMATOR, ConsensusSettings, consensus
 from epviewer.lat.standard import steepest_downstroke
-from epviewer.layout import Layout
 from epviewer.progress import Cancelled
 from epviewer.simulation.run import simulate
 from epviewer.simulation.settings import SimulationSettings

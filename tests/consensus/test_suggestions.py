@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from epviewer.geometry.layout import Layout
 from epviewer.lat.consensus import consensus
 from epviewer.lat.consensus.marking import Judge
 from epviewer.lat.consensus.traces import MARGIN
 from epviewer.lat.marks import Marks, Status
 from epviewer.lat.suggestions import suggest
-from epviewer.layout import Layout
 from epviewer.settings import Settings
 from tests.consensus.conftest import plane_waves, spikes
 

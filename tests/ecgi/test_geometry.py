@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from epviewer.errors import InputError
-from epviewer.formats.geometry import is_geometry, read_geometry
-from epviewer.layout import Layout
+from epviewer.formats.layouts.surfaces import is_geometry, read_geometry
+from epviewer.geometry.layout import Layout
+from epviewer.geometry.surface import Surface
 from epviewer.simulation.torso_anatomy import sphere, torso_surface, vest
-from epviewer.surface import Surface
 
 BALL = sphere(40, 30.0)
 

@@ -14,11 +14,11 @@ from epviewer.ecgi.reconstruction import reconstruct
 from epviewer.ecgi.settings import InverseSettings
 from epviewer.ecgi.tikhonov import LAMBDAS, Tikhonov
 from epviewer.errors import InputError
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
+from epviewer.geometry.surface import Surface
 from epviewer.simulation.torso_anatomy import sphere
 from epviewer.simulation.truth import read_truth
 from epviewer.study.analysis import analyse
-from epviewer.surface import Surface
 
 IN_PLACE = InverseSettings(regularisation="fixed", fixed_lambda=2e-6, locate_heart=False)
 

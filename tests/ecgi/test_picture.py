@@ -2,11 +2,11 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from epviewer.colours import paint
-from epviewer.layout import Layout
-from epviewer.maps.camera import Camera
+from epviewer.drawing.camera import Camera
+from epviewer.drawing.colours import paint
+from epviewer.drawing.surface_picture import SurfacePicture, first_camera
+from epviewer.geometry.layout import Layout
 from epviewer.maps.data import MapData
-from epviewer.maps.surface_picture import SurfacePicture, first_camera
 from epviewer.simulation.torso_anatomy import sphere
 
 BALL = sphere(300, 30).layout

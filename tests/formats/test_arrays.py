@@ -11,9 +11,9 @@ import pytest
 import scipy.io
 
 from epviewer.formats import limits
-from epviewer.formats.native import write_native
 from epviewer.formats.opening import read_recording
-from epviewer.layout import Layout
+from epviewer.formats.readers.native import write_native
+from epviewer.geometry.layout import Layout
 from epviewer.recording import Recording
 from tests.formats import writers
 from tests.formats.writers import MV, NAMES
@@ -181,7 +181,7 @@ def test_half_an_hour_of_256_channels_opens_in_part(read, refusal, tmp_path, mon
 
 def test_large_files_are_mapped_and_not_loaded(tmp_path, monkeypatch):
     monkeypatch.setattr("epviewer.formats.source._MOST_BYTES_IN_MEMORY", 100)
-    monkeypatch.setattr("epviewer.formats.numpy_files._MOST_COPIED_BYTES", 100)
+    monkeypatch.setattr("epviewer.formats.readers.numpy_files._MOST_COPIED_BYTES", 100)
     np.savez(tmp_path / "stored.npz", fs=1000, signals=MV)
     for path, options in [
         (tmp_path / "stored.npz", writers.PLAIN),

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from epviewer.bundled import DEFAULT_SAMPLE
-from epviewer.formats import resemblance
+from epviewer.formats.layouts import resemblance
 from tests.formats import writers
 from tests.formats.writers import lines_to
 

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from epviewer.formats.cells import find_numerals
 from epviewer.formats.opening import read_recording
 from epviewer.formats.options import MissingInformationError
+from epviewer.formats.text.cells import find_numerals
 from tests.formats import writers
 from tests.formats.writers import MV, NAMES, UV, joined, lines_to
 

@@ -8,8 +8,8 @@ import numpy as np
 import openpyxl
 import scipy.io
 
-from epviewer.formats.native import write_native
 from epviewer.formats.options import ReadOptions
+from epviewer.formats.readers.native import write_native
 from epviewer.recording import Recording
 
 NAMES = ("A1", "A2", "B1", "B2")

@@ -8,9 +8,9 @@ from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QApplication
 
 from epviewer.bundled import DEFAULT_SAMPLE
-from epviewer.formats.native import write_native
 from epviewer.formats.opening import read_recording
 from epviewer.formats.options import ReadOptions
+from epviewer.formats.readers.native import write_native
 from epviewer.gui import application
 from epviewer.gui.assembly import make_window
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from epviewer.ecgi.geometry_files import SAMPLE, GeometryFiles
-from epviewer.formats.geometry import write_geometry
+from epviewer.formats.layouts.surfaces import write_geometry
 from epviewer.gui.dialogs import asking
 from epviewer.simulation.torso_anatomy import heart_surface
 

@@ -5,8 +5,9 @@ import pytest
 from PyQt5.QtWidgets import QCheckBox
 
 import epviewer
-from epviewer.gui import application, display, exports
+from epviewer.gui import application, display
 from epviewer.gui.dialogs import asking
+from epviewer.gui.export import actions as exports
 from epviewer.study.choice import EstimatorChoice
 from tests.report import recordings
 from tests.report.recordings import column, table

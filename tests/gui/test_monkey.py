@@ -9,12 +9,12 @@ from PyQt5.QtGui import QWheelEvent
 from PyQt5.QtWidgets import QApplication
 
 from epviewer.audit.audit import read_edits
-from epviewer.formats.native import write_native
 from epviewer.formats.opening import read_recording
 from epviewer.formats.options import ReadOptions
+from epviewer.formats.readers.native import write_native
 from epviewer.gui.dialogs import asking
 from epviewer.study.analysis import analyse
-from epviewer.study.tables import MAPS
+from epviewer.study.registry import MAPS
 
 ACTIONS = 3000
 MODIFIERS = (Qt.NoModifier, Qt.NoModifier, Qt.ShiftModifier, Qt.ControlModifier)

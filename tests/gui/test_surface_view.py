@@ -5,7 +5,7 @@ from PyQt5.QtGui import QWheelEvent
 from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QApplication
 
-from epviewer.formats.native import write_native
+from epviewer.formats.readers.native import write_native
 from epviewer.gui.views import map_overlays
 from epviewer.gui.views.surface_view import SurfaceView
 from epviewer.maps.data import Arrows, Lines, MapData, Movie, Points, Trail

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 
 from epviewer.bundled import SAMPLES
+from epviewer.drawing.picture import colour_limits
 from epviewer.formats.opening import read_recording
 from epviewer.formats.options import ReadOptions
 from epviewer.gui.learn.accuracy import accuracy_of
 from epviewer.gui.learn.error_table import ErrorTable
 from epviewer.gui.learn.known import Known
 from epviewer.lat.marks import Marks
-from epviewer.maps.picture import colour_limits
 from epviewer.recording import Recording
 from epviewer.simulation.truth import Truth, read_truth
 from epviewer.study.analysis import analyse

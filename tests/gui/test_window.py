@@ -8,19 +8,19 @@ from PyQt5.QtCore import QMimeData, QPointF, Qt, QUrl
 from PyQt5.QtGui import QColor, QDropEvent
 from PyQt5.QtWidgets import QAbstractButton, QComboBox, QDialog
 
-from epviewer import colours
 from epviewer.cmm.settings import ConductivitySettings
 from epviewer.conditioning.settings import ConditioningSettings
+from epviewer.drawing import colours
+from epviewer.drawing.picture import colour_limits
 from epviewer.files import user_folder
-from epviewer.formats.native import write_native
 from epviewer.formats.options import ReadOptions
+from epviewer.formats.readers.native import write_native
 from epviewer.gui import theme
 from epviewer.gui.dialogs import asking
 from epviewer.gui.dialogs.comparison import EstimatorComparison
 from epviewer.gui.features.help import keys_page
 from epviewer.gui.pipeline import Stage
-from epviewer.lat.table import ESTIMATORS
-from epviewer.maps.picture import colour_limits
+from epviewer.lat.registry import ESTIMATORS
 from epviewer.recording import Recording
 from epviewer.settings import Settings
 from epviewer.study import cache

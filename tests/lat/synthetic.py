@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
 from epviewer.recording import Recording
 from epviewer.signals import Signals
 

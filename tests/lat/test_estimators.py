@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from epviewer.errors import NotAvailableError
-from epviewer.lat import gradient, standard, tv, udl
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
+from epviewer.lat import gradient, standard
+from epviewer.lat.tv import marking as tv
+from epviewer.lat.udl import marking as udl
 from epviewer.progress import Cancelled, no_progress
 from tests.lat.synthetic import GRID, beats, electrograms, errors_ms, signals_of
 

@@ -3,11 +3,11 @@ import pytest
 from scipy.io import loadmat
 
 from epviewer.conditioning.pipeline import condition
+from epviewer.geometry.layout import Layout
 from epviewer.lat.standard import steepest_downstroke
-from epviewer.lat.tv import steepest_current
-from epviewer.lat.udl import fitted_wavefronts
-from epviewer.lat.waves import group_into_waves
-from epviewer.layout import Layout
+from epviewer.lat.tv.marking import steepest_current
+from epviewer.lat.udl.marking import fitted_wavefronts
+from epviewer.lat.waves.grouping import group_into_waves
 from tests.lat.synthetic import errors_ms, recording_of
 
 

@@ -95,7 +95,8 @@ def test_the_first_map_does_not_wait_for_scipy():
     script = """if True:
         import sys
         from epviewer.conditioning.pipeline import condition
-        from epviewer.lat import standard, tv, udl, waves
+        from epviewer.lat import registry, standard
+        from epviewer.lat.waves import grouping as waves
         from tests.lat.synthetic import GRID, beats, electrograms, recording_of
         signals = condition(recording_of(electrograms(beats([50, 250]), 400))).signals
         assert waves.group_into_waves(standard.steepest_downstroke(signals), GRID).wave_count == 2

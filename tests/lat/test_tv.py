@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+from epviewer.geometry.layout import Layout
 from epviewer.lat.standard import steepest_downstroke
-from epviewer.lat.tv import ESTIMATOR, TvSettings, steepest_current
-from epviewer.lat.tv_solver import Sheet, Weights, deconvolve
-from epviewer.layout import Layout
+from epviewer.lat.tv.marking import ESTIMATOR, TvSettings, steepest_current
+from epviewer.lat.tv.solver import Sheet, Weights, deconvolve
 from epviewer.progress import no_progress
 from tests.lat.synthetic import GRID, beats, electrograms, errors_ms, signals_of
 

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from epviewer.lat.udl import UdlSettings, WavefrontFitter, fitted_wavefronts
-from epviewer.lat.udl_fit import groups_of
-from epviewer.lat.udl_model import modelled_electrogram, solid_angle
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
+from epviewer.lat.udl.fit import groups_of
+from epviewer.lat.udl.marking import UdlSettings, WavefrontFitter, fitted_wavefronts
+from epviewer.lat.udl.model import modelled_electrogram, solid_angle
 from epviewer.progress import no_progress
 from tests.lat.synthetic import beats, electrograms, errors_ms, signals_of
 

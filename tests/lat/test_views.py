@@ -3,7 +3,7 @@ import pytest
 
 from epviewer.errors import NotAvailableError
 from epviewer.lat.standard import steepest_downstroke
-from epviewer.lat.waves import group_into_waves
+from epviewer.lat.waves.grouping import group_into_waves
 from epviewer.maps.kind import MapRequest
 from epviewer.maps.tv_views import TV_ACTIVATION, TV_CURRENT
 from epviewer.maps.udl_views import UDL_FIT, UDL_GROUPS

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from epviewer.geometry.layout import Layout
 from epviewer.lat.marks import NO_WAVE, Marks
-from epviewer.lat.waves import group_into_waves, place_in_waves
-from epviewer.layout import Layout
+from epviewer.lat.waves.grouping import group_into_waves, place_in_waves
 from tests.lat.synthetic import GRID, beats
 
 SMALL = Layout.grid(2, 3, 2.0)

@@ -13,9 +13,9 @@ from epviewer.cmm.settings import ConductivitySettings
 from epviewer.cmm.sheet import Sheet
 from epviewer.conditioning.pipeline import condition
 from epviewer.errors import NotAvailableError
+from epviewer.geometry.layout import Layout
 from epviewer.lat import cmm
 from epviewer.lat.marks import Marks, Status
-from epviewer.layout import Layout
 from epviewer.maps.conductivity import CMM, CMM_FIT, chosen_waves
 from epviewer.maps.eikonal import EIKONAL
 from epviewer.maps.kind import MapRequest

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from epviewer.cmm.fibres import FibreSettings
 from epviewer.errors import NotAvailableError
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
 from epviewer.maps.activation import ACTIVATION
 from epviewer.maps.block import BLOCK, length_mm
 from epviewer.maps.conduction import ConductionSettings

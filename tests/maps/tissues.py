@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from epviewer.geometry.layout import Layout
 from epviewer.lat.marks import Marks
-from epviewer.layout import Layout
 from epviewer.maps.kind import MapRequest
 from epviewer.progress import no_progress
 from epviewer.settings import Settings

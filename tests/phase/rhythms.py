@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from epviewer.geometry.layout import Layout
 from epviewer.lat.marks import Marks
-from epviewer.layout import Layout
 from epviewer.signals import Signals
 
 CYCLE_MS = 160.0

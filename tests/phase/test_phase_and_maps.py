@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from epviewer.errors import InputError, NotAvailableError
+from epviewer.geometry.layout import Layout
 from epviewer.lat.marks import Marks
-from epviewer.layout import Layout
 from epviewer.maps.kind import MapRequest
 from epviewer.phase import maps
 from epviewer.phase.analysis import analyse_phase, phase_of

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from epviewer.layout import Layout
-from epviewer.phase.mesh import PhaseMesh
+from epviewer.geometry.layout import Layout
+from epviewer.geometry.mesh import PhaseMesh
 from epviewer.phase.singularities import find_singularities
 from epviewer.simulation.torso_anatomy import sphere
 from tests.phase.rhythms import CORE, GRID, places

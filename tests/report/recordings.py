@@ -4,8 +4,8 @@ import csv
 
 import numpy as np
 
-from epviewer.formats.native import write_native
-from epviewer.layout import Layout
+from epviewer.formats.readers.native import write_native
+from epviewer.geometry.layout import Layout
 from epviewer.recording import Recording
 
 GRID = Layout.grid(7, 9, 2.0)

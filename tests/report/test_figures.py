@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from epviewer import colours
-from epviewer.layout import Layout
+from epviewer.drawing import colours
+from epviewer.geometry.layout import Layout
 from epviewer.maps.data import MapData, Movie, Points, Trail
 from epviewer.report import figures, sheet
 from epviewer.report.map_figure import MapView

@@ -5,7 +5,7 @@ import pypdf
 
 from epviewer.audit.audit import remember_author
 from epviewer.lat.marks import Marks
-from epviewer.report.findings import typical_waves
+from epviewer.report.contents import typical_waves
 from epviewer.report.pdf import write_report
 from epviewer.report.provenance import Provenance
 from epviewer.settings import Settings

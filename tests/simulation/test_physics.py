@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from epviewer.errors import InputError
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
 from epviewer.simulation.amplifier import Amplifier
 from epviewer.simulation.models import diffusivity_mm2_per_ms, make_cells
 from epviewer.simulation.plan import Plan

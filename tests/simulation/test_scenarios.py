@@ -4,7 +4,7 @@ import pytest
 from epviewer.bundled import DEFAULT_SAMPLE, SAMPLES
 from epviewer.errors import InputError
 from epviewer.formats.opening import read_recording
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
 from epviewer.progress import Cancelled
 from epviewer.simulation.live import LiveSheet
 from epviewer.simulation.run import run_tissue, simulate

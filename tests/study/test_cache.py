@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from epviewer.files import user_folder
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
 from epviewer.maps.data import Lines, MapData
 from epviewer.study import cache
 

@@ -10,8 +10,8 @@ from epviewer.cli.terminal import Parser
 from epviewer.conditioning.settings import ConditioningSettings
 from epviewer.errors import InputError
 from epviewer.settings import Settings
+from epviewer.study.registry import SECTIONS
 from epviewer.study.settings_file import as_dict, read_settings, write_settings
-from epviewer.study.tables import SECTIONS
 
 STORED = Path(__file__).parents[1] / "stored" / "study"
 

@@ -7,7 +7,7 @@ from epviewer.gui.session import Session
 from epviewer.gui.views.map_display import MapDisplay
 from epviewer.gui.widgets import Line, chooser, explain_item, fit, label
 from epviewer.gui.worker import explained
-from epviewer.lat.table import ESTIMATORS
+from epviewer.lat.registry import ESTIMATORS
 from epviewer.maps.data import MapData
 from epviewer.study.comparing import compare_estimators
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from PyQt5.QtWidgets import QDialog, QDialogButtonBox, QGridLayout, QPlainTextEdit, QPushButton, QWidget
 
 from epviewer.errors import InputError
-from epviewer.formats import resemblance
-from epviewer.formats.layouts import NO_LAYOUT
+from epviewer.formats.layouts import resemblance
+from epviewer.formats.layouts.catalogue import NO_LAYOUT
 from epviewer.formats.opening import Preview, read_preview
 from epviewer.formats.options import MissingInformationError, ReadOptions
 from epviewer.formats.remembered import last_options

@@ -17,7 +17,7 @@ from PyQt5.QtWidgets import (
     QWidget,
 )
 
-from epviewer.formats.layouts import BUILT_IN, NO_LAYOUT
+from epviewer.formats.layouts.catalogue import BUILT_IN, NO_LAYOUT
 from epviewer.formats.options import CHOICES, MissingInformationError, ReadOptions, flag_of
 from epviewer.gui.dialogs import asking
 from epviewer.gui.widgets import label, present, set_role, tip

@@ -15,7 +15,7 @@ from epviewer.gui.dialogs.settings_form import SettingsForm
 from epviewer.gui.widgets import fit, present, tip
 from epviewer.settings import Section, Settings
 from epviewer.study.choice import EstimatorChoice
-from epviewer.study.tables import SECTIONS
+from epviewer.study.registry import SECTIONS
 
 
 class SettingsDialog(QDialog):

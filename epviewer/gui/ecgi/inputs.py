@@ -9,7 +9,7 @@ from PyQt5.QtWidgets import QComboBox, QGridLayout, QLineEdit, QWidget
 
 from epviewer.ecgi.anatomy import MM_PER_UNIT
 from epviewer.ecgi.geometry_files import SAMPLE, GeometryFiles
-from epviewer.formats.geometry import GEOMETRY_SUFFIXES
+from epviewer.formats.layouts.surfaces import GEOMETRY_SUFFIXES
 from epviewer.formats.opening import FILE_FILTER
 from epviewer.formats.options import ReadOptions
 from epviewer.formats.remembered import remembered_options

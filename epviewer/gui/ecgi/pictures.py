@@ -7,11 +7,11 @@ from PyQt5.QtGui import QColor, QMouseEvent, QPainter
 from epviewer.ecgi.anatomy import Anatomy
 from epviewer.ecgi.reconstruction import Reconstruction
 from epviewer.ecgi.tikhonov import LAMBDAS, Choice
+from epviewer.geometry.surface import Surface
 from epviewer.gui import theme
 from epviewer.gui.views.glyphs import draw_symbols
 from epviewer.gui.views.plot import CENTRE, LEFT, RIGHT, Axis, Plot, Ruler, draw_lines, draw_uprights
 from epviewer.gui.widgets import tip
-from epviewer.surface import Surface
 
 _MOST_TRIANGLES = 2500  # of a finer mesh only some are drawn
 _DECADES = np.log10(LAMBDAS)

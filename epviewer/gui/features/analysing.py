@@ -11,7 +11,7 @@ from epviewer.gui.dialogs.settings_dialog import SettingsDialog
 from epviewer.gui.session import Session
 from epviewer.gui.window import Window
 from epviewer.lat.estimator import Estimator, needs_positions
-from epviewer.lat.table import ESTIMATORS
+from epviewer.lat.registry import ESTIMATORS
 from epviewer.study.choice import EstimatorChoice, chosen_estimator
 
 

@@ -10,14 +10,14 @@ from epviewer.audit.comparison import Comparison, ComparisonSettings, Disagreeme
 from epviewer.audit.comparison_files import write_bland_altman, write_disagreements
 from epviewer.audit.marks_file import MarksFile, stored_marks
 from epviewer.gui.commands import Command
-from epviewer.gui.exporting import export
+from epviewer.gui.export.destination import export
 from epviewer.gui.features.audit_record import ask_for_marks, button_for
 from epviewer.gui.views.comparison import ComparisonView
 from epviewer.gui.window import Window
 from epviewer.gui.worker import explained
 from epviewer.lat.estimator import Estimator
 from epviewer.lat.marks import Marks
-from epviewer.lat.table import ESTIMATORS
+from epviewer.lat.registry import ESTIMATORS
 from epviewer.progress import Progress
 from epviewer.study.analysis import Analysis, estimate
 

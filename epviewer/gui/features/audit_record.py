@@ -15,7 +15,7 @@ from epviewer.audit.steps import counted
 from epviewer.errors import InputError
 from epviewer.gui.commands import Command
 from epviewer.gui.dialogs import asking
-from epviewer.gui.exporting import export
+from epviewer.gui.export.destination import export
 from epviewer.gui.views.rows import Column, RowsView, milliseconds
 from epviewer.gui.widgets import Line
 from epviewer.gui.window import Window

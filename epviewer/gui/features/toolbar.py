@@ -9,7 +9,7 @@ from epviewer.gui.icons import icon
 from epviewer.gui.pipeline import Stage
 from epviewer.gui.widgets import Line, chooser, explain_item, label, present, tip
 from epviewer.gui.window import Window
-from epviewer.lat.table import ESTIMATORS
+from epviewer.lat.registry import ESTIMATORS
 
 
 class Toolbar(QToolBar):

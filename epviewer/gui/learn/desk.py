@@ -11,7 +11,7 @@ from epviewer.gui.learn.lessons import Step
 from epviewer.gui.learn.scenes import SCENES, Scene
 from epviewer.lat.currents import currents
 from epviewer.lat.marks import Marks, Status
-from epviewer.lat.table import ESTIMATORS
+from epviewer.lat.registry import ESTIMATORS
 from epviewer.maps.data import Traces
 from epviewer.progress import Progress, part
 from epviewer.settings import Settings

@@ -14,7 +14,7 @@ from epviewer.gui.session import Session
 from epviewer.gui.widgets import Line, chooser, tip
 from epviewer.gui.worker import explained
 from epviewer.lat.estimator import Estimator
-from epviewer.lat.table import ESTIMATORS
+from epviewer.lat.registry import ESTIMATORS
 from epviewer.progress import Progress
 from epviewer.study.analysis import estimate
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from epviewer.errors import NotAvailableError
+from epviewer.geometry.layout import Layout
 from epviewer.lat.marks import Marks
-from epviewer.layout import Layout
 from epviewer.simulation.truth import Simulation
 
 

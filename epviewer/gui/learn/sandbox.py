@@ -13,12 +13,12 @@ from epviewer.gui.views.map_display import MapDisplay
 from epviewer.gui.widgets import Line, chooser, explain_item, label, tip
 from epviewer.gui.window import Window
 from epviewer.lat.marks import Marks
-from epviewer.lat.table import ESTIMATORS
+from epviewer.lat.registry import ESTIMATORS
 from epviewer.maps.data import MapData
 from epviewer.simulation.live import KEPT_MS
 from epviewer.simulation.substrates import distance_to_segment
 from epviewer.simulation.truth import Simulation
-from epviewer.study.tables import MAPS
+from epviewer.study.registry import MAPS
 
 # Each tool's advice, and for a brush its radius in mm and the conductivity that it leaves.
 _TOOLS: dict[str, tuple[str, tuple[float, float] | None]] = {

@@ -7,12 +7,12 @@ import numpy as np
 from PyQt5.QtCore import QObject, QTimer, pyqtSignal
 
 from epviewer.errors import NotAvailableError
+from epviewer.geometry.layout import Layout
 from epviewer.gui.learn.sandbox_views import SHOWN_MS
 from epviewer.gui.worker import Worker, explained
 from epviewer.lat.estimator import Estimator
 from epviewer.lat.marks import Marks
-from epviewer.lat.table import ESTIMATORS
-from epviewer.layout import Layout
+from epviewer.lat.registry import ESTIMATORS
 from epviewer.maps.data import MapData
 from epviewer.maps.kind import MapRequest
 from epviewer.progress import Progress
@@ -23,7 +23,7 @@ from epviewer.simulation.live import LiveSheet
 from epviewer.simulation.sheet import Sheet
 from epviewer.simulation.truth import Simulation
 from epviewer.study.analysis import estimate
-from epviewer.study.tables import MAPS
+from epviewer.study.registry import MAPS
 
 TICK_MS = 40
 _AFTERMATH_MS = 40  # an estimator needs this much signal after the last upstroke

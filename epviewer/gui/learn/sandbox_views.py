@@ -4,12 +4,12 @@ import numpy as np
 from PyQt5.QtCore import QPointF, QRectF, Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QImage, QMouseEvent, QPainter
 
+from epviewer.geometry.layout import Layout
 from epviewer.gui import theme
 from epviewer.gui.views.curves import Curves
 from epviewer.gui.views.glyphs import Look, draw_marks, draw_symbols
 from epviewer.gui.views.plot import RIGHT, Axis, Plot, Ruler
 from epviewer.lat.marks import Marks
-from epviewer.layout import Layout
 from epviewer.recording import Recording
 from epviewer.simulation.sheet import Sheet
 

@@ -11,9 +11,9 @@ from epviewer.ecgi.geometry_files import SAMPLE, GeometryFiles
 from epviewer.ecgi.reconstruction import reconstruct
 from epviewer.ecgi.settings import InverseSettings
 from epviewer.formats.opening import read_recording
+from epviewer.geometry.layout import Layout
 from epviewer.gui.learn.known import Known
 from epviewer.gui.widgets import present
-from epviewer.layout import Layout
 from epviewer.maps.data import MapData, Movie
 from epviewer.maps.kind import MapKind
 from epviewer.progress import Progress, part

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from epviewer.errors import NotAvailableError
+from epviewer.geometry.layout import Layout
 from epviewer.gui.learn.accuracy import WRONG_MS, errors_ms
 from epviewer.gui.learn.known import Known
 from epviewer.lat.estimator import needs_positions
-from epviewer.layout import Layout
 from epviewer.maps.data import MapData, Movie, Trail
 from epviewer.maps.kind import MapKind, MapRequest
 from epviewer.progress import Progress

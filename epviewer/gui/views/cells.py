@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from PyQt5.QtCore import QPointF, QRectF
 
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
 
 _MOST_STACKED = 48  # more channels than this are easier to audit side by side
 MOST_UNROLLED = 128

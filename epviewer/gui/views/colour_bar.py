@@ -7,11 +7,11 @@ from PyQt5.QtCore import QRectF, Qt
 from PyQt5.QtGui import QColor, QImage, QPainter, QPaintEvent
 from PyQt5.QtWidgets import QWidget
 
-from epviewer import colours
+from epviewer.drawing import colours
+from epviewer.drawing.picture import colour_limits, round_step
 from epviewer.gui import theme
 from epviewer.gui.views.plot import LEFT, Ruler
 from epviewer.maps.data import MapData
-from epviewer.maps.picture import colour_limits, round_step
 
 _BINS = 20
 

@@ -7,12 +7,12 @@ import pyqtgraph as pg
 from PyQt5.QtCore import QMarginsF, QRectF, Qt, pyqtSignal
 from PyQt5.QtGui import QBrush, QColor, QImage, QMouseEvent, QPainter
 
+from epviewer.drawing.picture import canvas_for, isochrones
+from epviewer.geometry.layout import Layout
 from epviewer.gui import theme
 from epviewer.gui.views import map_overlays
 from epviewer.gui.views.plot import RIGHT, Axis, Plot, Ruler
-from epviewer.layout import Layout
 from epviewer.maps.data import MapData
-from epviewer.maps.picture import canvas_for, isochrones
 
 _MARGINS = QMarginsF(28, 6, 6, 18)
 

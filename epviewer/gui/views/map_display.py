@@ -8,11 +8,11 @@ from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QPainter
 from PyQt5.QtWidgets import QWIDGETSIZE_MAX, QGridLayout, QSizePolicy, QWidget
 
+from epviewer.geometry.layout import Layout
 from epviewer.gui import theme
 from epviewer.gui.views.colour_bar import ColourBar
 from epviewer.gui.views.flat_map import FlatMap
 from epviewer.gui.views.map_key import MapKey
-from epviewer.layout import Layout
 from epviewer.maps.data import MapData
 
 

@@ -5,12 +5,12 @@ from PyQt5.QtCore import QRectF, QSize, Qt
 from PyQt5.QtGui import QColor, QFontMetrics, QPainter, QPaintEvent
 from PyQt5.QtWidgets import QSizePolicy, QWidget
 
+from epviewer.drawing.picture import isochrone_step_ms
 from epviewer.gui import theme
 from epviewer.gui.views import map_overlays
 from epviewer.gui.views.plot import LEFT
 from epviewer.gui.widgets import tip
 from epviewer.maps.data import Lines, MapData, Points
-from epviewer.maps.picture import isochrone_step_ms
 
 _MARGIN, _LINE, _SAMPLE = 6, 14, 11  # pixels
 _LOWEST_WITH_TWO_LINES = 190  # a lower map needs the room more than its caption does

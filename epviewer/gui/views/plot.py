@@ -11,8 +11,8 @@ from PyQt5.QtCore import QLineF, QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QPixmap, QResizeEvent, QShowEvent
 from PyQt5.QtWidgets import QGraphicsScene, QGraphicsView
 
+from epviewer.drawing.picture import round_step
 from epviewer.gui import theme
-from epviewer.maps.picture import round_step
 
 CENTRE = int(Qt.AlignmentFlag.AlignCenter)
 LEFT = int(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter)

@@ -9,14 +9,14 @@ from PyQt5.QtCore import QPointF, QRectF
 from PyQt5.QtGui import QImage, QPainter
 from pyqtgraph.functions import arrayToQPolygonF
 
+from epviewer.drawing.camera import Camera
+from epviewer.drawing.picture import round_step
+from epviewer.drawing.surface_picture import SurfacePicture
+from epviewer.geometry.layout import Layout
 from epviewer.gui import theme
 from epviewer.gui.views import map_overlays
 from epviewer.gui.views.plot import CENTRE, LEFT, draw_lines
-from epviewer.layout import Layout
-from epviewer.maps.camera import Camera
 from epviewer.maps.data import MapData
-from epviewer.maps.picture import round_step
-from epviewer.maps.surface_picture import SurfacePicture
 
 _FINEST = 2.0  # picture pixels to one of the screen's; scaling them down smooths the outline
 _DOT_SPACING = 9  # pixels; electrodes that are closer than this get no dots

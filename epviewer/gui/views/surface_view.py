@@ -10,16 +10,16 @@ from PyQt5.QtCore import QPointF, QRectF, Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
 from PyQt5.QtWidgets import QApplication, QWidget
 
+from epviewer.drawing.camera import Camera
+from epviewer.drawing.picture import isochrones
+from epviewer.drawing.surface_picture import EDGE_ON, first_camera, surface_of
+from epviewer.geometry.layout import Layout
 from epviewer.gui import theme
 from epviewer.gui.views import map_overlays
 from epviewer.gui.views.plot import CENTRE
 from epviewer.gui.views.surface_side import Side
 from epviewer.gui.widgets import tip
-from epviewer.layout import Layout
-from epviewer.maps.camera import Camera
 from epviewer.maps.data import MapData
-from epviewer.maps.picture import isochrones
-from epviewer.maps.surface_picture import EDGE_ON, first_camera, surface_of
 
 _BOTTOM_RIGHT = int(Qt.AlignmentFlag.AlignBottom | Qt.AlignmentFlag.AlignRight)
 _TWO_SIDES = 1.6  # the least width, in heights, for which both sides are shown

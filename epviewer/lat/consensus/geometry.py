@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epviewer.lat.currents import Stencil, current_stencil, nearest
-from epviewer.layout import Layout
+from epviewer.geometry.layout import Layout
+from epviewer.geometry.points import nearest
+from epviewer.lat.currents import Stencil, current_stencil
 
 SECTORS = 8
 _SEARCHED = 17

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epviewer.geometry.layout import Layout
 from epviewer.lat.chunks import mark_in_chunks
 from epviewer.lat.consensus.beliefs import belief_of
 from epviewer.lat.consensus.choice import choose
@@ -17,7 +18,6 @@ from epviewer.lat.deflections import in_gap
 from epviewer.lat.estimator import needs_positions
 from epviewer.lat.marks import Marks
 from epviewer.lat.picking import supported_layout
-from epviewer.layout import Layout
 from epviewer.progress import Progress, no_progress, part
 from epviewer.signals import Signals
 

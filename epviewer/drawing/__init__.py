@@ -1,0 +1,1 @@
+"""What the window and the exports both draw: colours, pictures, the camera and overlays."""

@@ -1,0 +1,1 @@
+"""Layouts and surfaces from names and files, and their matching to channels."""

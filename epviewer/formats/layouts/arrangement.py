@@ -1,0 +1,113 @@
+"""Which of a file's channels form the array, which are kept apart, and where the array's channels lie."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from epviewer.formats.layouts import catalogue
+from epviewer.formats.layouts.plan import with_pitch
+from epviewer.formats.leads import assigned_aux, pick_channels, recognise_aux, unique_names
+from epviewer.formats.options import MissingInformationError, ReadOptions
+from epviewer.formats.source import Source, listed
+from epviewer.formats.units import voltage_unit
+from epviewer.geometry.layout import Layout
+
+
+@dataclass
+class Arrangement:
+    """Channels are numbered as in the file, from 0."""
+
+    names: list[str]  # of all the file's channels
+    array: list[int]
+    aux: dict[int, str]  # each with the name that it goes by
+    layout: Layout | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def arrange(source: Source, options: ReadOptions) -> Arrangement:
+    names, notes = unique_names(source.names, source.channels)
+    picked = pick_channels(options.channels, names) if options.channels else list(range(source.channels))
+    others = _not_voltages(source, names, picked)
+    if others:
+        notes.append(
+            f"left out, as they are not voltages of known scale: {listed(names[c] for c in sorted(others))}"
+        )
+    aux = _aux_leads(source, options, names, [channel for channel in picked if channel not in others])
+    array = [channel for channel in picked if channel not in aux and channel not in others]
+    arranged = Arrangement(names, array, aux, None, notes)
+    if options.layout is None and isinstance(source.layout, Layout):
+        _keep_own_layout(arranged, source.layout, source, options)
+    elif (name := options.layout or source.layout) not in (None, catalogue.NO_LAYOUT):
+        _place(arranged, str(name), picked, source, options)
+    elif options.pitch_mm or options.wiring or options.flip or options.turn:
+        notes.append("there is no layout, so pitch, wiring, flip and turn have no effect; add --layout")
+    if arranged.layout is not None:
+        arranged.layout = catalogue.reoriented(arranged.layout, options.flip, options.turn)
+    if arranged.aux and (source.aux is None or set(arranged.aux) != source.aux):
+        notes.append(
+            f"kept apart as ECG or reference: {listed(arranged.aux.values(), 12)}; --aux changes that"
+        )
+    return arranged
+
+
+def _not_voltages(source: Source, names: Sequence[str], picked: Sequence[int]) -> set[int]:
+    """Pressures and the like. If only the ECG would be left, they are the signals in a unit of their own."""
+    units = {channel: source.unit_of(channel).strip() for channel in picked}
+    others = {channel for channel, unit in units.items() if unit and not voltage_unit(unit)}
+    leads = source.aux or recognise_aux(names)
+    return others if set(picked) - others - set(leads) else set()
+
+
+def _aux_leads(
+    source: Source, options: ReadOptions, names: Sequence[str], picked: Sequence[int]
+) -> dict[int, str]:
+    if options.aux is not None:
+        leads = assigned_aux(options.aux, names)
+        if set(picked) <= set(leads):
+            raise MissingInformationError("--aux leaves no channel for the array; name fewer leads", "aux")
+        return leads
+    found = recognise_aux(names) if source.aux is None else sorted(source.aux)
+    if set(picked) <= set(found):  # a surface ECG on its own is still worth a look
+        found = [channel for channel in found if channel not in picked]
+    return {channel: names[channel] for channel in found}
+
+
+def _keep_own_layout(arranged: Arrangement, layout: Layout, source: Source, options: ReadOptions) -> None:
+    placed = [channel for channel in range(source.channels) if channel not in (source.aux or ())]
+    if options.wiring:
+        arranged.notes.append(
+            "the file places its own channels, so --wiring needs --layout to have an effect"
+        )
+    _take_places(arranged, with_pitch(layout, options.pitch_mm), {c: k for k, c in enumerate(placed)})
+
+
+def _place(
+    arranged: Arrangement, name: str, picked: Sequence[int], source: Source, options: ReadOptions
+) -> None:
+    stored_pitch_mm = source.pitch_mm
+    if isinstance(source.layout, Layout) and source.layout.is_grid and source.layout.pitch_mm > 0:
+        stored_pitch_mm = source.layout.pitch_mm
+    plan = catalogue.find_plan(name, options, stored_pitch_mm, len(arranged.array))
+    arranged.notes += plan.notes
+    places = plan.places_of(
+        arranged.names,
+        arranged.array,
+        picked,
+        names_given=any(source.names[c] for c in arranged.array) if source.names else False,
+    )
+    for channel in [channel for channel in arranged.array if places.get(channel) in plan.reserved]:
+        arranged.array.remove(channel)
+        if options.aux is None:
+            arranged.aux[channel] = f"corner {arranged.names[channel]}"
+    _take_places(arranged, plan.layout, places)
+
+
+def _take_places(arranged: Arrangement, layout: Layout, places: dict[int, int]) -> None:
+    if unplaced := [arranged.names[channel] for channel in arranged.array if channel not in places]:
+        if len(unplaced) == len(arranged.array):
+            arranged.notes.append("none of these channels has a position")
+            return
+        arranged.notes.append(f"left out, as the layout has no place for them: {listed(unplaced)}")
+        arranged.array = [channel for channel in arranged.array if channel in places]
+    arranged.layout = catalogue.part_of(layout, np.array([places[channel] for channel in arranged.array]))

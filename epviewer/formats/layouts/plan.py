@@ -1,0 +1,106 @@
+"""A layout before it meets a recording, and the matching of its electrodes to the channels."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from epviewer.formats.options import MissingInformationError
+from epviewer.formats.source import listed
+from epviewer.geometry.layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    title: str
+    layout: Layout
+    names: Sequence[str] | None = None  # of the electrodes; None where they simply follow the channels
+    in_usual_order: bool = False  # whether channels that have no names may be taken to follow `names`
+    reserved: frozenset[int] = frozenset()  # places whose channels carry ECG or reference, not tissue
+    notes: tuple[str, ...] = ()
+
+    def places_of(
+        self, names: Sequence[str], array: Sequence[int], picked: Sequence[int], names_given: bool
+    ) -> dict[int, int]:
+        """Each channel's electrode. `picked` is `array` with any ECG leads that lie among its channels."""
+        if self.names is None:
+            return self._in_order(array, picked)
+        places = _by_name(self.names, names, array)
+        if self.in_usual_order:
+            is_named = names_given and len(places) >= 0.8 * min(len(array), len(self.names))
+            return places if is_named else self._in_order(array, picked)
+        if len(places) == min(len(array), len(self.names)):
+            return places
+        if not (names_given and all(_number(names[channel]) is not None for channel in array)):
+            if by_number := _by_number(self.names, (range(len(names)), picked, array)):
+                return by_number
+            if not names_given and not places:
+                return self._in_order(array, picked)
+        if 2 * len(places) > min(len(array), len(self.names)) and "0" not in self.names:
+            return places
+        raise MissingInformationError(
+            f"the names in the layout {self.title} ({listed(self.names, 4)}) are not those of the channels "
+            f"({listed((names[channel] for channel in array), 4)}); give --layout a table with the "
+            "channels' names, or their numbers from 1, or positions alone in the channels' order",
+            "layout",
+        )
+
+    def _in_order(self, array: Sequence[int], picked: Sequence[int]) -> dict[int, int]:
+        every = range(len(self.layout))
+        free = [place for place in every if place not in self.reserved]
+        for channels, places in ((array, every), (picked, every), (array, free)):
+            if len(channels) == len(places):
+                return dict(zip(channels, places, strict=True))
+        raise MissingInformationError(
+            f"the layout {self.title} has {len(self.layout)} electrodes but there are {len(array)} channels; "
+            "check --layout, or pick the array's channels with --channels",
+            "layout",
+        )
+
+
+def with_pitch(layout: Layout, pitch_mm: float | None) -> Layout:
+    """The layout scaled so that neighbours are this far apart."""
+    if pitch_mm is None or not layout.pitch_mm > 0 or np.isclose(pitch_mm, layout.pitch_mm):
+        return layout
+    return replace(layout, positions_mm=layout.positions_mm * (pitch_mm / layout.pitch_mm))
+
+
+def needed_pitch(title: str, pitch_mm: float | None) -> float:
+    if pitch_mm is None:
+        raise MissingInformationError(
+            f"the layout {title} needs the distance between its electrodes; give it with --pitch MM",
+            "pitch_mm",
+        )
+    return pitch_mm
+
+
+def _key(name: str) -> str:
+    """What is left of a name when case, blanks and leading zeros do not count."""
+    return re.sub(r"(?<!\d)0+(?=\d)", "", "".join(name.casefold().split()))
+
+
+def _number(name: str) -> int | None:
+    return int(name) if re.fullmatch(r"[0-9]{1,9}", name) else None
+
+
+def _by_name(electrodes: Sequence[str], names: Sequence[str], array: Sequence[int]) -> dict[int, int]:
+    exact = {name: place for place, name in enumerate(electrodes)}
+    loose = {_key(name): place for place, name in enumerate(electrodes)}
+    found = {channel: exact.get(names[channel], loose.get(_key(names[channel]))) for channel in array}
+    places = {channel: place for channel, place in found.items() if place is not None}
+    if len(set(places.values())) < len(places):
+        return {channel: exact[names[channel]] for channel in array if names[channel] in exact}
+    return places
+
+
+def _by_number(electrodes: Sequence[str], counted: Sequence[Sequence[int]]) -> dict[int, int]:
+    """Where the table numbers, from 1 or from 0, every channel of one of these lists."""
+    numbers = [number for name in electrodes if (number := _number(name)) is not None]
+    for channels in counted:
+        for first in (0, 1):
+            if len(numbers) == len(electrodes) and sorted(numbers) == list(
+                range(first, first + len(channels))
+            ):
+                return {channels[number - first]: place for place, number in enumerate(numbers)}
+    return {}

@@ -1,0 +1,185 @@
+"""The native recording, an HDF5 file. docs/formats.md lists what it holds."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epviewer.errors import InputError
+from epviewer.files import written_whole
+from epviewer.formats.limits import check_size
+from epviewer.formats.readers.hdf5 import (
+    attribute,
+    check_chunks,
+    member,
+    members,
+    small,
+    text_attribute,
+    text_of,
+)
+from epviewer.formats.source import Source, listed
+from epviewer.geometry.layout import Layout
+from epviewer.recording import Recording
+
+if TYPE_CHECKING:
+    import h5py
+
+FORMAT = "epviewer-recording"
+VERSION = 1
+_CHUNK = (32, 2048)
+_MOST_MARKS = 20_000_000
+
+
+def is_native(file: "h5py.File") -> bool:
+    return text_attribute(file, "format") == FORMAT
+
+
+def native_source(file: "h5py.File") -> Source:
+    signals = member(file, "signals")
+    if not _is_numeric(signals) or signals.ndim != 2:
+        raise InputError("its `signals` are missing or not a matrix of channels by samples; convert it again")
+    channels, samples = signals.shape
+    check_size(channels, samples)
+    notes = []
+    if (version := _number(file, "format_version")) != VERSION:
+        notes.append(
+            f"its format version is {version or 0:g}, not {VERSION}; only what version {VERSION} has is read"
+        )
+    aux = _aux_traces(file, samples, notes)
+    parts = [signals, *aux.values()]
+    for dataset in parts:
+        check_chunks(dataset)
+    scales = [_scale(dataset) for dataset in parts]
+
+    def read(first: int, stop: int) -> np.ndarray:
+        stretches = [dataset[..., first:stop].astype(float) for dataset in parts]
+        return np.vstack([values * scale for values, scale in zip(stretches, scales, strict=True)])
+
+    rate_hz, start_ms = _number(file, "sampling_rate_hz"), _number(file, "start_ms") or 0.0
+    description = text_attribute(file, "description")
+    layout = _layout(file, channels)
+    names = _names(file, channels)
+    identifiers = member(file, "identifiers")
+    return Source(
+        "epviewer HDF5",
+        channels + len(aux),
+        samples,
+        read,
+        rate_hz,
+        names and [*names, *aux],
+        [_unit(signals)] * channels + [_unit(dataset) for dataset in aux.values()],
+        aux=frozenset(range(channels, channels + len(aux))) if layout or "aux" in file else None,
+        layout=layout,
+        start_ms=start_ms if np.isfinite(start_ms) else 0.0,
+        description=description,
+        simulated=bool(_number(file, "simulated")) or description.lower().startswith("simulated"),
+        flagged_bad=frozenset(
+            np.ravel(bad).tolist() if (bad := small(file, "flagged_bad")) is not None else ()
+        ),
+        stored_lat=_stored_lat(file, channels, len(aux), start_ms, rate_hz),
+        notes=tuple(notes),
+        identifiers={}
+        if identifiers is None
+        else {key: text_attribute(identifiers, key) for key in identifiers.attrs},
+    )
+
+
+def _is_numeric(node: Any) -> bool:
+    return hasattr(node, "shape") and node.dtype.kind in "iuf"
+
+
+def _number(node: Any, name: str) -> float | None:
+    return None if (value := attribute(node, name)) is None else float(np.ravel(value)[0])
+
+
+def _unit(dataset: Any) -> str:
+    return text_attribute(dataset, "unit")
+
+
+def _scale(dataset: Any) -> float:
+    scale = _number(dataset, "scale")
+    if scale is not None and (scale == 0 or not np.isfinite(scale)):
+        raise InputError(f"the scale of {dataset.name} is {scale:g}, which is impossible; convert it again")
+    return scale or 1.0
+
+
+def _aux_traces(file: "h5py.File", samples: int, notes: list[str]) -> dict[str, Any]:
+    traces = dict(members(member(file, "aux")))
+    odd = [name for name, node in traces.items() if not _is_numeric(node) or node.shape != (samples,)]
+    if odd:
+        notes.append(f"left out, as they are not sampled like the signals: {listed(odd)}")
+    return {text_attribute(node, "name") or name: node for name, node in traces.items() if name not in odd}
+
+
+def _names(file: "h5py.File", channels: int) -> list[str]:
+    if (names := small(file, "channel_names")) is None:
+        return [""] * channels
+    if names.size != channels:
+        raise InputError(f"it has {names.size} names for {channels} channels; mend `channel_names`")
+    return [text_of(name) for name in names.ravel()]
+
+
+def _layout(file: "h5py.File", channels: int) -> Layout | None:
+    if (positions := small(file, "positions_mm")) is None:
+        return None
+    layout = Layout(positions, small(file, "grid_index"), small(file, "triangles"))
+    if len(layout) != channels:
+        raise InputError(f"it has {len(layout)} positions for {channels} channels; mend `positions_mm`")
+    return layout
+
+
+def _stored_lat(
+    file: "h5py.File", channels: int, aux: int, start_ms: float, rate_hz: float | None
+) -> np.ndarray | None:
+    lat_ms = small(file, "stored_lat_ms", _MOST_MARKS)
+    if lat_ms is None or lat_ms.ndim != 2 or len(lat_ms) != channels or not rate_hz:
+        return None
+    return np.pad((lat_ms - start_ms) * rate_hz / 1000, ((0, aux), (0, 0)), constant_values=np.nan)
+
+
+def write_native(
+    recording: Recording,
+    path: Path,
+    add: "Callable[[h5py.File], None] | None" = None,
+    identifiers: bool = False,
+) -> None:
+    """Write the samples as they are, and a patient's identifiers only on request. `add` may store more."""
+    import h5py
+
+    with written_whole(path) as scratch, h5py.File(scratch, "w") as file:
+        file.attrs.update(
+            format=FORMAT,
+            format_version=VERSION,
+            sampling_rate_hz=float(recording.rate_hz),
+            description=recording.description.replace("\0", " "),
+            simulated=int(recording.simulated),
+            start_ms=float(recording.start_ms),
+        )
+        chunks = tuple(np.minimum(_CHUNK, recording.signals_mv.shape))
+        packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+        signals = file.create_dataset("signals", data=recording.signals_mv, chunks=chunks, **packing)
+        signals.attrs.update(unit="mV", scale=1.0)
+        file["channel_names"] = np.array(recording.channel_names, h5py.string_dtype())
+        if recording.layout is not None:
+            for name in ("positions_mm", "grid_index", "triangles"):
+                if (values := getattr(recording.layout, name)) is not None:
+                    file[name] = values
+        _write_aux(file.create_group("aux", track_order=True), recording)
+        if recording.flagged_bad:
+            file["flagged_bad"] = sorted(recording.flagged_bad)
+        if recording.stored_lat_ms is not None:
+            file["stored_lat_ms"] = recording.stored_lat_ms
+        if identifiers:
+            details = {key: text.replace("\0", " ") for key, text in recording.identifiers.items()}
+            file.create_group("identifiers").attrs.update(details)
+        if add is not None:
+            add(file)
+
+
+def _write_aux(group: "h5py.Group", recording: Recording) -> None:
+    for name, mv in recording.aux_mv.items():
+        key = name.replace("/", "_")  # HDF5 would take it for a path
+        while key in group or key in ("", "."):
+            key += "_"
+        group.create_dataset(key, data=np.asarray(mv, np.float32)).attrs.update(unit="mV", name=name)

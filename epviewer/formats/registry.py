@@ -1,0 +1,173 @@
+"""The table of formats, and telling a file's format by its content rather than its name."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from epviewer.errors import InputError
+from epviewer.formats.layouts.surfaces import is_geometry
+from epviewer.formats.options import ReadOptions
+from epviewer.formats.readers import edf, ensite, ep_lab, mcs, native
+from epviewer.formats.readers.arrays import array_source
+from epviewer.formats.readers.delimited import table_source
+from epviewer.formats.readers.hdf5 import open_hdf5
+from epviewer.formats.readers.matlab5 import is_matlab5
+from epviewer.formats.readers.named_arrays import hdf5_variables, head_of, is_hdf5, open_variables
+from epviewer.formats.readers.raw_binary import raw_source
+from epviewer.formats.readers.wfdb import wfdb_source
+from epviewer.formats.source import Source, sibling
+from epviewer.formats.text.decoding import encoding_of
+from epviewer.formats.text.spreadsheet import is_workbook
+from epviewer.progress import Progress
+
+_TEXT_PROBE_BYTES = 65_536
+
+
+@dataclass
+class Probe:
+    """The start of a file."""
+
+    path: Path
+    encoding: str | None = None
+
+    @cached_property
+    def head(self) -> bytes:
+        return head_of(self.path)
+
+    @cached_property
+    def text(self) -> str:
+        """Empty if the file is not text."""
+        if (encoding := encoding_of(self.path, self.encoding)) is None:
+            return ""
+        with self.path.open("rb") as stream:
+            return stream.read(_TEXT_PROBE_BYTES).decode(encoding, "replace").replace("\r", "\n")
+
+    @property
+    def suffix(self) -> str:
+        return self.path.suffix.lower()
+
+
+@dataclass(frozen=True)
+class Format:
+    title: str
+    suffixes: str
+    fits: Callable[[Probe], bool]
+    open: Callable[[Path, ReadOptions, Progress], Source | AbstractContextManager[Source]]
+
+
+@contextmanager
+def _open_hdf5(path: Path, options: ReadOptions, progress: Progress) -> Iterator[Source]:
+    with open_hdf5(path) as file:
+        if native.is_native(file):
+            yield native.native_source(file)
+        elif mcs.is_mcs(file):
+            yield mcs.mcs_source(file, options)
+        else:
+            notes: list[str] = []
+            kind = "MATLAB v7.3" if head_of(path).startswith(b"MATLAB") else "HDF5"
+            yield array_source(kind, hdf5_variables(file, notes, progress), options, notes)
+
+
+def _open_arrays(path: Path, options: ReadOptions, progress: Progress) -> Source:
+    notes: list[str] = []
+    with open_variables(path, progress, notes) as variables:
+        return array_source("MATLAB v5" if is_matlab5(head_of(path)) else "NumPy", variables, options, notes)
+
+
+def _is_wfdb(probe: Probe) -> bool:
+    return probe.suffix == ".hea" or (
+        probe.suffix in (".dat", ".mat") and sibling(probe.path, ".hea") is not None
+    )
+
+
+def _is_numpy(probe: Probe) -> bool:
+    is_archive = probe.head.startswith(b"PK\x03\x04") and (
+        b".npy" in probe.head[:300] or probe.suffix == ".npz"
+    )
+    return probe.head.startswith(b"\x93NUMPY") or is_archive
+
+
+def _is_prucka(probe: Probe) -> bool:
+    described = sibling(probe.path, ".inf") if probe.suffix in (".txt", ".inf") else None
+    return described is not None and ep_lab.is_prucka_header(Probe(described, probe.encoding).text)
+
+
+_EXCEL = Format("Excel", ".xlsx", lambda probe: is_workbook(probe.path), table_source)
+_TEXT = Format("Text tables", ".csv .tsv .txt .tab .asc", lambda probe: bool(probe.text), table_source)
+TABLES = (_EXCEL, _TEXT)
+RAW = Format("Raw binary", ".bin .raw .dat", lambda probe: True, raw_source)
+FORMATS = (
+    Format(
+        "HDF5: native, Multi Channel Systems and any other",
+        ".h5 .hdf5 .hdf",
+        lambda probe: is_hdf5(probe.head),
+        _open_hdf5,
+    ),
+    Format("WFDB", ".hea", _is_wfdb, wfdb_source),
+    Format("MATLAB", ".mat", lambda probe: is_matlab5(probe.head), _open_arrays),
+    Format("NumPy", ".npz .npy", _is_numpy, _open_arrays),
+    Format("EDF and BDF", ".edf .bdf .rec", lambda probe: edf.is_edf(probe.head), edf.edf_source),
+    _EXCEL,
+    Format("Bard LabSystem", ".txt", lambda probe: ep_lab.is_bard(probe.text), ep_lab.bard_source),
+    Format("GE Prucka/CardioLab", ".txt", _is_prucka, ep_lab.prucka_source),
+    Format("CARTO", ".txt", lambda probe: ep_lab.is_carto(probe.text), ep_lab.carto_source),
+    Format("EnSite", ".csv", lambda probe: ensite.is_ensite(probe.text), ensite.ensite_source),
+    _TEXT,
+    RAW,
+)
+_SIGNED = {
+    ".h5": "HDF5",
+    ".hdf5": "HDF5",
+    ".mat": "MATLAB v5 to v7.3",
+    ".npz": "NumPy",
+    ".npy": "NumPy",
+    ".edf": "EDF",
+    ".bdf": "BDF",
+    ".xlsx": "Excel",
+}
+_FOREIGN = (
+    (rb"%PDF", "a PDF document, not a recording; open another file"),
+    (rb"\x89PNG|\xff\xd8\xff|GIF8", "an image, not a recording; open another file"),
+    (
+        rb"\x80[\x02-\x05][\x95}\]c(]",
+        "a Python pickle, which is never loaded because it can run code; save it as .npz",
+    ),
+    (rb"PK\x03\x04|\x1f\x8b\x08|7z\xbc\xaf", "an archive; unpack it and open the recording inside"),
+    (rb"\xd0\xcf\x11\xe0", "an old Office document; save it as .xlsx or CSV"),
+    (
+        rb"version https://git-lfs",
+        "a Git LFS pointer, not the recording itself; fetch it with `git lfs pull`",
+    ),
+)
+
+
+def find_format(path: Path, options: ReadOptions) -> Format:
+    if options.dtype or options.channel_count:
+        return RAW
+    probe = Probe(path, options.encoding)
+    found = next(format for format in FORMATS if format.fits(probe))
+    if found in (RAW, _TEXT):
+        _refuse_foreign(probe)
+    return found
+
+
+def _refuse_foreign(probe: Probe) -> None:
+    for signature, what in _FOREIGN:
+        if re.match(signature, probe.head):
+            raise InputError(f"it is {what}")
+    if probe.suffix in _SIGNED:
+        raise InputError(
+            f"it is not a recording in {_SIGNED[probe.suffix]} format, or its start is damaged or truncated; "
+            "copy it again, or give it the suffix of its real format"
+        )
+    if probe.suffix == ".channels":
+        raise InputError(
+            "it lists which channels belong to a geometry, and is not a recording; pick those with --channels"
+        )
+    if is_geometry(probe.path):
+        raise InputError(
+            "it is a geometry, not a recording; open the recording and give this file as --layout"
+        )

@@ -1,0 +1,1 @@
+"""Decoding and splitting of delimited text and spreadsheets."""

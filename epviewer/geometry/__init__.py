@@ -1,0 +1,1 @@
+"""Where the electrodes are: layouts, surfaces, meshes and neighbours."""

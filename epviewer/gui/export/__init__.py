@@ -1,0 +1,1 @@
+"""The window's exports: their menus, their destination and their writing."""

@@ -1,0 +1,1 @@
+"""Grouping of marks into waves."""
