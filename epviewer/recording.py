@@ -29,6 +29,9 @@ class Recording:
     notes: tuple[str, ...] = ()  # what the reader assumed or left out, for the user to see
     identifiers: Mapping[str, str] = field(default_factory=dict)  # exported only on request
     source_digest: str = ""  # the same for every part read from one file, variable and rate
+    bipolar: bool | None = None  # as the file or the user says; None leaves it to the names and signals
+    calibrated: bool = True  # false where the amplitudes are not known to be in mV
+    reconstructed: bool = False  # by ECG imaging
 
     def __post_init__(self) -> None:
         signals = read_only(self.signals_mv, np.float32)

@@ -16,6 +16,10 @@ class Signals:
     good: np.ndarray  # for each channel: whether it may get marks and feed maps
     start_ms: float = 0.0  # of the first sample, from the file's first
     gaps: np.ndarray | None = None  # channels × samples, true where nothing was measured; None if nowhere
+    bipolar: bool = False
+    calibrated: bool = True  # false where the amplitudes are not known to be in mV
+    ventricular_ms: np.ndarray | None = None  # ventricular beats, whose far field may remain
+    stimuli_ms: np.ndarray | None = None  # the starts of pacing artefacts
 
     @property
     def step_ms(self) -> float:

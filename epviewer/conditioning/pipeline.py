@@ -13,6 +13,7 @@ from epviewer.conditioning.filters import bridged, low_passed, without_baseline
 from epviewer.conditioning.mains import MAINS_HZ, Hum, find_hum, without_hum
 from epviewer.conditioning.settings import ConditioningSettings
 from epviewer.conditioning.ventricular_beats import ecg_names
+from epviewer.findings import Finding
 from epviewer.progress import Progress, no_progress, part
 from epviewer.recording import Recording
 from epviewer.signals import Signals
@@ -32,6 +33,7 @@ class Conditioned:
     reference_mv: np.ndarray  # the ECG, or the array's common signal; sampled like the signals
     reference_name: str
     notes: tuple[str, ...]  # what the user should know before trusting a map
+    findings: tuple[Finding, ...] = ()
 
     @property
     def mains_hz(self) -> float | None:

@@ -9,6 +9,7 @@ from epviewer.audit.overlay import lay_over
 from epviewer.conditioning.pipeline import Conditioned, condition
 from epviewer.conditioning.settings import ConditioningSettings
 from epviewer.errors import InputError, NotAvailableError
+from epviewer.findings import Finding
 from epviewer.lat.estimator import Estimator
 from epviewer.lat.marks import Marks
 from epviewer.lat.waves.grouping import WaveSettings, group_into_waves
@@ -45,6 +46,10 @@ class Analysis:
     @property
     def signals(self) -> Signals:
         return self.conditioned.signals
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        return self.conditioned.findings
 
     def with_edits(self, edits: Edits) -> "Analysis":
         return replace(self, edits=edits)

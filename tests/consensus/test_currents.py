@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from epviewer.errors import NotAvailableError
+from epviewer.geometry import points as module
 from epviewer.geometry.layout import Layout
 from epviewer.geometry.points import nearest
-from epviewer.lat import currents as module
 from epviewer.lat.currents import Stencil, current_stencil, currents
 from epviewer.signals import Signals
 
