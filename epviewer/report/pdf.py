@@ -13,7 +13,15 @@ from epviewer.maps.summary import Row
 from epviewer.phase.analysis import PhaseAnalysis
 from epviewer.phase.tracks import Track
 from epviewer.progress import Progress, no_progress, part
-from epviewer.report import contents, report_text, trace_figures
+from epviewer.report import report_text, trace_figures
+from epviewer.report.contents import (
+    attempt,
+    full_waves,
+    phase_or_reason,
+    summary_of,
+    typical_waves,
+    whole_maps,
+)
 from epviewer.report.figures import subject_of
 from epviewer.report.map_figure import MapView
 from epviewer.report.movies import span_of
@@ -101,13 +109,13 @@ def write_report(
 
 
 def _gather(analysis: Analysis, provenance: Provenance, progress: Progress) -> _Contents:
-    summary = contents.summary_of(analysis, part(progress, 0, 0.15))
-    phase = contents.phase_or_reason(analysis)
-    maps = contents.whole_maps(analysis, ["cmm"], part(progress, 0.15, 0.9))
+    summary = summary_of(analysis, part(progress, 0, 0.15))
+    phase = phase_or_reason(analysis)
+    maps = whole_maps(analysis, ["cmm"], part(progress, 0.15, 0.9))
     if isinstance(why := maps["cmm"], str):
-        quick = contents.attempt(analysis.map, "eikonal")
+        quick = attempt(analysis.map, "eikonal")
         maps = {"eikonal": quick if isinstance(quick, str) else with_remark(quick, why)}
-    maps |= contents.whole_maps(analysis, (*_MAPS, *_SPARE_MAPS), part(progress, 0.9, 1))
+    maps |= whole_maps(analysis, (*_MAPS, *_SPARE_MAPS), part(progress, 0.9, 1))
     if (
         not isinstance(phase, str)
         and phase.rotors
@@ -208,7 +216,7 @@ def _draw_summary(page: Page, contents: _Contents) -> None:
 def _draw_waves(page: Page, contents: _Contents) -> None:
     analysis, wide = contents.analysis, contents.aspect > _WIDE
     rows = 2 if wide and page.free.height > 88 else 1
-    waves = contents.typical_waves(analysis, 2 * rows)
+    waves = typical_waves(analysis, 2 * rows)
     page.section("Typical waves" if len(waves) > 1 else "Typical wave")
     if not waves:
         page.excuse(page.take(16), "No activations were found")
@@ -218,10 +226,10 @@ def _draw_waves(page: Page, contents: _Contents) -> None:
         cells = page.free.cells(rows if len(waves) > 2 else 1, 2, gap=3)
         if len(waves) == 1 and (wide or not layout.is_grid or len(layout) > _MOST_TRACES):
             cells = [page.free]
-        several = len(contents.full_waves(analysis.marks)) > 1
+        several = len(full_waves(analysis.marks)) > 1
         for (wave, share), cell in zip(waves, cells, strict=False):
             likeness = f": stands for {share:.0%} of the full waves" if several else ""
-            data = contents.attempt(analysis.map, "activation", wave)
+            data = attempt(analysis.map, "activation", wave)
             page.map(cell, f"Wave {wave + 1}{likeness}", contents.view(data))
         if len(waves) == 1 and len(cells) == 2:
             _draw_electrograms(
