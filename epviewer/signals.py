@@ -20,6 +20,7 @@ class Signals:
     calibrated: bool = True  # false where the amplitudes are not known to be in mV
     ventricular_ms: np.ndarray | None = None  # ventricular beats, whose far field may remain
     stimuli_ms: np.ndarray | None = None  # the starts of pacing artefacts
+    layout_trusted: bool = True  # false where the signals contradict the positions
 
     @property
     def step_ms(self) -> float:
