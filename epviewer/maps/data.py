@@ -8,7 +8,7 @@ import numpy as np
 
 from epviewer.geometry.layout import Layout
 
-Scale = Literal["time", "tissue", "amount", "signed", "cyclic", "classes"]
+Scale = Literal["time", "tissue", "amount", "signed", "cyclic", "classes", "ep-lab", "grey"]
 """Picks the colours. On `tissue` low is diseased; `cyclic` values are radians, blended as complex numbers."""
 
 
@@ -88,6 +88,10 @@ class MapData:
     histogram: bool = False  # whether the spread of the values is drawn beside the colour bar
     caption: str = ""  # one short line: the headline figure, or what the reader must keep in mind
     columns: dict[str, np.ndarray] = field(default_factory=dict)  # more values for each point, for CSV
+    over: str = ""  # the waves that it is taken over, in words, such as "41 regular waves"
+    warnings: tuple[str, ...] = ()  # a few words for each finding that puts it in doubt
+    isochrone_step_ms: float | None = None  # None follows the colour bar; 0 draws none
+    region_mm: np.ndarray | None = None  # the outline of the user's region, as lines × 2 ends × coordinates
 
     def trails_near(self, time_ms: float, within_ms: float) -> list[Trail]:
         """Those that have begun and not yet ended."""
