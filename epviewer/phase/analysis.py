@@ -18,6 +18,7 @@ from epviewer.phase.frames import Frames
 from epviewer.phase.frequency import dominant_frequencies
 from epviewer.phase.from_marks import PULSE_EMPHASIS, phase_from_marks
 from epviewer.phase.from_signals import bandpass_phase, recomposed_phase
+from epviewer.phase.sense import is_clockwise
 from epviewer.phase.settings import PhaseSettings
 from epviewer.phase.singularities import Singularities, find_singularities
 from epviewer.phase.tracks import Track, Tracker
@@ -50,8 +51,7 @@ class PhaseAnalysis:
         return tuple(track for track in self.tracks if track.kind == "rotor")
 
     def sense(self, track: Track) -> str:
-        """How the wave turns: on a map with y drawn downwards, or on a surface seen from outside."""
-        return "clockwise" if (track.charge > 0) == self.layout.is_surface else "anticlockwise"
+        return "clockwise" if is_clockwise(track.charge, self.layout) else "anticlockwise"
 
     def track_like(self, old: Track, time_ms: float) -> Track | None:
         """The track that stands, at about this time, where one of an earlier analysis stood."""
