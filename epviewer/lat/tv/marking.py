@@ -1,12 +1,12 @@
 """Abdi et al. 2019: recover the transmembrane currents, and mark where they fall fastest."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
-from epviewer.conditioning.kernels import fast_length
 from epviewer.geometry.layout import Layout
 from epviewer.lat.deflections import falling_slope, noise_level
 from epviewer.lat.estimator import Estimator
@@ -29,14 +29,17 @@ from epviewer.lat.picking import (
     over_noise_setting,
     supported_layout,
 )
-from epviewer.lat.tv.solver import Sheet, Weights, deconvolve
+from epviewer.lat.tv.solver import PeriodicSheet, Solver, Weights
 from epviewer.progress import Progress, no_progress, part
 from epviewer.settings import Section, setting
 from epviewer.signals import Signals
 
 UNSUPPORTED = needs_regular_grid(3)
-_VALUES_IN_BLOCK = 400_000
-_OVERLAP_FRAMES = 6
+_VALUES_IN_BLOCK = 150_000
+_MOST_FRAMES = 100
+_STEP_PER_SMOOTHING = 0.8  # the Gaussian leaves under 0.1% of what so long a step cannot hold
+_LONGEST_STEP_MS = 2.0
+_OVERLAP_FRAMES = 4
 _LEAST_VARIATION = 0.0007
 _NOISE_ALONE = 0.09  # the deviation of noise is at least this share of its own range
 _PENALTY_PER_VARIATION = 4.0  # ADMM's μ₂ follows λ, so that it converges alike at any λ
@@ -76,7 +79,7 @@ class TvSettings(Section):
     margin: int = setting(
         2, "Margin", "The tissue modelled on each side of the array, in pitches.", limits=(1, 16)
     )
-    iterations: int = setting(12, "Iterations", "Rounds of ADMM.", limits=(1, 1000))
+    iterations: int = setting(8, "Iterations", "Rounds of ADMM.", limits=(1, 1000))
     smoothing_ms: float | None = smoothing_setting()
     blanking_ms: float | None = blanking_setting()
     over_noise: float = over_noise_setting()
@@ -93,7 +96,7 @@ class Deconvolution:
         steps_mm = np.linalg.norm(self._axes_mm[:2], axis=1)
         pitch_mm = steps_mm.mean()
         rows, columns = self._layout.channel_at.shape
-        self._sheet = Sheet(
+        self._sheet = PeriodicSheet(
             (rows, columns),
             tuple(steps_mm / pitch_mm),
             (settings.height_mm or natural_height_mm(pitch_mm)) / pitch_mm,
@@ -115,9 +118,19 @@ class Deconvolution:
         return Layout(index / fine @ self._axes_mm[:2] + self._axes_mm[2], index)
 
     def under_electrodes(self, signals: Signals, progress: Progress) -> np.ndarray:
-        """Channels × samples: the current of the cell under each electrode."""
+        """Channels × samples: the current under each electrode, without detail that smoothing removes."""
         assert self._layout.grid_index is not None
-        return self._of_cells(signals, self._layout.grid_index * self._settings.cells_per_pitch, progress)
+        index, samples = self._layout.grid_index * self._settings.cells_per_pitch, signals.mv.shape[1]
+        step_ms = min(_STEP_PER_SMOOTHING * self.smoothing_ms, _LONGEST_STEP_MS)
+        if step_ms <= signals.step_ms or samples < 2 * _OVERLAP_FRAMES:
+            return self._of_cells(signals, index, progress)
+        frames, gaps = math.ceil(samples * signals.step_ms / step_ms), signals.gaps
+        if gaps is not None:
+            gaps = np.logical_or.reduceat(gaps, np.arange(frames) * samples // frames, axis=1)
+        slower = replace(
+            signals, mv=_resampled(signals.mv, frames), gaps=gaps, rate_hz=signals.rate_hz * frames / samples
+        )
+        return _resampled(self._of_cells(slower, index, progress), samples)
 
     def of_all_cells(self, signals: Signals, progress: Progress) -> np.ndarray:
         """Cells × samples, in the order of `cell_layout`."""
@@ -140,25 +153,17 @@ class Deconvolution:
             settings.iterations,
         )
         currents = np.empty((len(index), samples), np.float32)
-        for first, stop, frames in self._blocks(samples):
-            # The FFT joins each block's ends, which the overlap absorbs.
-            taken = np.clip(np.arange(frames) + first - (frames - stop + first) // 2, 0, samples - 1)
-            solved = deconvolve(
-                *self._on_lattice(signals, taken),
-                self._sheet,
-                weights,
-                part(progress, first / samples, stop / samples),
-            )
-            lead = (frames - stop + first) // 2
-            currents[:, first:stop] = solved[lead : lead + stop - first, index[:, 0], index[:, 1]].T
-        return currents * np.float32(self._scale_mv)
-
-    def _blocks(self, samples: int) -> Iterator[tuple[int, int, int]]:
-        rows, columns = self._sheet.cells
-        count = -(-samples // max(_VALUES_IN_BLOCK // (rows * columns), 6 * _OVERLAP_FRAMES))
-        length = -(-samples // max(count, 1))
+        overlap = _OVERLAP_FRAMES
+        longest = max(_VALUES_IN_BLOCK // math.prod(self._sheet.cells), 6 * overlap)
+        length = math.ceil(samples / max(math.ceil(samples / min(longest, _MOST_FRAMES)), 1))
+        solver = Solver(self._sheet, weights, length + 2 * overlap)
         for first in range(0, samples, max(length, 1)):
-            yield first, min(first + length, samples), fast_length(length + 2 * _OVERLAP_FRAMES)
+            stop = min(first + length, samples)
+            taken = np.arange(first - overlap, first + length + overlap).clip(0, samples - 1)
+            share = part(progress, first / samples, stop / samples)
+            solved = solver.currents(*self._on_lattice(signals, taken), share)
+            currents[:, first:stop] = solved[overlap : overlap + stop - first, index[:, 0], index[:, 1]].T
+        return currents * np.float32(self._scale_mv)
 
     def _on_lattice(self, signals: Signals, taken: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The potentials with a smooth first guess where none was measured, and where they were."""
@@ -174,6 +179,13 @@ class Deconvolution:
         down, across = (_blur(count) for count in self._sheet.lattice)
         guess = (down @ potentials @ across) / (down @ measured @ across + 1e-30)
         return potentials + (1 - measured) * guess, measured
+
+
+def _resampled(values: np.ndarray, count: int) -> np.ndarray:
+    """The same stretch of time in `count` samples, by cutting or padding its cosine series."""
+    from scipy.fft import dct, idct
+
+    return idct(dct(values, norm="forward"), n=count, norm="forward")
 
 
 def _variation_for(relative_noise: float) -> float:

@@ -1,4 +1,4 @@
-"""Deconvolution of electrograms with total variation in space and time, by ADMM and FFT.
+"""Deconvolution of electrograms with total variation in space and time, by ADMM.
 
 It minimises ½‖φ − S R i‖² + λ Σ √(|Dv i|² + |Dh i|² + k |Dt i|²) over the currents i of a periodic sheet of
 cells (Abdi et al. 2019, eq. 5). Arrays here are time × rows × columns.
@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 
-from epviewer.conditioning.kernels import fast_length
 from epviewer.progress import Progress
 
 _DATA_PENALTY = 0.5  # ADMM's μ₁, as a share of the weight of a measured sample
@@ -17,7 +16,7 @@ _RELAXATION = 1.7
 
 
 @dataclass(frozen=True)
-class Sheet:
+class PeriodicSheet:
     """Cells under a grid of electrodes, and a margin around it. Electrode (0, 0) lies over cell (0, 0)."""
 
     electrodes: tuple[int, int]  # rows and columns
@@ -27,11 +26,10 @@ class Sheet:
     margin: int  # in pitches, on each side
     kernel_cells: int  # the kernel's width; 0 for the whole sheet
 
-    @cached_property
+    @property
     def lattice(self) -> tuple[int, int]:
         """The places where an electrode is or could be."""
-        rows, columns = (fast_length(count + 2 * self.margin) for count in self.electrodes)
-        return rows, columns
+        return self.electrodes[0] + 2 * self.margin, self.electrodes[1] + 2 * self.margin
 
     @property
     def cells(self) -> tuple[int, int]:
@@ -39,7 +37,7 @@ class Sheet:
 
     @cached_property
     def kernel_spectrum(self) -> np.ndarray:
-        """Of 1/r, times a cell's area. It is real, because the kernel is even."""
+        """The spectrum of 1/r, times a cell's area. It is real, because the kernel is even."""
         down, across = (np.abs(np.fft.fftfreq(count, 1 / count)) for count in self.cells)
         squared = (down[:, None] * self.spacing[0]) ** 2 + (across * self.spacing[1]) ** 2
         kernel = 1 / np.sqrt(squared / self.cells_per_pitch**2 + self.height**2)
@@ -56,29 +54,59 @@ class Weights:
     iterations: int
 
 
-def deconvolve(
-    potentials: np.ndarray, measured: np.ndarray, sheet: Sheet, weights: Weights, progress: Progress
-) -> np.ndarray:
-    """The currents of all cells, from potentials on the lattice. Those not `measured` are a guess."""
-    solver = _LinearStep(sheet, weights, len(potentials))
-    pull = (measured / (measured + _DATA_PENALTY)).astype(np.float32)
-    root_k, threshold = np.float32(np.sqrt(weights.time)), np.float32(weights.variation / weights.penalty)
-    currents, modelled = solver.solve(potentials, None)
-    # Each split is kept as one array, the sum of its variable and its scaled multiplier.
-    fit, jumps = modelled, _differences(currents, root_k)
-    for iteration in range(weights.iterations):
-        progress(iteration / weights.iterations)
-        fitted = fit + pull * (potentials - fit)
-        size = np.sqrt(np.einsum("a...,a...->...", jumps, jumps))
-        kept = 1 - threshold / np.maximum(size, threshold)
-        smoothed = _divergence(jumps * (2 * kept - 1), root_k)
-        progress((iteration + 0.3) / weights.iterations)
-        currents, modelled = solver.solve(2 * fitted - fit, smoothed)
-        progress((iteration + 0.7) / weights.iterations)
-        fit = fit + _RELAXATION * (modelled - fitted)
-        jumps *= 1 - _RELAXATION * kept
-        jumps += _differences(_RELAXATION * currents, root_k)
-    return currents
+class Solver:
+    """Deconvolves blocks that all have the same number of frames."""
+
+    def __init__(self, sheet: PeriodicSheet, weights: Weights, frames: int) -> None:
+        self._weights, self._linear = weights, _LinearStep(sheet, weights, frames)
+
+    def currents(self, potentials: np.ndarray, measured: np.ndarray, progress: Progress) -> np.ndarray:
+        """The currents of all cells, from potentials on the lattice. Those not `measured` are a guess."""
+        weights = self._weights
+        pull = (measured / (measured + _DATA_PENALTY)).astype(np.float32)
+        root_k, threshold = float(np.sqrt(weights.time)), weights.variation / weights.penalty
+        currents, fit = self._linear.solve(potentials, None)
+        # Each split is kept as one array, the sum of its variable and its scaled multiplier.
+        jumps, scratch = np.empty((2, 3, *currents.shape), np.float32)
+        _differences(currents, root_k, jumps)
+        for iteration in range(1, weights.iterations + 1):
+            progress((iteration - 1) / weights.iterations)
+            fitted = fit + pull * (potentials - fit)
+            removed = np.einsum("a...,a...->...", jumps, jumps)  # becomes the share that shrinkage removes
+            np.maximum(removed, threshold**2, out=removed)
+            np.divide(threshold, np.sqrt(removed, out=removed), out=removed)
+            smoothed = _divergence(np.multiply(jumps, 1 - 2 * removed, out=scratch), root_k)
+            currents, modelled = self._linear.solve(2 * fitted - fit, smoothed)
+            if iteration < weights.iterations:
+                fit += _RELAXATION * (modelled - fitted)
+                jumps *= 1 - _RELAXATION + _RELAXATION * removed
+                jumps += _differences(_RELAXATION * currents, root_k, scratch)
+        return currents
+
+
+class _Transform:
+    """An orthonormal, real transform that makes the blur and the differences diagonal.
+
+    It is the cosine transform in time and Hartley's along rows and columns. The axes are so short that
+    products of matrices are several times quicker than an FFT.
+    """
+
+    def __init__(self, frames: int, rows: int, columns: int) -> None:
+        from scipy.fft import dct, fft
+
+        self._time = dct(np.eye(frames, dtype=np.float32), axis=0, norm="ortho")
+        fourier = (fft(np.eye(count), norm="ortho") for count in (rows, columns))
+        self._down, self._across = ((matrix.real - matrix.imag).astype(np.float32) for matrix in fourier)
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        return self._applied(self._time, values)
+
+    def inverse(self, spectrum: np.ndarray) -> np.ndarray:
+        return self._applied(self._time.T, spectrum)  # Hartley's transform is its own inverse
+
+    def _applied(self, in_time: np.ndarray, values: np.ndarray) -> np.ndarray:
+        values = (in_time @ values.reshape(len(in_time), -1)).reshape(-1, len(self._across)) @ self._across
+        return self._down @ values.reshape(len(in_time), len(self._down), -1)
 
 
 class _LinearStep:
@@ -88,57 +116,66 @@ class _LinearStep:
     one. The paper splits at R i on every cell instead, which has the same solution and converges more slowly.
     """
 
-    def __init__(self, sheet: Sheet, weights: Weights, frames: int) -> None:
-        self._frames, self._folds = frames, sheet.cells_per_pitch
+    def __init__(self, sheet: PeriodicSheet, weights: Weights, frames: int) -> None:
+        folds = sheet.cells_per_pitch
+        self._on_cells, self._on_lattice = (
+            _Transform(frames, *sheet.cells),
+            _Transform(frames, *sheet.lattice),
+        )
         down, across = (4 * np.sin(np.pi * np.fft.fftfreq(count)) ** 2 for count in sheet.cells)
-        in_time = 4 * weights.time * np.sin(np.pi * np.fft.rfftfreq(frames)) ** 2
+        in_time = 4 * weights.time * np.sin(np.pi * np.arange(frames) / (2 * frames)) ** 2
         roughness = in_time[:, None, None] + down[:, None] + across
         roughness[:, 0, 0] += 1e-3  # a uniform, steady current has no variation
-        folded = (-1, self._folds, sheet.lattice[0], self._folds, sheet.lattice[1])
-        self._inverse = (1 / roughness).astype(np.float32).reshape(folded)
-        self._kernel = sheet.kernel_spectrum.reshape(folded)
+        self._folds = folds
+        self._inverse = (1 / roughness).astype(np.float32)
+        self._kernel = sheet.kernel_spectrum / np.float32(folds)
         self._spread = self._inverse * self._kernel
-        self._stiffness = np.float32(weights.penalty / _DATA_PENALTY)
+        self._stiffness = weights.penalty / _DATA_PENALTY
         self._gain = 1 / (self._stiffness + self._sampled(self._spread))
-        self._cells = sheet.cells
 
     def solve(self, wanted: np.ndarray, divergence: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """The currents, and their potentials on the lattice, from a and Dᵀb."""
-        from scipy import fft  # several times quicker than numpy's in single precision
-
-        target = fft.rfftn(wanted, axes=(1, 2, 0))
+        target = self._on_lattice.forward(wanted)
         if divergence is None:
-            spectrum = np.zeros(self._inverse.shape, np.complex64)
+            spectrum = np.zeros_like(self._inverse)
         else:
-            spectrum = fft.rfftn(divergence, axes=(1, 2, 0)).reshape(self._inverse.shape)
+            spectrum = self._on_cells.forward(divergence)
             spectrum *= self._inverse
         force = self._gain * (target - self._sampled(spectrum))
-        spectrum += self._spread * force[:, None, :, None, :]
-        currents = fft.irfftn(spectrum.reshape(-1, *self._cells), (*self._cells, self._frames), (1, 2, 0))
-        modelled = fft.irfftn(target - self._stiffness * force, (*wanted.shape[1:], self._frames), (1, 2, 0))
-        return currents, modelled
+        spectrum += self._spread * np.tile(force, (1, self._folds, self._folds))
+        return self._on_cells.inverse(spectrum), self._on_lattice.inverse(target - self._stiffness * force)
 
     def _sampled(self, spectrum: np.ndarray) -> np.ndarray:
-        return (self._kernel * spectrum).sum(axis=1).sum(axis=2) / self._folds**2
+        """The spectrum of the potentials on the lattice, from that of the currents."""
+        frames, rows, columns = spectrum.shape
+        down = np.einsum(
+            "fn,tfn->tn", self._kernel.reshape(self._folds, -1), spectrum.reshape(frames, self._folds, -1)
+        )
+        return np.sum(np.split(down.reshape(frames, rows // self._folds, columns), self._folds, 2), axis=0)
 
 
-def _differences(values: np.ndarray, root_k: np.float32) -> np.ndarray:
-    """D: the periodic forward differences along each axis."""
-    steps = np.empty((3, *values.shape), np.float32)
-    for axis, step in enumerate(steps):
-        along, out = np.moveaxis(values, axis, 0), np.moveaxis(step, axis, 0)
-        np.subtract(along[1:], along[:-1], out=out[:-1])
-        np.subtract(along[0], along[-1], out=out[-1])
+def _differences(values: np.ndarray, root_k: float, out: np.ndarray) -> np.ndarray:
+    """D: the forward differences along each axis, periodic in space and 0 after the last frame."""
+    # One pass over the flat array is quicker than many short rows; only the seams are then put right.
+    flat = values.reshape(-1)
+    for steps, stride in zip(out, (values[0].size, values.shape[2], 1), strict=True):
+        np.subtract(flat[stride:], flat[:-stride], out=steps.reshape(-1)[:-stride])
+    out[0, -1] = 0
+    out[0] *= root_k
+    out[1, :, -1] = values[:, 0] - values[:, -1]
+    out[2, :, :, -1] = values[:, :, 0] - values[:, :, -1]
+    return out
+
+
+def _divergence(steps: np.ndarray, root_k: float) -> np.ndarray:
+    """Dᵀ. It overwrites `steps`."""
     steps[0] *= root_k
-    return steps
-
-
-def _divergence(steps: np.ndarray, root_k: np.float32) -> np.ndarray:
-    """Dᵀ. It uses up `steps`."""
-    steps[0] *= root_k
-    total = -steps.sum(axis=0)
-    for axis, step in enumerate(steps):
-        along, out = np.moveaxis(step, axis, 0), np.moveaxis(total, axis, 0)
-        out[1:] += along[:-1]
-        out[0] += along[-1]
+    total = np.negative(steps[0])
+    total -= steps[1]
+    total -= steps[2]
+    total[:, 0] += steps[1, :, -1]
+    total[:, :, 0] += steps[2, :, :, -1]
+    steps[1, :, -1] = steps[2, :, :, -1] = 0
+    for along, stride in zip(steps, (total[0].size, total.shape[2], 1), strict=True):
+        total.reshape(-1)[stride:] += along.reshape(-1)[:-stride]
     return total
