@@ -34,6 +34,8 @@ _FLAGS = {
         ("variable", str, "NAME", "the variable, data set, stream or sheet that holds the signals"),
         ("channels", str, "1-192", "the channels to read: numbers from 1, ranges or names, with commas"),
         ("aux", str, "ECG=193,194", "the ECG and reference leads, or `none` (else they are told by name)"),
+        ("electrograms", str, None, "their kind (else it is told from the file, the names or the signals)"),
+        ("amplitudes", str, None, "whether they are true voltages (else as the file says)"),
         ("start_ms", milliseconds, "MS", "read from this time: in ms, or as 90s or 5min"),
         ("duration_ms", milliseconds, "MS", "read this long; times still count from the file's first sample"),
     ),

@@ -87,6 +87,8 @@ def assemble(
     factors, assumed = _mv_factors(source, options, rows, notes)
     mv, digest = _samples(source, rows, factors, stretch, progress)
     signals_mv = mv[: len(arranged.array)]
+    calibrated = _is_calibrated(source, options, arranged.array, signals_mv)
+    bipolar = _is_bipolar(source, options, arranged, notes)
     if assumed:
         notes.append(_assumed_unit(signals_mv, [arranged.names[channel] for channel in assumed], len(rows)))
     if arranged.layout is not None and (options.layout or isinstance(source.layout, str)):
@@ -105,7 +107,37 @@ def assemble(
         tuple(notes),
         source.identifiers,
         digest,
+        bipolar=bipolar,
+        calibrated=calibrated,
+        reconstructed=source.reconstructed,
     )
+
+
+def _is_bipolar(source: Source, options: ReadOptions, arranged: Arrangement, notes: list[str]) -> bool | None:
+    """None unless the user says, or the file does for most of the array and of one kind only."""
+    if options.electrograms:
+        return options.electrograms == "bipolar"
+    stated = {channel: source.bipolar[channel] for channel in arranged.array if channel in source.bipolar}
+    if len(kinds := set(stated.values())) > 1:
+        bipoles = [arranged.names[channel] for channel, is_bipole in stated.items() if is_bipole]
+        notes.append(
+            f"it holds unipolar electrograms and bipolar ones ({listed(bipoles, 4)}), which are marked by "
+            "different rules; pick one kind with --channels"
+        )
+    return kinds.pop() if len(kinds) == 1 and 2 * len(stated) > len(arranged.array) else None
+
+
+def _is_calibrated(source: Source, options: ReadOptions, array: Sequence[int], start_mv: np.ndarray) -> bool:
+    """Values without a unit count as calibrated if they are of a size that mV can have."""
+    if options.amplitudes:
+        return options.amplitudes == "calibrated"
+    if source.uncalibrated.intersection(array) and options.scale is None:
+        return False
+    units = [source.unit_of(channel).strip() for channel in array]
+    if options.unit or all(map(voltage_unit, units)):
+        return True
+    in_other_unit = any(unit and not voltage_unit(unit) for unit in units)
+    return not in_other_unit and _unlikely_swing_mv(start_mv) is None
 
 
 def _mv_factors(
@@ -119,13 +151,18 @@ def _mv_factors(
     return factors, [row for row, unit in zip(rows, stored, strict=True) if not (unit or options.unit)]
 
 
-def _assumed_unit(signals_mv: np.ndarray, names: Sequence[str], of: int) -> str:
-    which = "" if len(names) == of else f" for {listed(names)}"
+def _unlikely_swing_mv(signals_mv: np.ndarray) -> float | None:
+    """The typical channel's range, if no electrogram has such a size."""
     start = signals_mv[:, :20_000]
     swings = np.fmax.reduce(start, axis=1).astype(float) - np.fmin.reduce(start, axis=1)
     typical = float(np.median(swings[swings > 0])) if (swings > 0).any() else 1.0
-    plausible = _PLAUSIBLE_SWING_MV[0] <= typical <= _PLAUSIBLE_SWING_MV[1]
-    doubt = "" if plausible else f", although swings of {float(f'{typical:.2g}'):,g} mV are unlikely"
+    return None if _PLAUSIBLE_SWING_MV[0] <= typical <= _PLAUSIBLE_SWING_MV[1] else typical
+
+
+def _assumed_unit(signals_mv: np.ndarray, names: Sequence[str], of: int) -> str:
+    which = "" if len(names) == of else f" for {listed(names)}"
+    swing_mv = _unlikely_swing_mv(signals_mv)
+    doubt = "" if swing_mv is None else f", although swings of {float(f'{swing_mv:.2g}'):,g} mV are unlikely"
     return f"{NO_UNIT}{which}, so mV is assumed{doubt}; --unit sets it"
 
 

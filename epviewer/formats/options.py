@@ -17,6 +17,8 @@ DECIMALS = ("point", "comma")
 BYTE_ORDERS = ("little", "big")
 SAMPLE_TYPES = ("int8", "uint8", "int16", "uint16", "int24", "int32", "uint32", "float32", "float64")
 EMPTY_ROWS = ("gaps", "skip")
+ELECTROGRAMS = ("unipolar", "bipolar")
+AMPLITUDES = ("calibrated", "uncalibrated")
 NO_AUX = "none"
 
 CHOICES: dict[str, Sequence[object]] = {
@@ -30,6 +32,8 @@ CHOICES: dict[str, Sequence[object]] = {
     "empty_rows": EMPTY_ROWS,
     "byte_order": BYTE_ORDERS,
     "dtype": SAMPLE_TYPES,
+    "electrograms": ELECTROGRAMS,
+    "amplitudes": AMPLITUDES,
 }
 _RANGES = {
     "rate_hz": (1e-3, 1e7),
@@ -80,6 +84,9 @@ class ReadOptions:
     channel_count: int | None = None
     byte_order: str | None = None
     header_bytes: int | None = None
+
+    electrograms: str | None = None
+    amplitudes: str | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():

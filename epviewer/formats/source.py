@@ -36,6 +36,9 @@ class Source:
     variables: tuple[str, ...] = ()  # what else could be read from this file, this one included
     notes: tuple[str, ...] = ()
     identifiers: Mapping[str, str] = field(default_factory=dict)
+    bipolar: Mapping[int, bool] = field(default_factory=dict)  # of the channels for which the file says
+    uncalibrated: frozenset[int] = frozenset()  # channels whose voltages the file calls nominal
+    reconstructed: bool = False  # by ECG imaging
 
     def __post_init__(self) -> None:
         check_size(self.channels, self.samples)

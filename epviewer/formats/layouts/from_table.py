@@ -115,8 +115,6 @@ def _positioned(
     if points.shape[1] == 3 and not np.ptp(points[:, 2]):
         points = points[:, :2]
     layout = Layout(points, _grid_index(points) if points.shape[1] == 2 else None)
-    if layout.is_surface and len(layout.mesh):
-        layout = Layout(points, triangles=layout.mesh)
     if options.pitch_mm or stated:
         return with_pitch(layout, options.pitch_mm), ()
     if layout.pitch_mm >= _LEAST_PITCH_UM:

@@ -61,6 +61,7 @@ def native_source(file: "h5py.File") -> Source:
     layout = _layout(file, channels)
     names = _names(file, channels)
     identifiers = member(file, "identifiers")
+    bipolar = _number(file, "bipolar")
     return Source(
         "epviewer HDF5",
         channels + len(aux),
@@ -82,6 +83,9 @@ def native_source(file: "h5py.File") -> Source:
         identifiers={}
         if identifiers is None
         else {key: text_attribute(identifiers, key) for key in identifiers.attrs},
+        bipolar={} if bipolar is None else dict.fromkeys(range(channels), bool(bipolar)),
+        uncalibrated=frozenset(range(channels) if _number(file, "calibrated") == 0 else ()),
+        reconstructed=bool(_number(file, "reconstructed")) or "ecgi" in file,
     )
 
 
@@ -155,7 +159,11 @@ def write_native(
             description=recording.description.replace("\0", " "),
             simulated=int(recording.simulated),
             start_ms=float(recording.start_ms),
+            calibrated=int(recording.calibrated),
+            reconstructed=int(recording.reconstructed),
         )
+        if recording.bipolar is not None:
+            file.attrs["bipolar"] = int(recording.bipolar)
         chunks = tuple(np.minimum(_CHUNK, recording.signals_mv.shape))
         packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
         signals = file.create_dataset("signals", data=recording.signals_mv, chunks=chunks, **packing)

@@ -165,6 +165,11 @@ def wfdb_source(path: Path, options: ReadOptions, progress: Progress) -> Source:
         intact_samples=held * per_frame,
         notes=tuple(_notes(signals, comments)),
         identifiers={"comments": comments} if comments else {},
+        uncalibrated=frozenset(
+            channel
+            for channel, signal in enumerate(signals)
+            if not signal.gain or "uncalibrated" in comments.lower()
+        ),
     )
 
 

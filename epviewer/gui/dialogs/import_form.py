@@ -50,6 +50,12 @@ _TABS = {
         ),
         Question("rate_hz", "Sampling rate", _FILE, "Samples per second. It is never guessed", _number, "Hz"),
         Question("unit", "Unit", "as in the file, else mV", "The unit of the stored values"),
+        Question(
+            "electrograms",
+            "Electrograms",
+            "found from the file",
+            "Unipolar and bipolar electrograms are marked by different rules",
+        ),
         Question("channels", "Channels", "all", "Numbers from 1, ranges or names, such as 1-192"),
         Question(
             "aux", "ECG, reference", "by their names", "The leads kept apart, such as ECG=193,194, or none"
@@ -91,6 +97,7 @@ _TABS = {
         Question("empty_rows", "Empty rows", "ask", "What rows of empty cells are, in a table without times"),
         Question("encoding", "Encoding", "found from the file", "The text's code page, such as cp1250"),
         Question("scale", "Scale", "1", "Multiply the stored values by this to get the unit", _number),
+        Question("amplitudes", "Amplitudes", _FILE, "Thresholds in mV need calibrated amplitudes"),
         Question("dtype", "Raw type", "not raw binary", "Read the file as bare samples of this type"),
         Question("channel_count", "Raw channels", "", "The number of channels in raw binary", int),
         Question("byte_order", "Byte order", "default (little)", "The byte order of raw binary"),
@@ -100,7 +107,8 @@ _TABS = {
 }
 _QUESTIONS = {question.option: question for questions in _TABS.values() for question in questions}
 _LAYOUT_FILES = (
-    "Positions or geometry (*.csv *.tsv *.txt *.xlsx *.pts *.mat *.vtk *.ply *.stl *.obj);;All files (*)"
+    "Positions or geometry (*.csv *.tsv *.txt *.xlsx *.json *.pts *.mat *.vtk *.vtu *.vtp *.ply *.stl *.obj "
+    "*.off);;All files (*)"
 )
 
 
