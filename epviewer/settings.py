@@ -19,10 +19,11 @@ class Description:
     limits: tuple[float, float] | None = None
     choices: tuple[str, ...] = ()
     flag: str = ""  # replaces the flag that is made from the section's and the field's names
+    path: bool = False  # the text is the path of a file, or empty for none
 
 
 def setting(default: Any, label: str, help: str, **more: Any) -> Any:
-    """A field of a `Section`: bool, int, float, str with `choices`, or `float | None` for automatic."""
+    """A field of a `Section`: bool, int, float, str (`choices` or `path`), or `float | None` (automatic)."""
     return dataclasses.field(default=default, metadata={"description": Description(label, help, **more)})
 
 
@@ -45,7 +46,8 @@ class Option:
             return None if isinstance(value, bool) else "must be true or false"
         if self.kind is str:
             fits = isinstance(value, str) and (not about.choices or value in about.choices)
-            return None if fits else f"must be one of {', '.join(about.choices)}"
+            wanted = f"one of {', '.join(about.choices)}" if about.choices else "text"
+            return None if fits else f"must be {wanted}"
         if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
             return "must be a number"
         if self.kind is int and not isinstance(value, numbers.Integral):

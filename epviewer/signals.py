@@ -5,11 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from epviewer.disk_array import is_on_disk
 from epviewer.geometry.layout import Layout
+
+_EXCERPT_MS = 10_000.0
 
 
 @dataclass(frozen=True, eq=False)
 class Signals:
+    """In a long recording `mv` and `gaps` stay on disk; `between` brings any stretch into memory."""
+
     mv: np.ndarray  # channels × samples, float32, all finite: zero on a bad channel, bridged in a gap
     rate_hz: float
     layout: Layout | None
@@ -21,6 +26,10 @@ class Signals:
     ventricular_ms: np.ndarray | None = None  # ventricular beats, whose far field may remain
     stimuli_ms: np.ndarray | None = None  # the starts of pacing artefacts
     layout_trusted: bool = True  # false where the signals contradict the positions
+
+    @property
+    def on_disk(self) -> bool:
+        return is_on_disk(self.mv)
 
     @property
     def step_ms(self) -> float:
@@ -39,7 +48,8 @@ class Signals:
         last = self.mv.shape[1] - 1
         place = ((times_ms - self.start_ms) / self.step_ms).clip(0, last)
         before = place.astype(int)
-        left, right = self.mv[channel, before], self.mv[channel, np.minimum(before + 1, last)]
+        channel, before = np.broadcast_arrays(channel, before)
+        left, right = self.mv[channel, np.stack([before, np.minimum(before + 1, last)])]
         return left + (place - before) * (right - left)
 
     def samples_between(self, start_ms: float, end_ms: float) -> slice:
@@ -50,9 +60,15 @@ class Signals:
         return slice(first, min(max(last + 1, first), self.mv.shape[1]))
 
     def between(self, start_ms: float, end_ms: float) -> "Signals":
-        """A view of a stretch, on the same clock."""
+        """A stretch in memory, on the same clock."""
         kept = self.samples_between(start_ms, end_ms)
         gaps = None if self.gaps is None else self.gaps[:, kept]
         return replace(
             self, mv=self.mv[:, kept], gaps=gaps, start_ms=self.start_ms + kept.start * self.step_ms
+        )
+
+    def excerpt(self) -> "Signals":
+        """Signals in memory from which to judge the whole: all of them, or the start of those on disk."""
+        return (
+            self.between(self.start_ms, self.start_ms + _EXCERPT_MS - self.step_ms) if self.on_disk else self
         )

@@ -25,6 +25,10 @@ def _number_or_automatic(text: str) -> float | None:
         raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor auto") from None
 
 
+def _absolute(text: str) -> str:
+    return str(Path(text).absolute()) if text else ""
+
+
 def _add_flag(group: Any, kind: type[Section], option: Option) -> None:
     about = option.description
     default = "auto" if option.default is None else f"{option.default} {about.unit}".strip()
@@ -33,6 +37,8 @@ def _add_flag(group: Any, kind: type[Section], option: Option) -> None:
         how = {"action": argparse.BooleanOptionalAction}
     elif about.choices:
         how = {"choices": about.choices}
+    elif about.path:
+        how, default = {"type": _absolute, "metavar": "FILE"}, option.default or "none"
     else:
         how = {"type": _number_or_automatic if option.optional else option.kind, "metavar": "N"}
     flag = about.flag or f"--{kind.NAME}-{option.name}".replace("_", "-")

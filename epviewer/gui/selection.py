@@ -18,6 +18,8 @@ class Selection:
     window_ms: tuple[float, float] | None = None  # a stretch of time that is mapped in place of a wave
     time_ms: float = 0.0
     span_ms: tuple[float, float] = (0.0, 1.0)  # what the electrograms show; it holds still during edits
+    region: frozenset[int] | None = None  # the electrodes that summaries are over; None for all
+    kind: str | None = None  # the kind of wave that summaries and maps of all waves are over; None for all
 
 
 def span_around(first_ms: float, last_ms: float) -> tuple[float, float]:
@@ -36,9 +38,12 @@ def _commonest(waves: np.ndarray, favourite: int | None = None) -> int | None:
 
 def wave_at(marks: Marks, time_ms: float, shown: int | None) -> int | None:
     """The wave that is crossing the array at this time, or else the nearest."""
-    distance_ms = np.abs(marks.lat_ms - time_ms)
-    near = np.flatnonzero(distance_ms <= distance_ms.min(initial=np.inf) + SAME_BEAT_MS)
-    return _commonest(marks.wave[near[np.argsort(distance_ms[near])[:_VOTERS]]], shown)
+    if not len(marks):
+        return None
+    nearest = marks.nearest(np.arange(marks.channel[-1] + 1), time_ms)
+    reach_ms = np.abs(marks.lat_ms[nearest[nearest >= 0]] - time_ms).min() + SAME_BEAT_MS
+    near = marks.indices_between(time_ms - reach_ms, time_ms + reach_ms)
+    return _commonest(marks.wave[near[np.argsort(np.abs(marks.lat_ms[near] - time_ms))[:_VOTERS]]], shown)
 
 
 def wave_like(marks: Marks, lat_ms: np.ndarray) -> int | None:

@@ -27,14 +27,21 @@ _FIRST_SPAN_MS = 300.0
 class Session(QObject):
     opened = pyqtSignal()  # another study; its analysis is None until `analysed`
     analysed = pyqtSignal()  # the signals, the marks, the settings or the stage changed
-    shifted = pyqtSignal()  # another wave or time window
+    wave_changed = pyqtSignal()  # another wave or time window
     selected = pyqtSignal()  # other electrodes
-    ticked = pyqtSignal()  # the time cursor moved
-    overlaid = pyqtSignal()  # `traces` or `other_marks` changed
+    cursor_moved = pyqtSignal()  # the time cursor moved
+    overlays_changed = pyqtSignal()  # `traces` or `other_marks` changed
     restyled = pyqtSignal()  # the theme changed
-    pointed = pyqtSignal(str)  # what lies under the pointer
-    told = pyqtSignal(str)  # a passing word for the status bar
+    hover_text = pyqtSignal(str)  # what lies under the pointer
+    status_message = pyqtSignal(str)  # a passing word for the status bar
     warned = pyqtSignal(str)  # stays in view until it is dismissed
+    scope_changed = pyqtSignal()  # the region or the kind of wave that summaries are over
+
+    told = property(lambda self: self.status_message)
+    pointed = property(lambda self: self.hover_text)
+    shifted = property(lambda self: self.wave_changed)
+    ticked = property(lambda self: self.cursor_moved)
+    overlaid = property(lambda self: self.overlays_changed)
 
     def __init__(self, parent: QObject | None = None) -> None:
         super().__init__(parent)
@@ -132,12 +139,12 @@ class Session(QObject):
         if self._traces.get(owner) is not traces:
             self._traces.pop(owner, None)
             self._traces |= {owner: traces} if traces else {}
-            self.overlaid.emit()
+            self.overlays_changed.emit()
 
     def show_marks(self, name: str, marks: Marks | None) -> None:
         self.other_marks.pop(name, None)
         self.other_marks |= {} if marks is None else {name: marks}
-        self.overlaid.emit()
+        self.overlays_changed.emit()
 
     def select(
         self, channel: int | None = None, wave: int | None = None, time_ms: float | None = None
@@ -171,10 +178,8 @@ class Session(QObject):
 
     def select_near(self, channel: int, time_ms: float) -> None:
         """Select a channel's mark near this time, or without one just the channel and the time."""
-        own = self.marks.on_channel(channel)
-        distance_ms = np.abs(self.marks.lat_ms[own] - time_ms)
-        if distance_ms.min(initial=np.inf) <= SAME_BEAT_MS:
-            self.select_mark(own.start + int(distance_ms.argmin()))
+        if (index := int(self.marks.nearest(channel, time_ms, SAME_BEAT_MS))) >= 0:
+            self.select_mark(index)
         else:
             self.select(channel=channel)
             self.scrub(time_ms)
@@ -184,6 +189,15 @@ class Session(QObject):
         if chosen := frozenset(map(int, channels)):
             channel = self.selection.channel if self.selection.channel in chosen else min(chosen)
             self._change(replace(self.selection, channel=channel, channels=chosen))
+
+    def set_region(self, channels: Iterable[int] | None) -> None:
+        """Choose the electrodes that summaries are over; None for all."""
+        region = None if channels is None else frozenset(map(int, channels)) or None
+        self._change(replace(self.selection, region=region))
+
+    def set_kind(self, kind: str | None) -> None:
+        """Choose the kind of wave that summaries and maps of all waves are over; None for all."""
+        self._change(replace(self.selection, kind=kind))
 
     def scrub(self, time_ms: float) -> None:
         """Move the time cursor. The wave follows, unless the cursor stays within a chosen time window."""
@@ -269,15 +283,17 @@ class Session(QObject):
 
     def _change(self, new: Selection) -> None:
         old = self.selection
-        shifted = (new.wave, new.window_ms, new.span_ms) != (old.wave, old.window_ms, old.span_ms)
+        other_wave = (new.wave, new.window_ms, new.span_ms) != (old.wave, old.window_ms, old.span_ms)
         self._hold(new)
-        if shifted:
+        if other_wave:
             self.worker.give_way()
-            self.shifted.emit()
+            self.wave_changed.emit()
         if (new.channel, new.channels) != (old.channel, old.channels):
             self.selected.emit()
+        if (new.region, new.kind) != (old.region, old.kind):
+            self.scope_changed.emit()
         if new.time_ms != old.time_ms:
-            self.ticked.emit()
+            self.cursor_moved.emit()
             if self._pipeline is not None:
                 self._pipeline.look_at(new.time_ms)
 
@@ -304,7 +320,8 @@ class Session(QObject):
         wave = self.marks.first_full_wave()
         if wave is None:
             return selection
-        members = np.flatnonzero(self.marks.wave == wave)
+        members = self.marks.indices_in_wave(wave)
         middle = members[np.argsort(self.marks.lat_ms[members])[len(members) // 2]]
         channel, time_ms = int(self.marks.channel[middle]), float(self.marks.lat_ms[middle])
-        return self._with_wave(Selection(channel, frozenset({channel}), time_ms=time_ms), wave)
+        chosen = replace(selection, channel=channel, channels=frozenset({channel}), time_ms=time_ms)
+        return self._with_wave(chosen, wave)
