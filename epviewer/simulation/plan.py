@@ -7,6 +7,7 @@ import numpy as np
 
 from epviewer.simulation.sheet import Sheet
 from epviewer.simulation.stepping import Stimulus
+from epviewer.simulation.wall import LowerLayer
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,13 @@ class Plan:
     refractoriness: Callable[[float], np.ndarray | float] = lambda time_ms: 1.0
     cycle_share: np.ndarray | None = None  # y by x: how far through a cycle each cell starts; None for rest
     ventricular_ms: np.ndarray | None = None  # of ventricles that follow the atria; None if they do not
+    lower: LowerLayer | None = None  # with it, stimuli, refractoriness and cycle shares cover both layers
+
+    @property
+    def conducts(self) -> np.ndarray:
+        """For each cell of every layer, whether it is not scar."""
+        sheets = [self.sheet] if self.lower is None else [self.sheet, self.lower.sheet]
+        return np.concatenate([sheet.conductivity.ravel() > 0 for sheet in sheets])
 
 
 @dataclass(frozen=True)

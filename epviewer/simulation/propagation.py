@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from epviewer.progress import Progress, no_progress
 from epviewer.simulation.models import diffusivity_mm2_per_ms, make_cells
 from epviewer.simulation.plan import Plan
 from epviewer.simulation.sheet import SheetDiffusion
-from epviewer.simulation.stepping import Activations, Tissue, start_in_mid_cycle
+from epviewer.simulation.stepping import Activations, Cells, Tissue, start_in_mid_cycle
 from epviewer.simulation.tips import TIP_EVERY_MS, tips
+from epviewer.simulation.wall import WallDiffusion
 
 _BLOCK_FRAMES = 50
 _REFRESH_MS = 10.0
@@ -31,20 +33,23 @@ class Course:
 
 def tissue_of(
     plan: Plan,
-    model: str,
+    model: str | Callable[[int], Cells],
     frame_ms: float = math.inf,
     step_ms: float = math.inf,
     progress: Progress = no_progress,
 ) -> Tissue:
-    """The plan's tissue, ready to advance."""
-    sheet = plan.sheet
-    cells = make_cells(model, sheet.conductivity.size)
+    """The plan's tissue, ready to advance. `model` is a name, or makes a given number of cells."""
+    make = partial(make_cells, model) if isinstance(model, str) else model
+    cells = make(len(plan.conducts))
     if plan.cycle_share is not None:
-        start_in_mid_cycle(
-            cells, make_cells(model, 1), (plan.cycle_share * (sheet.conductivity > 0)).ravel(), progress
-        )
+        start_in_mid_cycle(cells, make(1), plan.cycle_share.ravel() * plan.conducts, progress)
     cells.refractoriness[:] = np.ravel(plan.refractoriness(-plan.settling_ms))
-    diffusion = SheetDiffusion(sheet, diffusivity_mm2_per_ms(cells, plan.speed_m_per_s))
+    diffusivity = diffusivity_mm2_per_ms(cells, plan.speed_m_per_s)
+    diffusion = (
+        SheetDiffusion(plan.sheet, diffusivity)
+        if plan.lower is None
+        else WallDiffusion(plan.sheet, plan.lower, diffusivity)
+    )
     frame_ms = min(frame_ms, cells.longest_slow_step_ms)
     start_ms = -math.floor(plan.settling_ms / frame_ms) * frame_ms
     return Tissue(cells, diffusion, plan.stimuli, frame_ms, step_ms, start_ms)
@@ -73,7 +78,7 @@ def propagate(
     plan: Plan, tissue: Tissue, watch: Callable[[np.ndarray], None], progress: Progress = no_progress
 ) -> Course:
     """Run to the end. `watch` is given each block of frames × cells in mV, and may not keep the array."""
-    block = np.empty((_BLOCK_FRAMES, plan.sheet.conductivity.size), np.float32)
+    block = np.empty((_BLOCK_FRAMES, len(plan.conducts)), np.float32)
     every = max(round(TIP_EVERY_MS / tissue.frame_ms), 1)
     found = [np.empty((0, 4))]
     earlier_mv, count = None, 0
@@ -82,10 +87,11 @@ def propagate(
         if count % _BLOCK_FRAMES == 0:
             watch(block)
         if plan.duration_ms is not None and (count - 1) % every == every // 2:
+            upper_mv = potential_mv[: plan.sheet.conductivity.size]
             if earlier_mv is not None:
                 time_ms = tissue.time_ms - every * tissue.frame_ms / 2
-                found.append(np.insert(tips(plan.sheet, earlier_mv, potential_mv), 0, time_ms, axis=1))
-            earlier_mv = potential_mv.copy()
+                found.append(np.insert(tips(plan.sheet, earlier_mv, upper_mv), 0, time_ms, axis=1))
+            earlier_mv = upper_mv.copy()
     watch(block[: count % _BLOCK_FRAMES])
     activations = tissue.take_activations().since(0.0)
     return Course(plan, tissue.frame_ms, tissue.step_ms, activations, np.concatenate(found))

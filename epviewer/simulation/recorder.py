@@ -7,10 +7,11 @@ from epviewer.progress import Progress, no_progress, part
 from epviewer.recording import Recording
 from epviewer.simulation.amplifier import Amplifier, corrupt, sampled, some_channels
 from epviewer.simulation.electrograms import lead_field
+from epviewer.simulation.plan import Plan
 from epviewer.simulation.propagation import Course
-from epviewer.simulation.sheet import Sheet
 from epviewer.simulation.truth import Simulation, Truth
 from epviewer.simulation.ventricles import far_field, irregular_beats
+from epviewer.simulation.wall import breakthroughs
 
 _LIFT_MM = (0.7, 1.8)
 _BLUR_MS = 0.6
@@ -38,7 +39,7 @@ class Recorder:
 
     def __init__(
         self,
-        sheet: Sheet,
+        plan: Plan,
         layout: Layout,
         height_mm: float,
         amplifier: Amplifier,
@@ -50,7 +51,7 @@ class Recorder:
         self._lifted = some_channels(contact, len(layout), amplifier.poor_contact)
         heights = np.full(len(layout), float(height_mm))
         heights[self._lifted] += contact.uniform(*_LIFT_MM, len(self._lifted))
-        self._field = lead_field(sheet, layout.positions_mm, heights, progress)
+        self._field = lead_field(plan.sheet, layout.positions_mm, heights, progress, plan.lower)
         self._blocks: list[np.ndarray] = []
 
     def watch(self, block_mv: np.ndarray) -> None:
@@ -67,6 +68,9 @@ class Recorder:
         recording = Recording(
             mv, amplifier.rate_hz, channel_names(layout), layout, aux_mv, 0.0, description, simulated=True
         )
+        more = {"poor_contact": self._lifted, "anisotropy": np.array(sheet.anisotropy)}
+        if plan.lower is not None:
+            more["breakthroughs"] = breakthroughs(sheet, plan.lower, activations)
         truth = Truth(
             activations.of(sheet.cells_under(layout.positions_mm)),
             dead,
@@ -80,7 +84,7 @@ class Recorder:
             else None,
             None if one_beat else course.singularities,
             ventricular_ms,
-            {"poor_contact": self._lifted, "anisotropy": np.array(sheet.anisotropy)},
+            more,
         )
         return Simulation(recording, truth)
 

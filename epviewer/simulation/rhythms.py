@@ -1,4 +1,4 @@
-"""Plans of fast rhythms: pacing round a block, rotors and fibrillation."""
+"""Plans of fast rhythms: pacing round a block, rotors, and fibrillation in one layer or two."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,6 +11,7 @@ from epviewer.simulation.plan import Plan, Stage
 from epviewer.simulation.sheet import Sheet
 from epviewer.simulation.stepping import Stimulus
 from epviewer.simulation.substrates import cut_line, disc, heading, smooth_noise
+from epviewer.simulation.wall import LowerLayer
 
 _SETTLING_MS = 400.0
 _MM2_PER_SEPTUM = 170.0
@@ -84,7 +85,7 @@ def _shifting_refractoriness(stage: Stage, sheet: Sheet) -> Callable[[float], np
     return at
 
 
-def _arriving_wavelets(stage: Stage, sheet: Sheet) -> list[Stimulus]:
+def _arriving_wavelets(stage: Stage, sheet: Sheet, from_below: bool = True) -> list[Stimulus]:
     """The sheet is a patch of a fibrillating atrium: wavelets come in over its border, or from below."""
     assert stage.duration_ms is not None
     breaking, *sources = stage.random.spawn(3)
@@ -98,14 +99,14 @@ def _arriving_wavelets(stage: Stage, sheet: Sheet) -> list[Stimulus]:
             while (time_ms := time_ms + source.gamma(3, 7)) < stop_ms:
                 stimuli.append(Stimulus(time_ms, cells))
     time_ms = 0.0
-    while (time_ms := time_ms + breaking.exponential(300)) < stage.duration_ms:
+    while from_below and (time_ms := time_ms + breaking.exponential(300)) < stage.duration_ms:
         place = complex(*(breaking.uniform(0, 1, 2) * stage.size_mm))
         stimuli.append(Stimulus(time_ms, sheet.living(disc(sheet, place, 1.8))))
     return stimuli
 
 
-def fibrillation(stage: Stage) -> Plan:
-    random, sheet = stage.random, healthy_sheet(stage, (12, 15))
+def fibrillation(stage: Stage, margin_mm: tuple[float, float] = (12, 15), from_below: bool = True) -> Plan:
+    random, sheet = stage.random, healthy_sheet(stage, margin_mm)
     add_fibrosis(stage, sheet, random.uniform(0.16, 0.28), random.uniform(0.1, 0.18), 6)
     fibres = random.uniform(0, 180) + 25 * smooth_noise(sheet, random, 8.0)
     # Collagen parts the bundles lengthwise, so that wavelets run side by side at different times.
@@ -117,9 +118,27 @@ def fibrillation(stage: Stage) -> Plan:
     return Plan(
         sheet,
         random.uniform(0.95, 1.1),
-        _arriving_wavelets(stage, sheet),
+        _arriving_wavelets(stage, sheet, from_below),
         stage.duration_ms,
         _SETTLING_MS,
         _shifting_refractoriness(stage, sheet),
         np.angle(smooth_noise(sheet, random, 7.0) + 1j * smooth_noise(sheet, random, 7.0)) / (2 * np.pi),
+    )
+
+
+def wall(stage: Stage) -> Plan:
+    """Two fibrillating layers, each driven from its own border, that meet only at a few joins."""
+    upper, lower = (fibrillation(stage, (9, 9), from_below=False) for _ in range(2))
+    assert upper.cycle_share is not None and lower.cycle_share is not None
+    size = upper.sheet.conductivity.size
+    joins = tuple(stage.anywhere(0.08) for _ in range(stage.random.integers(3, 8)))
+    return replace(
+        upper,
+        speed_m_per_s=stage.random.uniform(0.75, 0.95),
+        stimuli=[*upper.stimuli, *(Stimulus(each.time_ms, each.cells + size) for each in lower.stimuli)],
+        refractoriness=lambda time_ms: np.stack(
+            [upper.refractoriness(time_ms), lower.refractoriness(time_ms)]
+        ),
+        cycle_share=np.stack([upper.cycle_share, lower.cycle_share]),
+        lower=LowerLayer(lower.sheet, stage.random.uniform(0.8, 1.3), joins),
     )

@@ -33,10 +33,10 @@ class TissueRun:
     blocks: list[np.ndarray]
 
     def potential_mv(self, time_ms: float) -> np.ndarray:
-        """The nearest frame: y by x."""
+        """The nearest frame of the upper layer: y by x."""
         last = sum(len(block) for block in self.blocks) - 1
         block, frame = divmod(min(max(round(time_ms / self.course.frame_ms), 0), last), len(self.blocks[0]))
-        return self.blocks[block][frame].reshape(self.course.plan.sheet.shape) * _KEPT_MV
+        return self.blocks[block][frame].reshape(-1, *self.course.plan.sheet.shape)[0] * _KEPT_MV
 
     def record(
         self,
@@ -48,7 +48,7 @@ class TissueRun:
     ) -> Simulation:
         """By default with the run's own array and an ideal amplifier. `seed` draws the noise and faults."""
         recorder = Recorder(
-            self.course.plan.sheet,
+            self.course.plan,
             self.layout if layout is None else layout,
             height_mm,
             amplifier or Amplifier(),
@@ -84,7 +84,10 @@ def _plan(scenario: SheetScenario, seed: int, settings: SimulationSettings, layo
         sheet = replace(sheet, anisotropy=settings.anisotropy)
     if settings.fibre_degrees is not None:
         sheet = replace(sheet, fibre_degrees=settings.fibre_degrees)
-    return replace(plan, sheet=sheet)
+    lower = plan.lower
+    if lower is not None:
+        lower = replace(lower, joins=tuple(join + complex(left, top) for join in lower.joins))
+    return replace(plan, sheet=sheet, lower=lower)
 
 
 def _model(scenario: SheetScenario, settings: SimulationSettings) -> str:
@@ -144,7 +147,7 @@ def simulate(
     plan = _plan(chosen, seed, settings, layout)
     tissue = _tissue(chosen, plan, settings, progress)
     frames = (plan.duration_ms or 0) / min(tissue.frame_ms, 1000 / (settings.rate_hz or 1000))
-    if len(layout) * max(plan.sheet.conductivity.size, frames) > _MOST_NUMBERS:
+    if len(layout) * max(len(plan.conducts), frames) > _MOST_NUMBERS:
         raise InputError(
             "this would need gigabytes of memory; use fewer electrodes, less time or larger cells"
         )
@@ -153,7 +156,7 @@ def simulate(
     if chosen.as_published:
         height_mm, amplifier = 1.0, Amplifier(rate_hz=5000.0)
     recorder = Recorder(
-        plan.sheet,
+        plan,
         layout,
         settings.height_mm or height_mm,
         amplifier.with_settings(settings),

@@ -59,6 +59,7 @@ _ALL: tuple[Scenario, ...] = (
     SheetScenario(
         "af", "fibrillation: wavelets, irregular cycles", rhythms.fibrillation, (8, 24), 10_000, 0.4
     ),
+    SheetScenario("wall", "fibrillation in two layers, with breakthroughs", rhythms.wall, (8, 24), 4000, 0.4),
     _look_alike("t1", "a block and a slow patch", beats.t1),
     _look_alike("t2", "two blocks and a slow patch", beats.t2),
     _look_alike("t3", "a zigzag path", beats.t3),
