@@ -1,6 +1,7 @@
 """The estimator, from signals to marks."""
 
-from dataclasses import dataclass
+import hashlib
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from epviewer.lat.consensus.beliefs import belief_of
 from epviewer.lat.consensus.choice import choose
 from epviewer.lat.consensus.echoes import without_echoes
 from epviewer.lat.consensus.geometry import Geometry
-from epviewer.lat.consensus.network import Model, load_model
+from epviewer.lat.consensus.network import MODEL_FILE, Model, load_model
 from epviewer.lat.consensus.settings import ConsensusSettings
 from epviewer.lat.consensus.tempo import natural_tick_ms
 from epviewer.lat.consensus.traces import MARGIN, Traces
@@ -84,3 +85,21 @@ def consensus(
         signals, judge.marks, progress, length_ticks * judge.tick_ms, margin_ms, settings.blanking_ms
     )
     return without_echoes(marks, signals, judge.geometry.ring, judge.tick_ms)
+
+
+def candidates(
+    signals: Signals, settings: ConsensusSettings = ConsensusSettings(), progress: Progress = no_progress
+) -> Marks:
+    """Every possible activation, with the probability that a mark there would be right as its confidence."""
+    if unsupported(signals.layout):
+        return Marks.joined([])
+    return consensus(signals, replace(settings, least_belief=0.05, blanking_ms=20.0), progress)
+
+
+def context_ms(signals: Signals) -> float:
+    return 1000.0
+
+
+def model_id(settings: ConsensusSettings = ConsensusSettings()) -> str:
+    """A checksum of the model that these settings use."""
+    return hashlib.sha256(MODEL_FILE.read_bytes()).hexdigest()[:12]
