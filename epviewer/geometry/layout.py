@@ -1,14 +1,25 @@
 """Where the electrodes are."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 from functools import cached_property
 
 import numpy as np
 
 from epviewer.errors import InputError
+from epviewer.geometry.points import nearest
+from epviewer.geometry.topology import Links, edges_of, find_tissues, is_ring, links_of, rim_of, row_order
 
-# Triangles of scattered electrodes with a side longer than this many pitches span a hole or a bay.
-_LONGEST_SIDE = 2.0
+# Given triangles were cut from rectangles if this share of their sides are diagonals.
+_CUT_RECTANGLES = 0.2
+
+
+class LayoutKind(StrEnum):
+    ROW = "row"  # straight or curved; it shows only the speed along it
+    RING = "ring"
+    FLAT = "flat"
+    OPEN = "open"  # a curved surface with a rim, such as a patch or a sock
+    CLOSED = "closed"
 
 
 def read_only(values: object, dtype: type) -> np.ndarray:
@@ -28,6 +39,7 @@ class Layout:
     positions_mm: np.ndarray  # channels × 2, or × 3 on a surface
     grid_index: np.ndarray | None = None  # channels × 2: row and column from 0
     triangles: np.ndarray | None = None  # n × 3 channel indices
+    given: "Layout | None" = None  # what the file said, if `shape.recognised` made this one from it
 
     def __post_init__(self) -> None:
         positions = read_only(self.positions_mm, np.float64)
@@ -82,45 +94,102 @@ class Layout:
         arranged[self.channel_at < 0] = fill
         return arranged
 
+    @property
+    def as_given(self) -> "Layout":
+        """The layout in the file's own coordinates, which is what a copy of the recording should store."""
+        return self if self.given is None else self.given
+
+    def in_file_coordinates(self, points_mm: np.ndarray) -> np.ndarray:
+        """Points × coordinates of this layout, where the file's coordinates have them."""
+        own, given = self.positions_mm, self.as_given.positions_mm
+        if np.array_equal(own, given):
+            return points_mm
+        axes = np.linalg.lstsq(own - own.mean(axis=0), given - given.mean(axis=0), rcond=1e-6)[0]
+        near = nearest(own, points_mm, 1)[:, 0]
+        near = np.arange(len(self)) if np.array_equal(points_mm, own) else near
+        return given[near] + (points_mm - own[near]) @ axes
+
+    @cached_property
+    def kind(self) -> LayoutKind:
+        if not len(self.mesh):
+            return LayoutKind.ROW
+        if self.is_surface:
+            return LayoutKind.OPEN if len(rim_of(self.mesh)) else LayoutKind.CLOSED
+        if self.is_grid or self.triangles is not None:
+            return LayoutKind.FLAT
+        own = np.unique(self.positions_mm[self.tissue == 0], axis=0)
+        order = row_order(own)
+        return LayoutKind.RING if order is not None and is_ring(own[order]) else LayoutKind.FLAT
+
+    @cached_property
+    def tissue(self) -> np.ndarray:
+        """For each channel, its well or patch, counted from 0. No edge or triangle joins two of them."""
+        if self.grid_index is not None and self.triangles is None and self._is_unbroken_grid():
+            return read_only(np.zeros(len(self)), np.int64)
+        return read_only(find_tissues(self.positions_mm, self.triangles), np.int64)
+
+    def _is_unbroken_grid(self) -> bool:
+        """Whether no row or column is empty and no step much longer than the rest. It spares the search."""
+        present = self.channel_at >= 0
+        for axis, pairs in enumerate(self._grid_pairs()):
+            steps_mm = np.linalg.norm(np.diff(self.positions_mm[pairs], axis=1), axis=2)
+            if not present.any(axis=axis).all() or (len(pairs) and steps_mm.max() > 2 * np.median(steps_mm)):
+                return False
+        return True
+
+    def _grid_pairs(self) -> list[np.ndarray]:
+        """The neighbours along the rows, and those along the columns."""
+        at = self.channel_at
+        both = (np.stack(ends, -1).reshape(-1, 2) for ends in ((at[:, :-1], at[:, 1:]), (at[:-1], at[1:])))
+        return [pairs[(pairs >= 0).all(axis=1)] for pairs in both]
+
+    def _grid_triangles(self) -> np.ndarray:
+        at = self.channel_at
+        ring = np.stack([at[:-1, :-1], at[:-1, 1:], at[1:, 1:], at[1:, :-1]], -1).reshape(-1, 4)
+        corners = (ring >= 0).sum(axis=1)
+        full, cut = ring[corners == 4], ring[corners == 3]
+        return np.concatenate([full[:, [0, 1, 2]], full[:, [0, 2, 3]], cut[cut >= 0].reshape(-1, 3)])
+
+    def _within_tissues(self, rows: np.ndarray) -> np.ndarray:
+        return rows[(self.tissue[rows] == self.tissue[rows[:, :1]]).all(axis=1)]
+
+    @cached_property
+    def _links(self) -> Links:
+        """Those of scattered electrodes, tissue by tissue."""
+        tissues = [np.flatnonzero(self.tissue == each) for each in range(self.tissue.max() + 1)]
+        each = [(channels, links_of(self.positions_mm[channels])) for channels in tissues]
+        return Links(
+            np.concatenate([channels[links.edges] for channels, links in each]),
+            np.concatenate([channels[links.triangles] for channels, links in each]),
+            np.concatenate([channels[links.chords] for channels, links in each]),
+        )
+
     @cached_property
     def mesh(self) -> np.ndarray:
         """Triangles that cover the layout, whatever its kind: n × 3 channel indices, perhaps none."""
         if self.triangles is not None:
             return self.triangles
-        if self.is_grid:
-            at = self.channel_at
-            ring = np.stack([at[:-1, :-1], at[:-1, 1:], at[1:, 1:], at[1:, :-1]], -1).reshape(-1, 4)
-            corners = (ring >= 0).sum(axis=1)
-            full, cut = ring[corners == 4], ring[corners == 3]
-            return np.concatenate([full[:, [0, 1, 2]], full[:, [0, 2, 3]], cut[cut >= 0].reshape(-1, 3)])
-        from scipy.spatial import ConvexHull, Delaunay, QhullError
-
-        try:
-            if self.is_surface:
-                # Seen from its centre, a sock or a basket is a sphere, even where it is not convex.
-                outward = self.positions_mm - self.positions_mm.mean(axis=0)
-                lengths = np.linalg.norm(outward, axis=1, keepdims=True)
-                return ConvexHull(outward / np.maximum(lengths, 1e-12)).simplices.astype(np.int64)
-            triangles = Delaunay(self.positions_mm).simplices.astype(np.int64)
-        except QhullError:
-            return np.empty((0, 3), np.int64)
-        points = self.positions_mm[triangles]
-        sides = np.linalg.norm(points - np.roll(points, 1, axis=1), axis=2)
-        return triangles[sides.max(axis=1) <= _LONGEST_SIDE * np.median(sides)]
+        if self.grid_index is not None:
+            return self._within_tissues(self._grid_triangles())
+        return self._links.triangles
 
     @cached_property
     def edges(self) -> np.ndarray:
         """Each pair of neighbours once: n × 2. On a grid, neighbours share a row or a column."""
-        if self.is_grid:
-            at = self.channel_at
-            along_rows = np.stack([at[:, :-1], at[:, 1:]], -1).reshape(-1, 2)
-            along_columns = np.stack([at[:-1], at[1:]], -1).reshape(-1, 2)
-            pairs = np.concatenate([along_rows, along_columns])
-            return pairs[(pairs >= 0).all(axis=1)]
-        if len(self.mesh):
-            return np.unique(np.sort(self.mesh[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2), axis=1), axis=0)
-        in_line = np.lexsort(self.positions_mm.T)
-        return np.stack([in_line[:-1], in_line[1:]], axis=1)
+        return np.concatenate([self.adjacent, self._links.chords]) if self._is_scattered else self.adjacent
+
+    @cached_property
+    def adjacent(self) -> np.ndarray:
+        """The first of `edges`: all but the chords that give a ring its second dimension."""
+        if self._is_scattered:
+            return self._links.edges
+        if self.triangles is not None and not self.is_grid:
+            return edges_of(self.positions_mm, self.triangles, _CUT_RECTANGLES)
+        return self._within_tissues(np.concatenate(self._grid_pairs()))
+
+    @property
+    def _is_scattered(self) -> bool:
+        return self.grid_index is None and self.triangles is None
 
     @cached_property
     def edge_lengths_mm(self) -> np.ndarray:
@@ -130,7 +199,8 @@ class Layout:
     @cached_property
     def pitch_mm(self) -> float:
         """The median distance between neighbours; NaN if there are none."""
-        return float(np.median(self.edge_lengths_mm)) if len(self.edges) else float("nan")
+        lengths_mm = self.edge_lengths_mm[: len(self.adjacent)]
+        return float(np.median(lengths_mm)) if len(lengths_mm) else float("nan")
 
     @cached_property
     def neighbours(self) -> np.ndarray:

@@ -4,10 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from epviewer.geometry.layout import Layout
+from epviewer.geometry.layout import Layout, LayoutKind
+from epviewer.geometry.topology import rim_of, sides_of
 
 # Neighbours that lie within about 20 degrees of one line say nothing of the gradient across it.
-_LEAST_SPREAD = 0.1
+_LEAST_SPREAD = 0.025
 
 
 @lru_cache(maxsize=4)
@@ -58,6 +59,7 @@ def fit_gradient(layout: Layout, channel: np.ndarray, steps: np.ndarray) -> tupl
     """Fit a plane to each row of `steps`: the rise from that channel to each neighbour, NaN to leave one out.
 
     Gives the gradients per mm, NaN where the neighbours do not span a plane, and the rms misfit per mm.
+    On a single row it is the gradient along the row.
     """
     slopes = steps / distances_mm(layout)[channel]
     used = np.isfinite(slopes)
@@ -65,8 +67,13 @@ def fit_gradient(layout: Layout, channel: np.ndarray, steps: np.ndarray) -> tupl
     u, v = np.moveaxis(_directions(layout)[channel] * used[..., None], 2, 0)
     uu, uv, vv, us, vs = ((a * b).sum(axis=1) for a, b in ((u, u), (u, v), (v, v), (u, slopes), (v, slopes)))
     spread = uu * vv - uv**2
-    spread[spread <= _LEAST_SPREAD * uu * vv + 1e-2] = np.nan
+    spread[spread <= _LEAST_SPREAD * (uu + vv) ** 2 + 1e-2] = np.nan
     along_u, along_v = (vv * us - uv * vs) / spread, (uu * vs - uv * us) / spread
+    if layout.kind is LayoutKind.ROW:
+        heading = np.exp(0.5j * np.angle(uu - vv + 2j * uv))
+        weight = ((u * heading.real[:, None] + v * heading.imag[:, None]) ** 2).sum(axis=1)
+        along = heading * ((us * heading.real + vs * heading.imag) / np.where(weight > 0, weight, np.nan))
+        along_u, along_v = along.real, along.imag
     left = slopes - u * along_u[:, None] - v * along_v[:, None]
     misfit = np.sqrt((left**2).sum(axis=1) / np.maximum(used.sum(axis=1), 1))
     tangents = _tangents(layout)[channel]
@@ -81,12 +88,17 @@ def boundaries_mm(layout: Layout) -> np.ndarray:
     """
     ends = layout.positions_mm[layout.edges]
     middle = ends.mean(axis=1)
-    if layout.is_grid or not len(layout.mesh):
+    if layout.is_grid or layout.kind in (LayoutKind.ROW, LayoutKind.RING):
         half = _half_boundaries(layout, ends[:, 1] - ends[:, 0])
+        half[len(layout.adjacent) :] = 0
         return np.stack([middle - half, middle + half], axis=1)
-    sides = layout.mesh[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
-    edge = _edge_rows(layout, sides.min(axis=1), sides.max(axis=1))
-    centres = np.repeat(layout.positions_mm[layout.mesh].mean(axis=1), 3, axis=0)
+    sides = np.sort(sides_of(layout.mesh), axis=1)
+    edge = _edge_rows(layout, *sides.T)
+    is_edge = (np.sort(layout.edges[edge], axis=1) == sides).all(axis=1)
+    centres = layout.positions_mm[layout.mesh].mean(axis=1)
+    # The two halves of a rectangle share its centre.
+    centres[np.flatnonzero(~is_edge) // 3] = layout.positions_mm[sides[~is_edge]].mean(axis=1)
+    edge, centres = edge[is_edge], np.repeat(centres, 3, axis=0)[is_edge]
     first = np.zeros(len(edge), bool)
     first[np.unique(edge, return_index=True)[1]] = True
     lines = np.stack([middle, middle], axis=1)
@@ -114,8 +126,7 @@ def outline_mm(layout: Layout, inside: np.ndarray) -> np.ndarray:
 @lru_cache(maxsize=4)
 def on_rim(layout: Layout) -> np.ndarray:
     """For each electrode, whether a wave can reach it from tissue that no electrode covers."""
-    neighbours = (layout.neighbours >= 0).sum(axis=1)
     if layout.is_grid:
-        return neighbours < 4
-    # A closed fan has as many triangles as neighbours.
-    return np.bincount(layout.mesh.ravel(), minlength=len(layout)) < np.maximum(neighbours, 1)
+        return (layout.neighbours >= 0).sum(axis=1) < 4
+    channels = np.arange(len(layout))
+    return np.isin(channels, rim_of(layout.mesh)) | ~np.isin(channels, layout.mesh)

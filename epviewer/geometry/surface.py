@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from epviewer.geometry.layout import Layout
+from epviewer.geometry.topology import components, rim_of, side_keys, sides_of
 
 _PAIRS_AT_ONCE = 200_000  # of points and triangles; bounds the memory and the length of one call
 _SAMPLES = 8000
@@ -23,7 +24,7 @@ class Surface:
     def of(cls, layout: Layout) -> "Surface":
         surface = cls(layout.positions_mm, _wound_alike(layout.mesh))
         closed = surface.closed
-        piece = _pieces(closed.triangles, len(closed.nodes_mm))[closed.triangles[:, 0]]
+        piece = components(closed.triangles, len(closed.nodes_mm))[closed.triangles[:, 0]]
         inward = np.bincount(piece, closed._cone_volumes)[piece[: len(surface.triangles)]] < 0
         return cls(surface.nodes_mm, np.where(inward[:, None], surface.triangles[:, ::-1], surface.triangles))
 
@@ -63,14 +64,12 @@ class Surface:
     @cached_property
     def rim(self) -> np.ndarray:
         """The sides that belong to one triangle only: n × 2 nodes, in that triangle's direction."""
-        sides = _sides(self.triangles)
-        _, first, count = np.unique(_keys(sides), return_index=True, return_counts=True)
-        return sides[first[count == 1]]
+        return rim_of(self.triangles)
 
     @cached_property
     def openings(self) -> list[np.ndarray]:
         """The rim, split into the sides round each hole."""
-        label = _pieces(self.rim, len(self.nodes_mm))[self.rim[:, 0]]
+        label = components(self.rim, len(self.nodes_mm))[self.rim[:, 0]]
         return [self.rim[label == each] for each in np.unique(label)]
 
     @cached_property
@@ -146,33 +145,15 @@ def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-def _sides(triangles: np.ndarray) -> np.ndarray:
-    return triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
-
-
-def _keys(sides: np.ndarray) -> np.ndarray:
-    """One number for each side, whichever way it runs."""
-    return sides.min(axis=1) * (sides.max(initial=0) + 1) + sides.max(axis=1)
-
-
-def _pieces(linked: np.ndarray, count: int) -> np.ndarray:
-    """A label for each of `count` things, shared by those that the rows of `linked` join."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    ends = (linked[:, :-1].ravel(), linked[:, 1:].ravel())
-    return connected_components(coo_array((np.ones(len(ends[0])), ends), (count, count)), directed=False)[1]
-
-
 def _wound_alike(triangles: np.ndarray) -> np.ndarray:
     """Turn triangles over until neighbours run along their common side in opposite directions."""
-    sides, count = _sides(triangles), len(triangles)
-    keys = _keys(sides)
+    sides, count = sides_of(triangles), len(triangles)
+    keys = side_keys(sides)
     order = np.argsort(keys, kind="stable")
     common = keys[order[1:]] == keys[order[:-1]]
     first, second = order[:-1][common], order[1:][common]
     clash = sides[first, 0] == sides[second, 0]
     # Each triangle appears as it is (k) and turned over (count + k); links join the states that agree.
     as_it_is = np.column_stack([first // 3, second // 3 + count * clash])
-    label = _pieces(np.vstack([as_it_is, (as_it_is + count) % (2 * count)]), 2 * count)
+    label = components(np.vstack([as_it_is, (as_it_is + count) % (2 * count)]), 2 * count)
     return np.where((label[:count] > label[count:])[:, None], triangles[:, ::-1], triangles)
