@@ -9,7 +9,7 @@ from epviewer.maps.block import describe, lines_of
 from epviewer.maps.conduction import conduction_of
 from epviewer.maps.data import MapData
 from epviewer.maps.kind import MapKind, MapRequest
-from epviewer.maps.selection import Selection, percentile
+from epviewer.maps.selection import SelectedMarks, percentile
 from epviewer.maps.velocity import arrows_of, mean_directions, velocities
 from epviewer.progress import Progress
 
@@ -35,7 +35,7 @@ def activation_map(request: MapRequest, progress: Progress) -> MapData:
     return one_wave if selection.is_single else _typical_wave(one_wave, selection, request)
 
 
-def _typical_wave(drawn: MapData, selection: Selection, request: MapRequest) -> MapData:
+def _typical_wave(drawn: MapData, selection: SelectedMarks, request: MapRequest) -> MapData:
     """Each electrode's median time within its waves, faded where the waves disagree."""
     marks = selection.marks
     starts_ms = np.append(request.marks.wave_spans_ms[:, 0], np.nan)

@@ -20,7 +20,7 @@ def lines_of(conduction: Conduction) -> tuple[Lines, Lines]:
     block, delay = edges_drawn(conduction)
     boundaries = boundaries_mm(conduction.layout)
     return (
-        Lines(f"Block ≥ {conduction.block_ms:.3g} ms", boundaries[block]),
+        Lines(f"Block ≥ {conduction.block_ms:.3g} ms ({conduction.rule.name})", boundaries[block]),
         Lines(f"Delay ≥ {conduction.delay_ms:.3g} ms", boundaries[delay], strong=False),
     )
 
@@ -49,7 +49,7 @@ def describe(conduction: Conduction, lines: tuple[Lines, Lines]) -> str:
             ("Block", "delay"), (conduction.blocked, conduction.delayed), lines, strict=True
         )
     )
-    return text + ("; thresholds raised for slow tissue" if conduction.allowance > 1 else "")
+    return text
 
 
 def block_map(request: MapRequest, progress: Progress) -> MapData:

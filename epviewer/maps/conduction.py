@@ -7,51 +7,13 @@ import numpy as np
 
 from epviewer.errors import NotAvailableError
 from epviewer.geometry.layout import Layout
-from epviewer.geometry.neighbours import distances_mm, edge_of_slot, fit_gradient
+from epviewer.geometry.neighbours import distances_mm, edge_of_slot
 from epviewer.lat.confidence import nearest_on
-from epviewer.lat.marks import NO_WAVE, Marks
+from epviewer.lat.marks import NO_WAVE
+from epviewer.maps.block_rule import BlockRule, ConductionSettings, block_rule
 from epviewer.maps.kind import MapRequest
-from epviewer.maps.selection import LINKED_MS, Selection, percentile, ratio, select, usable_marks
-from epviewer.settings import Section, setting
-
-PUBLISHED_PITCH_MM = 2.0
-_MARKS_FOR_PACE = 2000
-
-
-@dataclass(frozen=True)
-class ConductionSettings(Section):
-    NAME = "conduction"
-    TITLE = "Velocity, delay and block"
-
-    delay_ms: float = setting(
-        7.0,
-        "Conduction delay from",
-        "Neighbours 2 mm apart whose times differ by this much or more. It is scaled with their distance.",
-        unit="ms",
-        limits=(0.1, 200.0),
-    )
-    block_ms: float = setting(
-        12.0,
-        "Conduction block from",
-        "Neighbours 2 mm apart whose times differ by this much or more. It is scaled with their distance.",
-        unit="ms",
-        limits=(0.1, 200.0),
-    )
-    slow_tissue_m_per_s: float = setting(
-        0.5,
-        "Allow for tissue slower than",
-        "On arrays finer than 2 mm, tissue that is this slow all over, such as a cell culture, has its "
-        "thresholds raised in proportion, at most to those of 2 mm. 0 turns that off.",
-        unit="m/s",
-        limits=(0.0, 2.0),
-    )
-    fastest_m_per_s: float = setting(
-        5.0,
-        "Fastest believable speed",
-        "A faster fit means that the electrodes were activated together, and is left unknown.",
-        unit="m/s",
-        limits=(0.1, 100.0),
-    )
+from epviewer.maps.scope import Scope
+from epviewer.maps.selection import SelectedMarks, ratio, select
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,15 +21,17 @@ class Conduction:
     """Arrays of marks × slots hold one entry for each selected mark and each of its `layout.neighbours`."""
 
     layout: Layout
-    selection: Selection
+    selection: SelectedMarks
     settings: ConductionSettings
+    rule: BlockRule
     steps_ms: np.ndarray  # marks × slots: how much later the neighbour was activated; NaN if unknown
-    allowance: float  # by which slow tissue raises the thresholds
+    partners: np.ndarray  # marks × slots: which selected mark each step leads to; -1 if none does
+    sample_ms: float  # the time between samples, which limits how well a step is known
 
-    @property
+    @cached_property
     def block_ms(self) -> float:
-        """The threshold for neighbours one pitch apart."""
-        return self.settings.block_ms * self.allowance * self.layout.pitch_mm / PUBLISHED_PITCH_MM
+        """The threshold for neighbours one pitch apart; the median one, if tissues differ."""
+        return float(np.median(self.rule.block_ms_per_mm[self.selection.counts > 0])) * self.layout.pitch_mm
 
     @property
     def delay_ms(self) -> float:
@@ -79,28 +43,21 @@ class Conduction:
 
     @cached_property
     def blocked(self) -> np.ndarray:
-        return self._reaching(self.block_ms)
+        return self._reaching(self.rule.block_ms_per_mm)
 
     @cached_property
     def delayed(self) -> np.ndarray:
         """Delay that falls short of block."""
-        return self._reaching(self.delay_ms) & ~self.blocked
+        return self._reaching(self.rule.delay_ms_per_mm) & ~self.blocked
 
     @property
     def longest_ms(self) -> np.ndarray:
         """For each mark, its longest conduction time to or from a neighbour."""
         return np.fmax.reduce(np.abs(self.steps_ms), axis=1)
 
-    @cached_property
-    def partners(self) -> np.ndarray:
-        """Marks × slots: which selected mark each step leads to; -1 if none does."""
-        marks = self.selection.marks
-        index = nearest_on_neighbours(marks, marks, self.layout)
-        return np.where(_steps_to(index, marks, marks) == self.steps_ms, index, -1)
-
-    def _reaching(self, threshold_ms: float) -> np.ndarray:
-        pitches = distances_mm(self.layout)[self.selection.marks.channel] / self.layout.pitch_mm
-        return np.abs(self.steps_ms) >= threshold_ms * pitches - 1e-6
+    def _reaching(self, threshold_ms_per_mm: np.ndarray) -> np.ndarray:
+        threshold_ms = threshold_ms_per_mm[:, None] * distances_mm(self.layout) - 1e-6
+        return np.abs(self.steps_ms) >= threshold_ms[self.selection.marks.channel]
 
     def share_by_edge(self, chosen: np.ndarray) -> np.ndarray:
         """For each of `layout.edges`, the share of its known conduction times that are chosen, or NaN."""
@@ -117,40 +74,32 @@ class Conduction:
 
 
 def conduction_of(request: MapRequest) -> Conduction:
-    layout, settings = request.layout, request.settings.of(ConductionSettings)
-    if not layout.pitch_mm > 0:
-        raise NotAvailableError("no electrode has a neighbour to compare with; check the layout")
-    selection = select(request)
-    # In a single beat, stray marks must not stand in for a neighbour's own.
-    others = selection.marks if request.is_whole else usable_marks(request)
-    allowance = request.remembered("allowance", lambda: _allowance(usable_marks(request), layout, settings))
-    return Conduction(layout, selection, settings, _steps_ms(selection.marks, others, layout), allowance)
+    """Compare each selected mark with the nearest in time on each neighbouring electrode.
 
-
-def nearest_on_neighbours(marks: Marks, others: Marks, layout: Layout) -> np.ndarray:
-    """Marks × slots: which of `others` is the nearest in time on each neighbouring electrode, or -1.
-
-    It may belong to another wave: block often parts two waves, and re-entry runs from one turn into the
+    That may belong to another wave: block often parts two waves, and re-entry runs from one turn into the
     next without any.
     """
-    index = nearest_on(others.channel, others.lat_ms, layout.neighbours[marks.channel], marks.lat_ms[:, None])
-    same_wave = (others.wave[index] == marks.wave[:, None]) & (others.wave[index] != NO_WAVE)
-    return np.where(same_wave | (np.abs(_steps_to(index, marks, others)) <= LINKED_MS), index, -1)
-
-
-def _steps_to(index: np.ndarray, marks: Marks, others: Marks) -> np.ndarray:
-    return others.times_at(index) - marks.lat_ms[:, None]
-
-
-def _steps_ms(marks: Marks, others: Marks, layout: Layout) -> np.ndarray:
-    return _steps_to(nearest_on_neighbours(marks, others, layout), marks, others)
-
-
-def _allowance(marks: Marks, layout: Layout, settings: ConductionSettings) -> float:
-    most = PUBLISHED_PITCH_MM / layout.pitch_mm
-    if most <= 1 + 1e-6:
-        return 1.0
-    some = marks.where(np.arange(0, len(marks), len(marks) // _MARKS_FOR_PACE + 1))
-    gradient, _ = fit_gradient(layout, some.channel, _steps_ms(some, marks, layout))
-    ms_per_mm = percentile(np.linalg.norm(gradient, axis=1), 50)
-    return float(np.clip(np.nan_to_num(ms_per_mm * settings.slow_tissue_m_per_s), 1, most))
+    layout, good = request.layout, request.signals.good
+    if not layout.pitch_mm > 0:
+        raise NotAvailableError("no electrode has a neighbour to compare with; check the layout")
+    selection, rule = select(request), block_rule(request)
+    marks, around = selection.marks, np.where(good[layout.neighbours], layout.neighbours, -1)
+    # In a single beat, stray marks must not stand in for a neighbour's own.
+    is_one_beat = request.scope == Scope() and selection.is_single
+    others = marks if is_one_beat else request.marks
+    index = nearest_on(others.channel, others.lat_ms, around[marks.channel], marks.lat_ms[:, None])
+    steps_ms = others.times_at(index) - marks.lat_ms[:, None]
+    same_wave = (others.wave[index] == marks.wave[:, None]) & (marks.wave[:, None] != NO_WAVE)
+    linked = (index >= 0) & (same_wave | (np.abs(steps_ms) <= rule.linked_ms[marks.channel, None]))
+    if len(others) > len(marks):
+        place = np.searchsorted(selection.index, index).clip(max=len(marks) - 1)
+        index = np.where(selection.index[place] == index, place, -1)
+    return Conduction(
+        layout,
+        selection,
+        request.settings.of(ConductionSettings),
+        rule,
+        np.where(linked, steps_ms, np.nan),
+        np.where(linked, index, -1),
+        request.signals.step_ms,
+    )

@@ -1,15 +1,18 @@
 """What a kind of map is, and what it is computed from."""
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeVar
 
 import numpy as np
 
+from epviewer.findings import Finding
 from epviewer.geometry.layout import Layout
 from epviewer.lat.estimator import Requirement, needs_positions
 from epviewer.lat.marks import Marks
+from epviewer.lat.waves.kinds import WaveRhythm, classify_waves
 from epviewer.maps.data import MapData
+from epviewer.maps.scope import Scope, Span
 from epviewer.progress import Progress
 from epviewer.settings import Settings
 from epviewer.signals import Signals
@@ -19,14 +22,33 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class MapRequest:
-    """One wave (from 0), one time window, or with neither the whole recording."""
+    """The signals, marks and settings of a recording, and the fields of a `Scope`."""
 
     signals: Signals
     marks: Marks  # audited, and grouped into waves
     settings: Settings = field(default_factory=Settings)
     wave: int | None = None
-    window_ms: tuple[float, float] | None = None
+    window_ms: Span | None = None
     memory: dict[Hashable, Any] = field(default_factory=dict)  # kept while signals, marks and settings are
+    kind: str | None = None
+    region: frozenset[int] | None = None
+    stretch_ms: Span | None = None
+    corrected_kinds: Mapping[int, str] = field(default_factory=dict)  # the user's, by wave from 0
+    findings: Callable[[], tuple[Finding, ...]] = tuple  # called only when a map is finished
+    unedited: "MapRequest | None" = None  # the whole recording's automatic marks; its memory outlives edits
+
+    @property
+    def scope(self) -> Scope:
+        return Scope(self.wave, self.window_ms, self.kind, self.region, self.stretch_ms)
+
+    def over(self, scope: Scope) -> "MapRequest":
+        """The same recording, and the same memory, over another scope."""
+        return replace(self, **vars(scope))
+
+    @property
+    def rhythm(self) -> WaveRhythm:
+        """The kind and the cycle length of every wave of the recording."""
+        return self.remembered("rhythm", lambda: classify_waves(self.marks, self.signals, self.corrected_kinds))
 
     @property
     def layout(self) -> Layout:
@@ -35,6 +57,7 @@ class MapRequest:
 
     @property
     def is_whole(self) -> bool:
+        """Whether it is over many waves, and not one wave or window."""
         return self.wave is None and self.window_ms is None
 
     @property
@@ -66,3 +89,13 @@ class MapKind:
     scope: Literal["wave", "recording", "either"] = "either"  # `wave` takes a time window too
     slow: bool = False  # over about 20 ms for one wave of 8 × 24
     unsupported: Requirement = needs_positions
+    unipolar: bool = False  # it holds only for unipolar electrograms
+    calibrated: bool = False  # it holds only for amplitudes in mV
+
+    def unsuited(self, signals: Signals) -> str | None:
+        """Why the map is not offered by default on these signals. Asked for by name, it warns of this."""
+        if self.unipolar and signals.bipolar:
+            return "This map assumes unipolar signals; these are bipolar"
+        if self.calibrated and not signals.calibrated:
+            return "This map assumes amplitudes in mV; these are not calibrated"
+        return None

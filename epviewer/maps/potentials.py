@@ -7,7 +7,7 @@ import numpy as np
 from epviewer.lat.deflections import falling_slope, natural_smoothing_ms, noise_level
 from epviewer.lat.marks import Marks
 from epviewer.maps.kind import MapRequest
-from epviewer.maps.selection import Selection, index_within, select
+from epviewer.maps.selection import SelectedMarks, index_within, select
 from epviewer.progress import Progress
 from epviewer.settings import Section, setting
 from epviewer.signals import Signals
@@ -59,7 +59,7 @@ class PotentialSettings(Section):
 class Potentials:
     """One entry for each selected mark."""
 
-    selection: Selection
+    selection: SelectedMarks
     settings: PotentialSettings
     voltage_mv: np.ndarray  # from peak to peak
     deflections: np.ndarray

@@ -7,16 +7,21 @@ import numpy as np
 
 from epviewer.errors import NotAvailableError
 from epviewer.lat.marks import NO_WAVE, Marks
+from epviewer.lat.waves.groups import mean_by, median_by
+from epviewer.lat.waves.kinds import WaveKind
 from epviewer.maps.kind import MapRequest
+from epviewer.times import format_span
 
 # Marks of different waves that lie further apart than this belong to different beats.
 LINKED_MS = 80.0
+_NOUNS = {kind.value: f"{kind} wave" for kind in WaveKind}
 
 
 @dataclass(frozen=True, eq=False)
-class Selection:
+class SelectedMarks:
     marks: Marks  # on good channels only
     channels: int
+    index: np.ndarray  # of each among all of the request's marks
 
     @cached_property
     def is_single(self) -> bool:
@@ -29,23 +34,11 @@ class Selection:
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         """For each electrode, the mean of its marks' known values, or NaN."""
-        known = np.isfinite(values)
-        channel = self.marks.channel[known]
-        total = np.bincount(channel, values[known], self.channels)
-        return ratio(total, np.bincount(channel, minlength=self.channels))
+        return mean_by(self.marks.channel, values, self.channels)
 
     def median(self, values: np.ndarray) -> np.ndarray:
         """For each electrode, the median of its marks' known values, or NaN."""
-        if self.is_single:
-            return self.mean(values)
-        known = np.isfinite(values)
-        channel, values = self.marks.channel[known], values[known]
-        ranked = np.append(values[np.lexsort((values, channel))], np.nan)
-        count = np.bincount(channel, minlength=self.channels)
-        first = np.cumsum(count) - count
-        return np.where(
-            count > 0, (ranked[first + (count - 1) // 2] + ranked[first + count // 2]) / 2, np.nan
-        )
+        return (mean_by if self.is_single else median_by)(self.marks.channel, values, self.channels)
 
 
 def ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
@@ -71,27 +64,77 @@ def usable_marks(request: MapRequest) -> Marks:
     return request.remembered("usable marks", lambda: marks.where(request.signals.good[marks.channel]))
 
 
-def select(request: MapRequest) -> Selection:
-    """The marks of the wave, the window or the whole recording; of a single beat, one for each electrode."""
-    channels = len(request.signals.good)
-    if request.is_whole:
-        marks = usable_marks(request)
-        if len(marks) and np.median(np.unique(marks.channel, return_counts=True)[1]) <= 1:
-            marks = _one_beat(marks)
+def channels_of(request: MapRequest) -> np.ndarray:
+    """For each channel, whether it is good and lies in the region."""
+    good = request.signals.good
+    return good if request.region is None else good & np.isin(np.arange(len(good)), list(request.region))
+
+
+def waves_of(request: MapRequest) -> np.ndarray:
+    """For each wave number, whether it has marks, is of the request's kind and starts in its stretch."""
+    start_ms = request.marks.wave_spans_ms[:, 0]
+    chosen = np.isfinite(start_ms)
+    if request.kind is not None:
+        chosen &= request.rhythm.kind == request.kind
+    if request.stretch_ms is not None:
+        chosen &= (start_ms >= request.stretch_ms[0]) & (start_ms < request.stretch_ms[1])
+    return chosen
+
+
+def select(request: MapRequest) -> SelectedMarks:
+    """The marks of the request's scope; of a single beat, one for each electrode."""
+    marks, channels = request.marks, channels_of(request)
+    if not request.is_whole:
+        index = request.mark_index[channels]
+        index = index[index >= 0]
+    elif request.kind is not None or request.stretch_ms is not None:
+        index = np.flatnonzero(channels[marks.channel] & np.append(waves_of(request), False)[marks.wave])
     else:
-        index = request.mark_index[request.signals.good]
-        marks = request.marks.where(index[index >= 0])
-    if not len(marks):
-        where = "recording" if request.is_whole else "time window" if request.window_ms else "wave"
-        raise NotAvailableError(f"this {where} has no marks on good channels; add marks or choose another")
-    return Selection(marks, channels)
+        index = np.flatnonzero(channels[marks.channel])
+        counts = np.bincount(marks.channel[index])
+        if len(index) and np.median(counts[counts > 0]) <= 1 and not request.rhythm.tissue.any():
+            index = index[_one_beat(marks.where(index))]
+    if not len(index):
+        raise NotAvailableError(_why_empty(request))
+    return SelectedMarks(marks.where(index), len(channels), index)
 
 
-def _one_beat(marks: Marks) -> Marks:
-    """The largest wave, and on electrodes that it missed the nearest mark of the same beat."""
-    main = marks.wave == np.bincount(marks.wave - NO_WAVE).argmax() + NO_WAVE
+def _why_empty(request: MapRequest) -> str:
+    if request.is_whole and request.kind is not None and not waves_of(request).any():
+        return f"there are no {_NOUNS[request.kind]}s here; choose another kind"
+    if request.region is not None:
+        where = "region"
+    elif request.is_whole:
+        where = "recording" if request.stretch_ms is None else "stretch"
+    else:
+        where = "time window" if request.window_ms else "wave"
+    return f"this {where} has no marks on good channels; add marks or choose another"
+
+
+def _one_beat(marks: Marks) -> np.ndarray:
+    """The indices of the largest wave, and on electrodes that it missed of the same beat's nearest mark."""
+    main = marks.wave == (marks.wave_sizes.argmax() if marks.wave_count else NO_WAVE)
     times = marks.lat_ms[main]
     outside_ms = np.maximum(np.maximum(times.min() - marks.lat_ms, marks.lat_ms - times.max()), 0)
     order = np.lexsort((-marks.confidence, outside_ms, ~main, marks.channel))
     best = order[np.unique(marks.channel[order], return_index=True)[1]]
-    return marks.where(best[outside_ms[best] <= LINKED_MS])
+    return best[outside_ms[best] <= LINKED_MS]
+
+
+def describe_scope(request: MapRequest) -> str:
+    """The waves that a map or summary is over, such as "wave 14 of 59" or "41 regular waves"."""
+    if request.window_ms is not None:
+        text = format_span(*request.window_ms)
+    elif request.wave is not None:
+        text = f"wave {request.wave + 1} of {request.marks.wave_count}"
+    else:
+        count = int(waves_of(request).sum())
+        noun = "wave" if request.kind is None else _NOUNS[request.kind]
+        text = f"{count:,} {noun}{'s' * (count != 1)}"
+        if request.stretch_ms is not None:
+            text += f", {format_span(*request.stretch_ms)}"
+        elif request.kind is None and count > 1:
+            text = f"all {text}"
+    if request.region is not None:
+        text += f", region of {len(request.region)} electrode{'s' * (len(request.region) != 1)}"
+    return text

@@ -1,0 +1,30 @@
+"""Values gathered by group, such as by wave, electrode or tissue."""
+
+import numpy as np
+
+from epviewer.geometry.layout import Layout
+
+
+def tissue_of_channels(layout: Layout | None, channels: int) -> np.ndarray:
+    """Each channel's tissue, from 0. Channels without positions are taken to share one."""
+    return np.zeros(channels, np.int64) if layout is None else getattr(layout, "tissue", np.zeros(channels, np.int64))
+
+
+def mean_by(group: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """For each of `count` groups, the mean of its known values, or NaN. A negative group is left out."""
+    known = np.isfinite(values) & (group >= 0)
+    sizes = np.bincount(group[known], minlength=count)
+    return np.bincount(group[known], values[known], count) / np.where(sizes > 0, sizes, np.nan)
+
+
+def median_by(group: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """For each of `count` groups, the median of its known values, or NaN. A negative group is left out."""
+    known = np.isfinite(values) & (group >= 0)
+    group, values = group[known], values[known]
+    if not len(values):
+        return np.full(count, np.nan)
+    # One key sorts several times faster than two.
+    ranked = np.append(values[np.argsort(group * (2 * np.ptp(values) or 1.0) + values)], np.nan)
+    sizes = np.bincount(group, minlength=count)
+    first = np.cumsum(sizes) - sizes
+    return np.where(sizes > 0, (ranked[first + (sizes - 1) // 2] + ranked[first + sizes // 2]) / 2, np.nan)

@@ -1,0 +1,29 @@
+"""The cycle length over a scope, for the whole array and for each electrode."""
+
+import numpy as np
+
+from epviewer.lat.marks import NO_WAVE
+from epviewer.maps.kind import MapRequest
+from epviewer.maps.selection import SelectedMarks, percentile, select
+
+
+def cycles_ms(request: MapRequest, selection: SelectedMarks) -> np.ndarray:
+    """For each selected mark, the time since its electrode's last one; NaN for the first.
+
+    A stray mark, which belongs to no wave, neither starts nor ends a cycle.
+    """
+    marks, before = request.marks, np.maximum(selection.index - 1, 0)
+    known = (selection.index > 0) & (marks.channel[before] == selection.marks.channel)
+    known &= (marks.wave[before] != NO_WAVE) & (selection.marks.wave != NO_WAVE)
+    return np.where(known, selection.marks.lat_ms - marks.lat_ms[before], np.nan)
+
+
+def cycle_by_electrode(request: MapRequest) -> np.ndarray:
+    """Each channel's median cycle in ms, or NaN."""
+    selection = select(request)
+    return selection.median(cycles_ms(request, selection))
+
+
+def cycle_length_ms(request: MapRequest) -> float:
+    """The median of all cycles; NaN for a single beat."""
+    return percentile(cycles_ms(request, select(request)), 50)
