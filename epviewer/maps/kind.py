@@ -48,7 +48,9 @@ class MapRequest:
     @property
     def rhythm(self) -> WaveRhythm:
         """The kind and the cycle length of every wave of the recording."""
-        return self.remembered("rhythm", lambda: classify_waves(self.marks, self.signals, self.corrected_kinds))
+        return self.remembered(
+            "rhythm", lambda: classify_waves(self.marks, self.signals, self.corrected_kinds)
+        )
 
     @property
     def layout(self) -> Layout:

@@ -48,7 +48,7 @@ def test_a_slow_culture_on_a_fine_array_is_not_block_unless_the_allowance_is_off
     layout = Layout.grid(8, 8, 0.45)
     request = request_of(layout, plane_ms(layout, 0.15, 0))
     assert drawn(VELOCITY, request).values == pytest.approx(0.15)
-    assert "thresholds raised" in drawn(BLOCK, request).caption
+    assert "scaled to slow tissue" in drawn(BLOCK, request).lines[0].label
     assert (drawn(BLOCK, request, ConductionSettings(slow_tissue_m_per_s=0)).values > 0).all()
 
 

@@ -88,7 +88,9 @@ def _kinds(
 ) -> np.ndarray:
     """The kinds of one tissue's waves, which are in order of time."""
     usual_ms = _running_median(cycle_ms)
-    fibrillation = (usual_ms < _LONGEST_FIBRILLATION_MS) & (_running_median(change_ms) > _IRREGULAR * usual_ms)
+    fibrillation = (usual_ms < _LONGEST_FIBRILLATION_MS) & (
+        _running_median(change_ms) > _IRREGULAR * usual_ms
+    )
     # Where the rate steps up for good, only the first fast beat is premature.
     before_ms = np.append(np.nan, cycle_ms[:-1])
     after_ms = np.append(cycle_ms[1:], np.nan)
@@ -116,5 +118,7 @@ def _is_paced(start_ms: np.ndarray, stimuli_ms: np.ndarray | None) -> np.ndarray
     wave = np.searchsorted(start_ms, stimuli_ms + _LATENCY_MS[0])
     latency_ms = np.append(start_ms, np.nan)[wave] - stimuli_ms
     steady = np.abs(np.diff(latency_ms, prepend=np.nan, append=np.nan)) <= _SAME_LATENCY_MS
-    paced[wave[(latency_ms <= _LATENCY_MS[1]) & ((latency_ms <= _PROMPT_MS) | steady[:-1] | steady[1:])]] = True
+    paced[wave[(latency_ms <= _LATENCY_MS[1]) & ((latency_ms <= _PROMPT_MS) | steady[:-1] | steady[1:])]] = (
+        True
+    )
     return paced
