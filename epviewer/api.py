@@ -15,9 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epviewer.audit.audit import Audit
 from epviewer.errors import InputError
-from epviewer.formats.opening import read_recording
 from epviewer.formats.options import ReadOptions
 from epviewer.lat.marks import Status
 from epviewer.phase.analysis import phase_of
@@ -27,7 +25,8 @@ from epviewer.report.pdf import write_report
 from epviewer.report.provenance import Provenance, check_destination
 from epviewer.report.results import RESULTS_SUFFIXES, write_results
 from epviewer.settings import Settings
-from epviewer.study.analysis import Analysis, analyse
+from epviewer.study.analysis import Analysis
+from epviewer.study.opening import open_analysis
 from epviewer.study.settings_file import as_dict, read_settings, with_values
 
 PathLike = str | os.PathLike[str]
@@ -291,13 +290,10 @@ def open(
     if estimator is not None:
         chosen = with_values(chosen, {"lat": {"estimator": estimator}})
     path = Path(path).absolute()
-    recording = read_recording(path, options)
-    audit = Audit.open(path, recording) if edits else None
-    if audit is not None:
-        audit.require_complete()
-        for notice in audit.take_notices():
-            warnings.warn(notice, stacklevel=2)
-    analysis = analyse(recording, chosen, audit.edits if audit else None)
+    notices: list[str] = []
+    analysis, audit = open_analysis(path, options, chosen, edits, tell=notices.append)
+    for notice in notices:
+        warnings.warn(notice, stacklevel=2)
     return Study(path, analysis, Provenance.of(path.name, options, audit))
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from epviewer.disk_array import DiskArray, is_on_disk
 from epviewer.errors import InputError
 from epviewer.geometry.layout import Layout, read_only
+from epviewer.geometry.shape import recognised
 
 _LONGEST_IN_MEMORY_S = 60.0
 _MOST_VALUES_IN_MEMORY = 32_000_000
@@ -86,6 +87,8 @@ class Recording:
                 "check --layout, or pick the array's channels with --channels"
             )
         object.__setattr__(self, "signals_mv", signals)
+        if self.layout is not None:
+            object.__setattr__(self, "layout", recognised(self.layout))
 
     @property
     def on_disk(self) -> bool:

@@ -6,14 +6,14 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from epviewer.audit.audit import read_edits
 from epviewer.audit.store import refuse_a_journals_name
-from epviewer.cli.reading import add_reading_arguments, read
+from epviewer.cli.reading import add_reading_arguments, read_options
 from epviewer.cli.terminal import progress_bar, say
 from epviewer.errors import InputError
 from epviewer.files import refuse_to_overwrite
 from epviewer.settings import Option, Section, Settings
-from epviewer.study.analysis import Analysis, analyse
+from epviewer.study.analysis import Analysis
+from epviewer.study.opening import Study, read_study
 from epviewer.study.registry import SECTIONS
 from epviewer.study.settings_file import read_settings, with_values
 
@@ -100,9 +100,23 @@ def check_output(out: Path, args: argparse.Namespace) -> None:
         raise InputError(f"cannot write {out}: the folder {out.parent} does not exist; create it first")
 
 
-def analysis_of(path: Path, args: argparse.Namespace) -> Analysis:
-    settings = settings_of(args)
-    recording = read(path, args)
-    edits = None if args.no_edits else read_edits(path, recording, tell=say)
+def study_of(path: Path, args: argparse.Namespace, author: str | None = None) -> Study:
+    """The study that the flags describe. Its notes and the audit's notices go to standard error."""
+    with progress_bar("Reading") as progress:
+        study = read_study(path, read_options(args), settings_of(args), not args.no_edits, progress, author)
+    for line in (*(f"note: {note}" for note in study.notes), *study.audit.take_notices()):
+        say(line)
+    return study
+
+
+def analysed(study: Study) -> Analysis:
+    """The study's analysis. Its findings go to standard error."""
     with progress_bar("Marking") as progress:
-        return analyse(recording, settings, edits, progress)
+        analysis = study.analyse(progress)
+    for finding in analysis.findings:
+        say(f"finding ({finding.kind}): {finding.message}")
+    return analysis
+
+
+def analysis_of(path: Path, args: argparse.Namespace) -> Analysis:
+    return analysed(study_of(path, args))

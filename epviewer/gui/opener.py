@@ -27,14 +27,25 @@ class Opener(QObject):
         self._window, self._session = window, session
         self.may_ask = True  # false where nobody is there to answer
 
-    def open(self, path: Path, options: ReadOptions | None = None, settings: Settings | None = None) -> None:
-        """Without options, the answers that were last given for this file apply."""
+    def open(
+        self,
+        path: Path,
+        options: ReadOptions | None = None,
+        settings: Settings | None = None,
+        fallback: Settings | None = None,
+        answered: bool = False,
+    ) -> None:
+        """Without options, the answers last given for this file apply; without settings, its stored ones.
+
+        `fallback` is for a recording that has none stored. Options are remembered only if the user has
+        `answered` them in the import dialog.
+        """
 
         def read(study: Study) -> None:
             if self.may_ask and options is None and study.is_bare_matrix:
-                self.open_with_options(path)
+                self.open_with_options(path, settings=settings)
                 return
-            if options is not None:
+            if options is not None and answered:
                 remember(path, options)
             recent = [name for name in preferences.recall_list("recent", str) if name != str(path.absolute())]
             preferences.keep(recent=[str(path.absolute()), *recent][:_MOST_RECENT])
@@ -42,7 +53,7 @@ class Opener(QObject):
 
         def failed(error: Exception) -> None:
             if isinstance(error, MissingInformationError) and self.may_ask:
-                self.open_with_options(path, options)
+                self.open_with_options(path, options, settings)
             else:
                 cause = str(error) if str(error).startswith(path.name) else f"{path.name}: {explained(error)}"
                 self._session.warned.emit(f"Not opened. {cause}")
@@ -52,19 +63,21 @@ class Opener(QObject):
             "open",
             f"Opening {path.name}",
             lambda progress: open_study(
-                path, options or remembered_options(path) or ReadOptions(), settings, progress
+                path, options or remembered_options(path) or ReadOptions(), settings, progress, fallback
             ),
             read,
             failed,
             light=True,
         )
 
-    def open_with_options(self, path: Path, options: ReadOptions | None = None) -> None:
+    def open_with_options(
+        self, path: Path, options: ReadOptions | None = None, settings: Settings | None = None
+    ) -> None:
         from epviewer.gui.dialogs.import_dialog import ImportDialog
 
         dialog = ImportDialog(path, options or remembered_options(path) or ReadOptions(), self._window)
         if asking.answered(dialog):
-            self.open(path, dialog.options())
+            self.open(path, dialog.options(), settings, answered=True)
 
     def open_in_memory(self, recording: Recording, name: str, settings: Settings | None = None) -> None:
         """Show a recording that has no file. Its edits are for practice, and are not kept."""

@@ -18,6 +18,9 @@ class Selection:
     window_ms: tuple[float, float] | None = None  # a stretch of time that is mapped in place of a wave
     time_ms: float = 0.0
     span_ms: tuple[float, float] = (0.0, 1.0)  # what the electrograms show; it holds still during edits
+    pinned: tuple[int, float] | None = (
+        None  # a channel and a time: the mark there, if any, is the selected one
+    )
     region: frozenset[int] | None = None  # the electrodes that summaries are over; None for all
     kind: str | None = None  # the kind of wave that summaries and maps of all waves are over; None for all
 

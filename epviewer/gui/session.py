@@ -20,8 +20,11 @@ from epviewer.settings import Settings
 from epviewer.study.analysis import Analysis
 from epviewer.study.choice import chosen_estimator
 from epviewer.study.opening import Study
+from epviewer.study.stored_settings import store_change
 
 _FIRST_SPAN_MS = 300.0
+_SILENCE_MS = 600.0  # further than this from a wave, the cursor is shown with none
+_SAME_PLACE_MS = 1.0
 
 
 class Session(QObject):
@@ -118,10 +121,13 @@ class Session(QObject):
         except InputError as error:
             self.warned.emit(f"The settings were not changed. {explained(error)}")
             return
-        self.study.settings = settings
+        before, self.study.settings = self.study.settings, settings
         self.update()
+        if self.study.path is None:
+            return
         try:
-            self.study.keep_settings()
+            store_change(self.study.recording, before, settings)
+            self.study.own_settings = True
         except InputError as error:
             self.warned.emit(f"These settings will not be remembered. {explained(error)}")
 
@@ -151,6 +157,8 @@ class Session(QObject):
     ) -> None:
         """Change these. Without a time, the cursor goes to the electrode's mark in the wave."""
         new = self.selection
+        if time_ms is None and (channel, wave) != (None, None):
+            new = replace(new, pinned=None)
         if channel is not None:
             new = replace(new, channel=int(channel), channels=frozenset({int(channel)}))
         if wave is not None and (wave != new.wave or new.window_ms):
@@ -170,11 +178,39 @@ class Session(QObject):
 
     def select_mark(self, index: int) -> None:
         """Show the mark with this index in its wave."""
-        wave, lat_ms = int(self.marks.wave[index]), float(self.marks.lat_ms[index])
-        self.select(int(self.marks.channel[index]), None if wave == NO_WAVE else wave, lat_ms)
-        low, high = self.selection.span_ms
-        if not low <= lat_ms <= high:
-            self._change(replace(self.selection, span_ms=span_around(min(low, lat_ms), max(high, lat_ms))))
+        self.select_place(int(self.marks.channel[index]), float(self.marks.lat_ms[index]))
+
+    def select_place(self, channel: int, time_ms: float, wave: int | None = None) -> None:
+        """Select the mark at this very time, whatever its wave, or else no mark on this channel.
+
+        Without a wave, it is shown in the chosen time window if that holds it, else in its own wave, else in
+        the wave that is passing.
+        """
+        channel, time_ms = int(channel), float(time_ms)
+        new = replace(
+            self.selection, channel=channel, channels=frozenset({channel}), time_ms=time_ms, pinned=None
+        )
+        index = int(self.marks.nearest(channel, time_ms, _SAME_PLACE_MS))
+        if wave is not None or not (new.window_ms and new.window_ms[0] <= time_ms <= new.window_ms[1]):
+            if wave is None:
+                has_own = index >= 0 and self.marks.wave[index] != NO_WAVE
+                wave = int(self.marks.wave[index]) if has_own else self._wave_passing(time_ms, new.wave)
+            if wave is None or wave != new.wave or new.window_ms:
+                new = self._with_wave(new, wave)
+        low, high = new.span_ms
+        if not low <= time_ms <= high:
+            new = replace(new, span_ms=span_around(min(low, time_ms), max(high, time_ms)))
+        if self.analysis is not None and (index < 0 or self._index_of(new)[channel] != index):
+            new = replace(new, pinned=(channel, time_ms))
+        self._change(new)
+
+    def _wave_passing(self, time_ms: float, shown: int | None) -> int | None:
+        """The wave at this time; None in a silent stretch, far from any."""
+        wave = wave_at(self.marks, time_ms, shown)
+        if wave is None:
+            return None
+        first_ms, last_ms = self.marks.wave_spans_ms[wave]
+        return wave if first_ms - _SILENCE_MS <= time_ms <= last_ms + _SILENCE_MS else None
 
     def select_near(self, channel: int, time_ms: float) -> None:
         """Select a channel's mark near this time, or without one just the channel and the time."""
@@ -207,11 +243,9 @@ class Session(QObject):
             self.selection, time_ms=float(np.clip(time_ms, self.recording.start_ms, self.recording.end_ms))
         )
         if not (new.window_ms and new.window_ms[0] <= new.time_ms <= new.window_ms[1]):
-            wave = wave_at(self.marks, new.time_ms, new.wave)
+            wave = self._wave_passing(new.time_ms, new.wave)
             if wave is None or wave != new.wave or new.window_ms:
                 new = self._with_wave(new, wave)
-            if not new.span_ms[0] - 2 * _FIRST_SPAN_MS <= new.time_ms <= new.span_ms[1] + 2 * _FIRST_SPAN_MS:
-                new = self._with_wave(new, None)  # a silent stretch, far from any wave
         self._change(new)
 
     def select_window(self, start_ms: float, end_ms: float) -> None:
@@ -269,12 +303,14 @@ class Session(QObject):
     def _index_of(self, selection: Selection) -> np.ndarray:
         channels = 0 if self.analysis is None else self.analysis.recording.channels
         if selection.window_ms is not None:
-            return self.marks.index_between(*selection.window_ms, channels)
-        return (
-            np.full(channels, -1)
-            if selection.wave is None
-            else self.marks.index_in_wave(selection.wave, channels)
-        )
+            index = self.marks.index_between(*selection.window_ms, channels)
+        elif selection.wave is not None:
+            index = self.marks.index_in_wave(selection.wave, channels)
+        else:
+            index = np.full(channels, -1)
+        if selection.pinned is not None and channels:
+            index[selection.pinned[0]] = self.marks.nearest(*selection.pinned, _SAME_PLACE_MS)
+        return index
 
     def _hold(self, selection: Selection) -> None:
         self.selection, self.mark_index = selection, self._index_of(selection)
@@ -283,12 +319,15 @@ class Session(QObject):
 
     def _change(self, new: Selection) -> None:
         old = self.selection
+        moved = (new.channel, new.wave, new.window_ms) != (old.channel, old.wave, old.window_ms)
+        if moved and new.pinned is old.pinned:
+            new = replace(new, pinned=None)
         other_wave = (new.wave, new.window_ms, new.span_ms) != (old.wave, old.window_ms, old.span_ms)
         self._hold(new)
         if other_wave:
             self.worker.give_way()
             self.wave_changed.emit()
-        if (new.channel, new.channels) != (old.channel, old.channels):
+        if (new.channel, new.channels, new.pinned) != (old.channel, old.channels, old.pinned):
             self.selected.emit()
         if (new.region, new.kind) != (old.region, old.kind):
             self.scope_changed.emit()

@@ -1,24 +1,26 @@
-"""A recording as the window opens it: with its audit, and the settings that it had last time."""
+"""The one way to open a recording with its audit and settings: for commands, scripts and the window."""
 
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from epviewer.audit.audit import Audit
 from epviewer.errors import InputError, NotAvailableError
-from epviewer.files import user_folder
 from epviewer.formats.assembly import NO_UNIT
 from epviewer.formats.opening import read_recording
 from epviewer.formats.options import ReadOptions
-from epviewer.progress import Progress, no_progress
+from epviewer.progress import Progress, no_progress, part
 from epviewer.recording import Recording
 from epviewer.settings import Settings
+from epviewer.study.analysis import Analysis, analyse
 from epviewer.study.choice import EstimatorChoice, chosen_estimator
-from epviewer.study.settings_file import read_settings, write_settings
+from epviewer.study.stored_settings import stored_settings
 
 
 @dataclass(eq=False)
 class Study:
+    """An opened recording, not yet analysed."""
+
     recording: Recording
     audit: Audit
     settings: Settings
@@ -26,6 +28,7 @@ class Study:
     path: Path | None = None  # None for a recording in memory, of which nothing is stored
     options: ReadOptions = field(default_factory=ReadOptions)
     notes: tuple[str, ...] = ()
+    own_settings: bool = False  # whether the window has stored settings for this recording
 
     @property
     def is_bare_matrix(self) -> bool:
@@ -33,44 +36,82 @@ class Study:
         no_unit = any(note.startswith(NO_UNIT) for note in self.recording.notes)
         return no_unit and self.recording.layout is None and self.options == ReadOptions()
 
-    def keep_settings(self) -> None:
-        if self.path is not None:
-            file = _settings_file(self.recording)
-            try:
-                file.parent.mkdir(parents=True, exist_ok=True)
-            except OSError as error:
-                raise InputError(f"cannot write to {file.parent}: {error.strerror}") from error
-            write_settings(self.settings, file)
+    def analyse(self, progress: Progress = no_progress) -> Analysis:
+        return analyse(self.recording, self.settings, self.audit.edits, progress)
 
 
-def _settings_file(recording: Recording) -> Path:
-    # Filed by the signals and not by the path, so that the settings follow a file that is moved.
-    return user_folder() / "studies" / f"{recording.fingerprint}.json"
+def read_study(
+    path: Path,
+    options: ReadOptions = ReadOptions(),
+    settings: Settings | None = None,
+    edits: bool = True,
+    progress: Progress = no_progress,
+    author: str | None = None,
+) -> Study:
+    """A study for a command or a script, which never use the window's stored settings.
+
+    Raises InputError if a journal is refused, since the results would lack its edits.
+    """
+    study = _read(path, options, settings, edits, progress, author)
+    study.audit.require_complete()
+    return study
+
+
+def open_analysis(
+    path: Path,
+    options: ReadOptions = ReadOptions(),
+    settings: Settings | None = None,
+    edits: bool = True,
+    progress: Progress = no_progress,
+    tell: Callable[[str], None] = lambda notice: None,
+) -> tuple[Analysis, Audit | None]:
+    """Read and analyse in one call. `tell` takes the audit's notices; without edits there is no audit."""
+    study = read_study(path, options, settings, edits, part(progress, 0, 0.1))
+    for notice in study.audit.take_notices():
+        tell(notice)
+    return study.analyse(part(progress, 0.1, 1)), study.audit if edits else None
 
 
 def open_study(
-    path: Path, options: ReadOptions, given: Settings | None = None, progress: Progress = no_progress
+    path: Path,
+    options: ReadOptions,
+    given: Settings | None = None,
+    progress: Progress = no_progress,
+    fallback: Settings | None = None,
 ) -> Study:
-    """Settings that are given take the place of the stored ones."""
-    recording = read_recording(path, options, progress)
-    settings, notes = given or Settings(), recording.notes
+    """A study for the window, with the `given` settings, else the stored ones, else `fallback`.
+
+    It stores nothing. Settings that cannot be used give way to the defaults, with a note.
+    """
+    study = _read(path, options, given or fallback, True, progress, None)
     try:
-        if given is None and _settings_file(recording).exists():
-            settings = read_settings(_settings_file(recording))
-        chosen_estimator(settings, recording.layout)
-    except NotAvailableError as error:
-        settings, notes = (
-            settings.having(EstimatorChoice()),
-            (*notes, f"The default estimator is used: {error}."),
-        )
+        stored = stored_settings(study.recording)
     except InputError as error:
-        notes = (*notes, f"The default settings are used, because the stored ones cannot be: {error}.")
-    study = Study(recording, Audit.open(path, recording), settings, path.name, path, options, notes)
-    if given is not None:
-        with suppress(InputError):  # the next change of a setting reports a folder that cannot be written
-            study.keep_settings()
+        stored = None
+        study.notes += () if given else (f"The stored settings are not used: {error}.",)
+    study.own_settings = stored is not None
+    if given is None and stored is not None:
+        study.settings = stored
+    try:
+        chosen_estimator(study.settings, study.recording.layout)
+    except NotAvailableError as error:
+        study.settings = study.settings.having(EstimatorChoice())
+        study.notes += (f"The default estimator is used: {error}.",)
     return study
 
 
 def study_in_memory(recording: Recording, name: str, settings: Settings | None = None) -> Study:
     return Study(recording, Audit.open(None, recording), settings or Settings(), name, notes=recording.notes)
+
+
+def _read(
+    path: Path,
+    options: ReadOptions,
+    given: Settings | None,
+    edits: bool,
+    progress: Progress,
+    author: str | None,
+) -> Study:
+    recording = read_recording(path, options, progress)
+    audit = Audit.open(path if edits else None, recording, author)
+    return Study(recording, audit, given or Settings(), path.name, path, options, recording.notes)

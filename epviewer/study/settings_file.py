@@ -12,13 +12,40 @@ from epviewer.settings import Settings
 from epviewer.study.registry import SECTIONS
 
 FORMAT = "epviewer-settings"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LARGEST_FILE_BYTES = 1_000_000
+
+# Version 1 stored every default. A value that only repeats one of these takes today's default in its place.
+_DEFAULTS_OF_VERSION_1: dict[str, dict[str, Any]] = {
+    "consensus": {"blanking_ms": 50.0, "least_belief": 0.15},
+    "cmm": {"blanking_ms": 50.0},
+    "waves": {"slowest_m_per_s": 0.12, "longest_pause_ms": 80.0},
+    "potentials": {"low_voltage_mv": 1.0, "reach_ms": 40.0},
+}
 
 
 def as_dict(settings: Settings) -> dict[str, dict[str, Any]]:
     """Every setting by section, defaults too, so that a later change of a default changes no result."""
     return {name: dataclasses.asdict(settings.of(kind)) for name, kind in SECTIONS.items()}
+
+
+def differences(before: Settings, after: Settings) -> dict[str, dict[str, Any]]:
+    """The values of `after` that `before` does not have, by section."""
+    old, changed = as_dict(before), {}
+    for name, values in as_dict(after).items():
+        changed[name] = {field: value for field, value in values.items() if value != old[name][field]}
+    return {name: values for name, values in changed.items() if values}
+
+
+def migrated(values: Mapping[str, Any], version: int) -> dict[str, Any]:
+    """Values by section, as a file of this version stored them, in today's form."""
+    today = dict(values)
+    for name, defaults in _DEFAULTS_OF_VERSION_1.items() if version == 1 else ():
+        if isinstance(fields := today.get(name), Mapping):
+            today[name] = {
+                key: value for key, value in fields.items() if (key, value) not in defaults.items()
+            }
+    return today
 
 
 def with_values(settings: Settings, values: Mapping[str, Mapping[str, Any]]) -> Settings:
@@ -35,8 +62,9 @@ def with_values(settings: Settings, values: Mapping[str, Mapping[str, Any]]) -> 
     return settings
 
 
-def write_settings(settings: Settings, path: Path) -> None:
-    content = {"format": FORMAT, "format_version": FORMAT_VERSION, "settings": as_dict(settings)}
+def write_settings(settings: Settings, path: Path, with_defaults: bool = True) -> None:
+    values = as_dict(settings) if with_defaults else differences(Settings(), settings)
+    content = {"format": FORMAT, "format_version": FORMAT_VERSION, "settings": values}
     with written_whole(path) as scratch:
         scratch.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
 
@@ -57,11 +85,11 @@ def read_settings(path: Path) -> Settings:
         raise InputError(f"{path.name} is not a settings file; {remedy}") from error
     if not (isinstance(content, dict) and content.get("format") == FORMAT):
         raise InputError(f"{path.name} is not a settings file; {remedy}")
-    if content.get("format_version") != FORMAT_VERSION:
+    if content.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"{path.name} has settings of a version that this epviewer cannot read; upgrade it")
     if not isinstance(content.get("settings"), dict):
         raise InputError(f"{path.name} holds no settings; {remedy}")
     try:
-        return with_values(Settings(), content["settings"])
+        return with_values(Settings(), migrated(content["settings"], content["format_version"]))
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from error

@@ -11,7 +11,7 @@ from epviewer.conditioning.settings import ConditioningSettings
 from epviewer.errors import InputError
 from epviewer.settings import Settings
 from epviewer.study.registry import SECTIONS
-from epviewer.study.settings_file import as_dict, read_settings, write_settings
+from epviewer.study.settings_file import _DEFAULTS_OF_VERSION_1, as_dict, read_settings, write_settings
 
 STORED = Path(__file__).parents[1] / "stored" / "study"
 
@@ -36,8 +36,11 @@ def test_a_file_of_version_1_opens_whole():
     stored = json.loads((STORED / "settings-1.json").read_text())["settings"]
     opened = as_dict(read_settings(STORED / "settings-1.json"))
     assert opened["lat"]["estimator"] == "tv"
+    defaults = as_dict(Settings())
     for section, values in stored.items():
-        assert {name: opened[section][name] for name in values} == values
+        for name, value in values.items():
+            was_default = (name, value) in _DEFAULTS_OF_VERSION_1.get(section, {}).items()
+            assert opened[section][name] == (defaults[section][name] if was_default else value)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -49,7 +52,7 @@ def test_a_file_saved_by_a_windows_editor_opens(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format_version": 2}, "upgrade"),
+        ({"format_version": 3}, "upgrade"),
         ({"format": "other"}, "not a settings file"),
         ({"settings": {"filters": {}}}, "no settings called 'filters'"),
         ({"settings": {"conditioning": {"basline": True}}}, "no setting conditioning.basline"),
