@@ -1,25 +1,24 @@
 """From a file's `Source` and the user's options to a `Recording`: the same steps for every format."""
 
-import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from epviewer.formats import limits
+from epviewer.disk_array import DiskArray
 from epviewer.formats.layouts.arrangement import Arrangement
 from epviewer.formats.layouts.resemblance import wiring_warning
 from epviewer.formats.options import MissingInformationError, ReadOptions
-from epviewer.formats.source import Source, listed
+from epviewer.formats.samples import SampleReader
+from epviewer.formats.source import UNREADABLE, Source, listed
 from epviewer.formats.units import mv_per, voltage_unit
 from epviewer.progress import Progress
 from epviewer.recording import Recording
 
-# Saved edits are matched to their recording by the digest, so these two must never change.
-_BLOCK_VALUES = 1_000_000
-_DIGESTED_BLOCKS = 64
-
+_JUDGED_SAMPLES = 20_000
 _PLAUSIBLE_SWING_MV = (0.005, 200.0)
 
 NO_UNIT = "the file gives no unit of voltage"
@@ -33,15 +32,6 @@ class Stretch:
     first: int
     stop: int
     notes: tuple[str, ...]
-
-    def check_fits(self, channels: int) -> None:
-        if (self.stop - self.first) * channels > limits.MOST_VALUES_AT_ONCE:
-            most_ms = math.floor(limits.MOST_VALUES_AT_ONCE // channels * 1000 / self.rate_hz)
-            raise MissingInformationError(
-                f"{channels} channels of {(self.stop - self.first) / self.rate_hz:,.0f} s are over the limit "
-                f"for one reading; choose a part with --start and --duration (in ms, at most {most_ms})",
-                "duration_ms",
-            )
 
 
 def _rate_hz(source: Source, options: ReadOptions, notes: list[str]) -> float:
@@ -78,27 +68,60 @@ def stretch_of(source: Source, options: ReadOptions) -> Stretch:
     return Stretch(rate_hz, first, stop, tuple(notes))
 
 
-def assemble(
-    source: Source, options: ReadOptions, stretch: Stretch, arranged: Arrangement, progress: Progress
-) -> Recording:
-    notes = [*source.notes, *stretch.notes, *arranged.notes]
+def reader_for(
+    source: Source,
+    options: ReadOptions,
+    arranged: Arrangement,
+    guard: Callable[[], AbstractContextManager[object]],
+) -> SampleReader:
+    """Of the array's channels and then the ECG leads, in mV."""
     rows = [*arranged.array, *arranged.aux]
-    stretch.check_fits(len(rows))
-    factors, assumed = _mv_factors(source, options, rows, notes)
-    mv, digest = _samples(source, rows, factors, stretch, progress)
-    signals_mv = mv[: len(arranged.array)]
-    calibrated = _is_calibrated(source, options, arranged.array, signals_mv)
+    factors = [mv_per(options.unit or voltage_unit(source.unit_of(row)) or "mV") for row in rows]
+    return SampleReader(source, rows, np.array(factors) * (options.scale or 1.0), guard)
+
+
+def in_memory(reader: SampleReader, stretch: Stretch, channels: int, progress: Progress) -> list[np.ndarray]:
+    """The array's signals, and then each ECG lead."""
+    mv = reader.read(stretch.first, stretch.stop, progress)
+    return [mv[:channels], *mv[channels:]]
+
+
+def on_disk(reader: SampleReader, stretch: Stretch, channels: int, leads: int) -> list[np.ndarray]:
+    """The same, but each is read from the file when it is indexed."""
+
+    def read(rows: int | slice, first: int, stop: int) -> np.ndarray:
+        reading = reader.read_or_recall if leads else reader.read
+        return reading(stretch.first + first, stretch.first + stop)[rows]
+
+    samples = stretch.stop - stretch.first
+    arrays = [DiskArray((channels, samples), np.float32, partial(read, slice(channels)))]
+    arrays += [DiskArray((samples,), np.float32, partial(read, channels + lead)) for lead in range(leads)]
+    return [array.as_array() for array in arrays]
+
+
+def assemble(
+    source: Source,
+    options: ReadOptions,
+    stretch: Stretch,
+    arranged: Arrangement,
+    traces: Sequence[np.ndarray],
+) -> Recording:
+    """`traces` are from `in_memory` or `on_disk`."""
+    signals_mv, *aux_mv = traces
+    notes = [*source.notes, *stretch.notes, *arranged.notes]
+    unlikely_mv = _unlikely_swing_mv(source, options, arranged.array, signals_mv)
+    notes += _unit_notes(source, options, arranged, unlikely_mv)
     bipolar = _is_bipolar(source, options, arranged, notes)
-    if assumed:
-        notes.append(_assumed_unit(signals_mv, [arranged.names[channel] for channel in assumed], len(rows)))
     if arranged.layout is not None and (options.layout or isinstance(source.layout, str)):
-        notes += filter(None, [wiring_warning(signals_mv, stretch.rate_hz, arranged.layout)])
+        notes += filter(
+            None, [wiring_warning(signals_mv[:, :_JUDGED_SAMPLES], stretch.rate_hz, arranged.layout)]
+        )
     return Recording(
         signals_mv,
         stretch.rate_hz,
         tuple(arranged.names[channel] for channel in arranged.array),
         arranged.layout,
-        dict(zip(arranged.aux.values(), mv[len(arranged.array) :], strict=True)),
+        dict(zip(arranged.aux.values(), aux_mv, strict=True)),
         source.start_ms + stretch.first * 1000 / stretch.rate_hz,
         source.description,
         source.simulated,
@@ -106,9 +129,8 @@ def assemble(
         _stored_lat_ms(source, arranged, stretch),
         tuple(notes),
         source.identifiers,
-        digest,
         bipolar=bipolar,
-        calibrated=calibrated,
+        calibrated=_is_calibrated(source, options, arranged.array, unlikely_mv),
         reconstructed=source.reconstructed,
     )
 
@@ -127,7 +149,9 @@ def _is_bipolar(source: Source, options: ReadOptions, arranged: Arrangement, not
     return kinds.pop() if len(kinds) == 1 and 2 * len(stated) > len(arranged.array) else None
 
 
-def _is_calibrated(source: Source, options: ReadOptions, array: Sequence[int], start_mv: np.ndarray) -> bool:
+def _is_calibrated(
+    source: Source, options: ReadOptions, array: Sequence[int], unlikely_mv: float | None
+) -> bool:
     """Values without a unit count as calibrated if they are of a size that mV can have."""
     if options.amplitudes:
         return options.amplitudes == "calibrated"
@@ -137,70 +161,43 @@ def _is_calibrated(source: Source, options: ReadOptions, array: Sequence[int], s
     if options.unit or all(map(voltage_unit, units)):
         return True
     in_other_unit = any(unit and not voltage_unit(unit) for unit in units)
-    return not in_other_unit and _unlikely_swing_mv(start_mv) is None
+    return not in_other_unit and unlikely_mv is None
 
 
-def _mv_factors(
-    source: Source, options: ReadOptions, rows: Sequence[int], notes: list[str]
-) -> tuple[np.ndarray, list[int]]:
-    """What turns each row into mV, and the channels whose unit had to be assumed."""
-    stored = [voltage_unit(source.unit_of(channel)) for channel in rows]
-    if options.unit and (overruled := sorted({unit for unit in stored if unit} - {options.unit})):
-        notes.append(f"the file says {listed(overruled)}, but {options.unit} is used, as asked")
-    factors = np.array([mv_per(options.unit or unit or "mV") for unit in stored]) * (options.scale or 1.0)
-    return factors, [row for row, unit in zip(rows, stored, strict=True) if not (unit or options.unit)]
-
-
-def _unlikely_swing_mv(signals_mv: np.ndarray) -> float | None:
-    """The typical channel's range, if no electrogram has such a size."""
-    start = signals_mv[:, :20_000]
+def _unlikely_swing_mv(
+    source: Source, options: ReadOptions, array: Sequence[int], signals_mv: np.ndarray
+) -> float | None:
+    """The typical channel's range, if mV is only assumed and no electrogram has such a size."""
+    if options.unit or all(voltage_unit(source.unit_of(channel)) for channel in array):
+        return None
+    start = signals_mv[:, : min(_JUDGED_SAMPLES, 1000 * _JUDGED_SAMPLES // len(array))]
     swings = np.fmax.reduce(start, axis=1).astype(float) - np.fmin.reduce(start, axis=1)
     typical = float(np.median(swings[swings > 0])) if (swings > 0).any() else 1.0
     return None if _PLAUSIBLE_SWING_MV[0] <= typical <= _PLAUSIBLE_SWING_MV[1] else typical
 
 
-def _assumed_unit(signals_mv: np.ndarray, names: Sequence[str], of: int) -> str:
-    which = "" if len(names) == of else f" for {listed(names)}"
-    swing_mv = _unlikely_swing_mv(signals_mv)
-    doubt = "" if swing_mv is None else f", although swings of {float(f'{swing_mv:.2g}'):,g} mV are unlikely"
-    return f"{NO_UNIT}{which}, so mV is assumed{doubt}; --unit sets it"
-
-
-def _samples(
-    source: Source,
-    rows: Sequence[int],
-    factors: np.ndarray,
-    stretch: Stretch,
-    progress: Progress,
-) -> tuple[np.ndarray, str]:
-    """The rows in mV, and a digest of the whole source: of every block, or of a spread of them if many."""
-    first, stop = stretch.first, stretch.stop
-    total = source.samples if source.intact_samples is None else min(source.intact_samples, source.samples)
-    length = max(_BLOCK_VALUES // source.channels, 1)
-    last_block = (total - 1) // length
-    digested = {index * last_block // (_DIGESTED_BLOCKS - 1) for index in range(_DIGESTED_BLOCKS)}
-    blocks = sorted(digested | set(range(first // length, (stop - 1) // length + 1)))
-    digest = hashlib.sha256(f"{source.channels} {source.samples} {stretch.rate_hz:.9g}".encode())
-    mv = np.empty((len(rows), stop - first), np.float32)
-    for done, block in enumerate(blocks):
-        progress(done / len(blocks))
-        begin, end = block * length, min((block + 1) * length, total)
-        with np.errstate(over="ignore", invalid="ignore"):
-            values = source.read(begin, end)
-            if block in digested:
-                digest.update(_finite(values, np.inf).astype("<f4", copy=False).tobytes())
-            low, high = max(begin, first), min(end, stop)
-            if low < high:
-                scaled = values[rows, low - begin : high - begin] * factors[:, None]
-                mv[:, low - first : high - first] = _finite(scaled, np.nan)
-    progress(1.0)
-    return mv, digest.hexdigest()
-
-
-def _finite(values: np.ndarray, gap: float) -> np.ndarray:
-    single = values.astype(np.float32, order="C")
-    single[~np.isfinite(single)] = gap
-    return single
+def _unit_notes(
+    source: Source, options: ReadOptions, arranged: Arrangement, unlikely_mv: float | None
+) -> list[str]:
+    """Where the user has overruled the file's unit, or else where mV had to be assumed."""
+    stated = {row: source.unit_of(row).strip() for row in (*arranged.array, *arranged.aux)}
+    if options.unit:
+        overruled = sorted(
+            {voltage_unit(unit) or unit for unit in stated.values()} - {options.unit, "", UNREADABLE}
+        )
+        return (
+            [f"the file says {listed(overruled)}, but {options.unit} is used, as asked"] if overruled else []
+        )
+    if not (assumed := {row: unit for row, unit in stated.items() if not voltage_unit(unit)}):
+        return []
+    which = "" if len(assumed) == len(stated) else f" for {listed(arranged.names[row] for row in assumed)}"
+    others = sorted(set(assumed.values()) - {""})
+    cause = f"{NO_UNIT}{which}" + (f", only `{listed(others)}`" if others else "")
+    if others == [UNREADABLE]:
+        cause = "its unit cannot be read"
+    size = "" if unlikely_mv is None else f"{float(f'{unlikely_mv:.2g}'):,g}"
+    doubt = size and f", although swings of {size} mV are unlikely"
+    return [f"{cause}, so mV is assumed{doubt}; --unit sets it"]
 
 
 def _flagged_bad(source: Source, arranged: Arrangement, notes: list[str]) -> frozenset[int]:

@@ -14,8 +14,15 @@ from epviewer.progress import Cancelled
 @contextmanager
 def explained(path: Path) -> Iterator[None]:
     """Checks that there is something to read. Failures in the block become an `InputError` about `path`."""
-    try:
+    with failures_named(path):
         _check_readable(path)
+        yield
+
+
+@contextmanager
+def failures_named(path: Path) -> Iterator[None]:
+    """The same for a file that is open already, and may have been moved since."""
+    try:
         with np.errstate(all="ignore"):  # an infinite or absurd value ends as a gap, or is refused
             yield
     except InputError as error:

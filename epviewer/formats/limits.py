@@ -3,8 +3,7 @@
 from epviewer.errors import InputError
 
 MOST_CHANNELS = 16_384
-MOST_VALUES_IN_FILE = 8_000_000_000  # 256 channels for over four hours at 2 kHz
-MOST_VALUES_AT_ONCE = 256_000_000  # 1 GB as float32
+MOST_VALUES_IN_FILE = 500_000_000_000  # 256 channels for over a day at 20 kHz
 MOST_METADATA_VALUES = 1_000_000  # in a list of names, positions or marks
 
 

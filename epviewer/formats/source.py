@@ -1,9 +1,13 @@
 """What every reader makes of a file: its facts, and a way to fetch any stretch of its samples."""
 
+import mmap
 import tempfile
+import threading
+import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +15,16 @@ from epviewer.formats.limits import check_size
 from epviewer.geometry.layout import Layout
 
 _MOST_BYTES_IN_MEMORY = 64_000_000
+UNREADABLE = "unreadable"  # in place of a unit that is there but cannot be read
+_MAPPINGS: weakref.WeakSet[mmap.mmap] = weakref.WeakSet()
+_MAPPINGS_LOCK = threading.Lock()
+
+
+class Misreading(NamedTuple):
+    """What release 0.1 made of a file that is now read with other values, names or channels."""
+
+    source: "Source"
+    channel_now: Sequence[int | None] | None = None  # for each of its channels; None if they are the same
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +53,18 @@ class Source:
     bipolar: Mapping[int, bool] = field(default_factory=dict)  # of the channels for which the file says
     uncalibrated: frozenset[int] = frozenset()  # channels whose voltages the file calls nominal
     reconstructed: bool = False  # by ECG imaging
+    files: tuple[Path, ...] = ()  # those that the samples come from, if not only the one that was opened
+    misreading: Callable[[], Misreading] | None = None
 
     def __post_init__(self) -> None:
         check_size(self.channels, self.samples)
 
     def noting(self, *notes: str) -> "Source":
         return replace(self, notes=(*self.notes, *notes))
+
+    def corrected(self, **changes: Any) -> "Source":
+        """With other names or values than release 0.1 gave, which this source has. Edits then follow."""
+        return replace(self, misreading=self.misreading or (lambda: Misreading(self)), **changes)
 
     def unit_of(self, channel: int) -> str:
         return self.units if isinstance(self.units, str) else self.units[channel]
@@ -64,7 +84,29 @@ def mapped(path: Path) -> np.ndarray:
     """A file's bytes, of which only those that are used get read."""
     if path.stat().st_size <= _MOST_BYTES_IN_MEMORY:
         return np.fromfile(path, np.uint8)
-    return np.asarray(np.memmap(path, np.uint8, "r"))
+    with path.open("rb") as file:
+        return _mapping(file)
+
+
+def _mapping(file: IO[bytes]) -> np.ndarray:
+    mapping = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    watch_mapping(mapping)
+    return np.frombuffer(mapping, np.uint8)
+
+
+def watch_mapping(mapping: mmap.mmap) -> None:
+    """Include a read-only mapping of a file in `release_mapped_pages`."""
+    with _MAPPINGS_LOCK:
+        _MAPPINGS.add(mapping)
+
+
+def release_mapped_pages() -> None:
+    """Hand back the pages that have been read, which would otherwise count as this process's memory."""
+    if hasattr(mmap, "MADV_DONTNEED"):
+        with _MAPPINGS_LOCK:
+            for mapping in _MAPPINGS:
+                if not mapping.closed:
+                    mapping.madvise(mmap.MADV_DONTNEED)
 
 
 def spooled(pieces: Iterable[bytes]) -> np.ndarray:
@@ -76,7 +118,7 @@ def spooled(pieces: Iterable[bytes]) -> np.ndarray:
         spool.seek(0)
         if size <= _MOST_BYTES_IN_MEMORY:
             return np.frombuffer(spool.read(), np.uint8)
-        return np.asarray(np.memmap(spool, np.uint8, "r"))
+        return _mapping(spool)
 
 
 def int24(data: np.ndarray, big_endian: bool = False) -> np.ndarray:

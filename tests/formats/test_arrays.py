@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 import scipy.io
 
-from epviewer.formats import limits
 from epviewer.formats.opening import read_recording
 from epviewer.formats.readers.native import write_native
 from epviewer.geometry.layout import Layout
@@ -169,12 +168,11 @@ def test_a_claim_over_the_limit_is_refused(refusal, tmp_path):
         assert "size limit" in refusal(tmp_path / name, rate_hz=2000, duration_ms=10)
 
 
-def test_half_an_hour_of_256_channels_opens_in_part(read, refusal, tmp_path, monkeypatch):
-    monkeypatch.setattr("epviewer.formats.assembly._DIGESTED_BLOCKS", 2)
+def test_half_an_hour_of_256_channels_opens_whole_or_in_part(read, tmp_path, monkeypatch):
+    monkeypatch.setattr("epviewer.formats.samples._DIGESTED_BLOCKS", 2)
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.create_dataset("data", (256, 3_600_000), "i2", chunks=(256, 1024))[7, 3_000_002] = 5
-    assert limits.MOST_VALUES_AT_ONCE < 256 * 3_600_000
-    assert "--start and --duration" in refusal(tmp_path / "a.h5", rate_hz=2000)
+    assert read(tmp_path / "a.h5", rate_hz=2000, unit="mV").signals_mv[7, 3_000_002] == 5
     part = read(tmp_path / "a.h5", rate_hz=2000, start_ms=1_500_000, duration_ms=100)
     assert (part.start_ms, part.samples, part.signals_mv[7, 2]) == (1_500_000, 200, 5)
 

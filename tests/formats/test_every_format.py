@@ -10,9 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from epviewer.errors import InputError
-from epviewer.formats import assembly
+from epviewer.formats import opening, samples, source
 from epviewer.formats.opening import looks_like_recording, read_recording
 from epviewer.formats.options import ReadOptions, flag_of
+from epviewer.formats.readers.native import write_native
 from epviewer.progress import Cancelled
 from tests.formats import writers
 from tests.formats.writers import MV, NAMES, PATIENT, RATE_HZ
@@ -35,8 +36,8 @@ def test_it_reads_what_was_written(written):
 
 
 def test_a_part_keeps_its_times_names_and_digest(written, monkeypatch):
-    monkeypatch.setattr(assembly, "_BLOCK_VALUES", 28)
-    monkeypatch.setattr(assembly, "_DIGESTED_BLOCKS", 3)
+    monkeypatch.setattr(samples, "_BLOCK_VALUES", 28)
+    monkeypatch.setattr(samples, "_DIGESTED_BLOCKS", 3)
     path, options = written
     whole = read_recording(path, options)
     part = read_recording(
@@ -49,6 +50,33 @@ def test_a_part_keeps_its_times_names_and_digest(written, monkeypatch):
     factor = part.signals_mv[0, 0] / MV[3, 33]
     np.testing.assert_allclose(part.signals_mv / factor, MV[[3, 1], 33:83], atol=1e-5)
     assert read_recording(path, replace(options, rate_hz=999)).source_digest != whole.source_digest
+
+
+def test_a_long_recording_stays_on_disk_and_reads_the_same(written, monkeypatch, tmp_path):
+    path, options = written
+    options = replace(options, start_ms=7, aux="ECG=2")
+    whole = read_recording(path, options)
+    monkeypatch.setattr(opening, "is_long", lambda *size: True)
+    monkeypatch.setattr(source, "_MOST_BYTES_IN_MEMORY", 0)
+    long = read_recording(path, options)
+    path.rename(path.with_name("moved"))
+    assert long.on_disk
+    np.testing.assert_array_equal(long.signals_mv[:, 30:77], whole.signals_mv[:, 30:77])
+    np.testing.assert_array_equal(long.aux_mv["ECG"][5:], whole.aux_mv["ECG"][5:])
+    assert long.source_digest == whole.source_digest
+    write_native(long, tmp_path / "out.h5")
+    np.testing.assert_array_equal(read_recording(tmp_path / "out.h5").signals_mv[:, :], whole.signals_mv)
+
+
+def test_a_long_file_that_shrinks_while_open_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(opening, "is_long", lambda *size: True)
+    monkeypatch.setattr(source, "_MOST_BYTES_IN_MEMORY", 0)
+    path, options = writers.npy(tmp_path)
+    recording = read_recording(path, options)
+    with path.open("r+b") as file:
+        file.truncate(10)
+    with pytest.raises(InputError, match=r"a\.npy: it has been overwritten"):
+        recording.signals_mv[:, :50]
 
 
 def test_identifiers_reach_no_output_unasked(written, command, tmp_path):

@@ -49,7 +49,7 @@ def test_a_truncated_file_can_be_read_as_far_as_it_goes(read, refusal, tmp_path)
     path = patched(writers.edf(tmp_path)[0], (236, b"9"))
     assert "--duration 120" in refusal(path)
     assert "truncated" in read(path, duration_ms=120).notes[0]
-    assert "size limit" in refusal(patched(path, (236, b"99999999")), duration_ms=10)
+    assert "of its 3,999,999,960 samples" in refusal(patched(path, (236, b"99999999")))
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,6 @@ from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QAbstractButton, QApplication, QComboBox, QLineEdit
 
-from epviewer.formats import limits
 from epviewer.formats.opening import read_recording
 from epviewer.formats.options import ReadOptions
 from epviewer.formats.remembered import remember, remembered_options
@@ -90,12 +89,17 @@ def test_a_bad_answer_is_explained(qtbot, ask, tmp_path, text):
     assert not dialog.open_button.isEnabled()
 
 
-def test_a_long_file_needs_a_duration(ask, tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "MOST_VALUES_AT_ONCE", 400)
+def test_a_long_file_is_previewed_by_its_start(ask, tmp_path, monkeypatch):
     monkeypatch.setattr("epviewer.gui.dialogs.import_dialog._PREVIEW_VALUES", 200)
     dialog = ask(writers.csv(tmp_path)[0])
-    assert "“Duration”" in dialog.verdict.text()
-    assert (dialog.open_button.isEnabled(), dialog.traces.recording.samples) == (False, 50)
+    assert (dialog.open_button.isEnabled(), dialog.traces.recording.samples) == (True, 50)
+
+
+def test_the_kind_of_electrogram_can_be_overruled(qtbot, ask, tmp_path):
+    dialog = ask(writers.carto(tmp_path)[0])
+    QTest.keyClicks(dialog.form.controls["electrograms"], "b")
+    assert settled(qtbot, dialog).options() == ReadOptions(electrograms="bipolar")
+    assert dialog.traces.recording.bipolar is True
 
 
 def test_the_last_answers_are_offered_but_not_assumed(qtbot, ask, bare, tmp_path):

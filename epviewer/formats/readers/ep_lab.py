@@ -173,6 +173,7 @@ def prucka_source(path: Path, options: ReadOptions, progress: Progress) -> Sourc
         [1.0],
         claimed,
         rate_hz=leading_number(stated(header, "data sampling rate")),
+        files=(described, sampled),
         names=names,
         units=["mmHg" if _PRESSURE.fullmatch(name) and "P5" not in names else "mV" for name in names],
         identifiers=_identifiers(header, "patient[^:=]*|description|date|start time"),

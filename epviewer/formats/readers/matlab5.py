@@ -14,7 +14,7 @@ import numpy as np
 
 from epviewer.errors import InputError
 from epviewer.formats import limits
-from epviewer.formats.source import mapped, spooled
+from epviewer.formats.source import mapped, release_mapped_pages, spooled
 from epviewer.progress import Progress, no_progress
 
 _HEADER_BYTES = 128
@@ -74,6 +74,7 @@ class _Parser:
             pending = body[at : at + _PIECE_BYTES].tobytes()
             while pending and not inflater.eof:
                 progress(at / len(body))
+                release_mapped_pages()
                 piece = inflater.decompress(pending, 4 * _PIECE_BYTES)
                 pending = inflater.unconsumed_tail
                 if left is None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epviewer.disk_array import blocks
 from epviewer.errors import InputError
 from epviewer.files import written_whole
 from epviewer.formats.limits import check_size
@@ -20,6 +21,7 @@ from epviewer.formats.readers.hdf5 import (
 )
 from epviewer.formats.source import Source, listed
 from epviewer.geometry.layout import Layout
+from epviewer.progress import Progress, no_progress
 from epviewer.recording import Recording
 
 if TYPE_CHECKING:
@@ -53,8 +55,11 @@ def native_source(file: "h5py.File") -> Source:
     scales = [_scale(dataset) for dataset in parts]
 
     def read(first: int, stop: int) -> np.ndarray:
-        stretches = [dataset[..., first:stop].astype(float) for dataset in parts]
-        return np.vstack([values * scale for values, scale in zip(stretches, scales, strict=True)])
+        stretches = [dataset[..., first:stop] for dataset in parts]
+        scaled = [
+            mv if scale == 1 else mv * np.float64(scale) for mv, scale in zip(stretches, scales, strict=True)
+        ]
+        return np.vstack(scaled) if aux else scaled[0]
 
     rate_hz, start_ms = _number(file, "sampling_rate_hz"), _number(file, "start_ms") or 0.0
     description = text_attribute(file, "description")
@@ -147,6 +152,7 @@ def write_native(
     path: Path,
     add: "Callable[[h5py.File], None] | None" = None,
     identifiers: bool = False,
+    progress: Progress = no_progress,
 ) -> None:
     """Write the samples as they are, and a patient's identifiers only on request. `add` may store more."""
     import h5py
@@ -165,13 +171,12 @@ def write_native(
         if recording.bipolar is not None:
             file.attrs["bipolar"] = int(recording.bipolar)
         chunks = tuple(np.minimum(_CHUNK, recording.signals_mv.shape))
-        packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
-        signals = file.create_dataset("signals", data=recording.signals_mv, chunks=chunks, **packing)
-        signals.attrs.update(unit="mV", scale=1.0)
+        packing = {"chunks": chunks, "compression": "gzip", "compression_opts": 1, "shuffle": True}
+        _write_mv(file, "signals", recording.signals_mv, progress, **packing).attrs["scale"] = 1.0
         file["channel_names"] = np.array(recording.channel_names, h5py.string_dtype())
         if recording.layout is not None:
             for name in ("positions_mm", "grid_index", "triangles"):
-                if (values := getattr(recording.layout, name)) is not None:
+                if (values := getattr(recording.layout.as_given, name)) is not None:
                     file[name] = values
         _write_aux(file.create_group("aux", track_order=True), recording)
         if recording.flagged_bad:
@@ -190,4 +195,13 @@ def _write_aux(group: "h5py.Group", recording: Recording) -> None:
         key = name.replace("/", "_")  # HDF5 would take it for a path
         while key in group or key in ("", "."):
             key += "_"
-        group.create_dataset(key, data=np.asarray(mv, np.float32)).attrs.update(unit="mV", name=name)
+        _write_mv(group, key, mv, no_progress).attrs["name"] = name
+
+
+def _write_mv(group: "h5py.Group", name: str, mv: np.ndarray, progress: Progress, **packing: Any) -> Any:
+    dataset = group.create_dataset(name, mv.shape, np.float32, **packing)
+    for where, block in blocks(mv):
+        progress(where.start / mv.shape[-1])
+        dataset[..., where] = block
+    dataset.attrs["unit"] = "mV"
+    return dataset

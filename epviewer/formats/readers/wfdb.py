@@ -55,7 +55,8 @@ class _SignalFile:
 
     def __init__(self, header: Path, signals: list[_Signal]) -> None:
         self.signals, self.format = signals, signals[0].format
-        self.data = mapped(_beside(header, signals[0].file))[signals[0].offset :]
+        self.path = _beside(header, signals[0].file)
+        self.data = mapped(self.path)[signals[0].offset :]
         self.frame = sum(signal.per_frame for signal in signals)
         self.group, self.group_bytes, self.bits = _FORMATS[self.format]
         self.frames = len(self.data) * self.group // self.group_bytes // self.frame
@@ -165,6 +166,7 @@ def wfdb_source(path: Path, options: ReadOptions, progress: Progress) -> Source:
         intact_samples=held * per_frame,
         notes=tuple(_notes(signals, comments)),
         identifiers={"comments": comments} if comments else {},
+        files=(header, *(file.path for file in files)),
         uncalibrated=frozenset(
             channel
             for channel, signal in enumerate(signals)

@@ -50,10 +50,6 @@ def _try_reading(path: Path, options: ReadOptions, progress: Progress) -> _Outco
             if stand_in == tried:
                 return _Outcome(None, problem)
             tried = stand_in
-    try:
-        preview.stretch.check_fits(preview.recording.channels + len(preview.aux))
-    except InputError as error:
-        problem = problem or error.with_traceback(None)
     return _Outcome(preview, problem, tried.rate_hz == options.rate_hz)
 
 
