@@ -48,3 +48,12 @@ def command(capsys):
         return Outcome(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def short_pieces(monkeypatch):
+    """Makes any recording of over 5 s a long one, with cuts every few seconds."""
+    monkeypatch.setattr("epviewer.recording._LONGEST_IN_MEMORY_S", 5.0)
+    monkeypatch.setattr("epviewer.recording._ALWAYS_IN_MEMORY_VALUES", 0)
+    monkeypatch.setattr("epviewer.conditioning.pieces.PIECE_MS", 2000.0)
+    monkeypatch.setattr("epviewer.lat.chunks.STRETCH_LENGTHS_MS", (4000.0,))

@@ -112,7 +112,7 @@ def study_of(path: Path, args: argparse.Namespace, author: str | None = None) ->
 def analysed(study: Study) -> Analysis:
     """The study's analysis. Its findings go to standard error."""
     with progress_bar("Marking") as progress:
-        analysis = study.analyse(progress)
+        analysis = study.analyse(progress, cached=study.recording.on_disk)
     for finding in analysis.findings:
         say(f"finding ({finding.kind}): {finding.message}")
     return analysis

@@ -4,6 +4,8 @@ import os
 import signal
 import sys
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from types import TracebackType
@@ -20,7 +22,7 @@ from epviewer.gui.worker import explained
 _application: QApplication | None = None  # Qt goes down with the last reference to it
 
 
-def _qt_said(kind: QtMsgType, context: QMessageLogContext, message: str | None) -> None:
+def _report_qt_message(kind: QtMsgType, context: QMessageLogContext, message: str | None) -> None:
     if kind == QtMsgType.QtFatalMsg:
         first = (message or "").strip().partition("\n")[0]
         print(
@@ -33,19 +35,40 @@ def _qt_said(kind: QtMsgType, context: QMessageLogContext, message: str | None) 
         print(f"epviewer: {message}", file=sys.stderr)
 
 
+@contextmanager
+def _own_messages() -> Iterator[None]:
+    handler = qInstallMessageHandler(_report_qt_message)
+    try:
+        yield
+    finally:
+        qInstallMessageHandler(handler)
+
+
+@contextmanager
+def tuned_for_the_window() -> Iterator[None]:
+    """Settings of the whole process, which may be a user's own, so they are put back afterwards."""
+    interval_s = sys.getswitchinterval()
+    # Each call into Qt waits for a busy worker to hand over the interpreter: by default, for 5 ms.
+    sys.setswitchinterval(0.0002)
+    try:
+        with _own_messages():
+            yield
+    finally:
+        # Python truncates the interval to whole microseconds, which may lose one on the way back.
+        sys.setswitchinterval(interval_s + 1e-7)
+
+
 def start() -> QApplication:
     """The application, made if there is none yet."""
     global _application
     if isinstance(running := QApplication.instance(), QApplication):
         return running
-    qInstallMessageHandler(_qt_said)
     QApplication.setAttribute(Qt.ApplicationAttribute.AA_EnableHighDpiScaling)
     QApplication.setAttribute(Qt.ApplicationAttribute.AA_UseHighDpiPixmaps)
-    _application = QApplication(["epviewer"])
+    with _own_messages():
+        _application = QApplication(["epviewer"])
     if not QFontDatabase().families():
         _borrow_font(_application)
-    # Each call into Qt waits for a busy worker to hand over the interpreter: by default, for 5 ms.
-    sys.setswitchinterval(0.0002)
     return _application
 
 
@@ -69,8 +92,9 @@ def run_until_closed(window: Window) -> None:
     hook, sys.excepthook = sys.excepthook, report
     interrupt = signal.signal(signal.SIGINT, lambda *_: QTimer.singleShot(0, window.commands["quit"].trigger))
     try:
-        window.show()
-        start().exec()
+        with tuned_for_the_window():
+            window.show()
+            start().exec()
     finally:
         sys.excepthook = hook
         signal.signal(signal.SIGINT, interrupt)
@@ -89,8 +113,9 @@ def photograph(window: Window, path: Path) -> None:
     """Save the window once its maps are drawn. Raises what kept its recording from opening."""
     failures: list[Exception] = []
     window.opener.failed.connect(failures.append)
-    window.show()
-    settle(window)
+    with tuned_for_the_window():
+        window.show()
+        settle(window)
     if failures:
         raise failures[0]
     with written_whole(path) as scratch:

@@ -3,30 +3,44 @@
 from collections.abc import Callable
 from dataclasses import replace
 from enum import Enum
+from typing import NamedTuple
 
 from epviewer.audit.edits import Edits
 from epviewer.conditioning.pipeline import Conditioned
 from epviewer.conditioning.settings import ConditioningSettings
 from epviewer.errors import InputError
+from epviewer.gui.piece_fetcher import PieceFetcher
+from epviewer.gui.selection import has_full_wave, spans_to_try
 from epviewer.gui.worker import Worker, explained
-from epviewer.lat.marks import Marks
+from epviewer.lat.chunks import Span
 from epviewer.lat.waves.grouping import WaveSettings
-from epviewer.progress import Progress
-from epviewer.study import cache
-from epviewer.study.analysis import Analysis, conditioned_for, estimate, no_good_channel
+from epviewer.parallel import thread_count
+from epviewer.progress import Progress, part
+from epviewer.study.analysis import Analysis, AnalysisRun, conditioned_for, no_good_channel, unmarked
 from epviewer.study.choice import chosen_estimator
+from epviewer.study.marking import MarkedStretch
 from epviewer.study.opening import Study
 
-_PREVIEW_MS = 280.0
+_SHORTEST_FOR_PREVIEW_MS = 1000.0
+_PREVIEW_EDGE_MS = 30.0  # a cursor this near the end of the marked time asks for more
 
 
 class Stage(Enum):
     """How far the marks have come. Until they are complete, the value says why results must wait."""
 
     EMPTY = "there are no marks yet"
-    PREVIEW = "only the stretch on screen has been marked so far"
+    PREVIEW = "only part of the recording has been marked so far"
     REVISING = "the marks are being computed again for the changed channels"
     COMPLETE = ""
+
+
+class _Outcome(NamedTuple):
+    """What one job on the worker brings back."""
+
+    analysis: Analysis
+    marked_ms: tuple[Span, ...] | None = None  # None when all is marked
+    preview: MarkedStretch | None = None
+    stretches: int = 0  # how many were finished
 
 
 class Pipeline:
@@ -42,15 +56,27 @@ class Pipeline:
         self._stage = Stage.EMPTY
         self._conditioned_for: object = None
         self._asked: tuple[object, ...] | None = None
-        self._preview_ms = (study.recording.start_ms, study.recording.start_ms + _PREVIEW_MS)
+        self._cursor_ms = study.recording.start_ms
+        self._run: AnalysisRun | None = None  # it outlives Cancel, so that Resume goes on where it stopped
+        self._preview: MarkedStretch | None = None
+        self._partial: _Outcome | None = None
+        self.fetcher = PieceFetcher(worker, self._show_again)
+
+    @property
+    def marked_ms(self) -> tuple[Span, ...]:
+        """The stretches of time whose marks are shown."""
+        if self._stage is Stage.EMPTY:
+            return ()
+        if self._stage is Stage.PREVIEW and self._partial and self._partial.marked_ms is not None:
+            return self._partial.marked_ms
+        return ((self._study.recording.start_ms, self._study.recording.end_ms),)
 
     def update(self) -> None:
         """Follow the study's settings and edits, and compute only what they put out of date."""
         study, settings, before = self._study, self._study.settings, self._asked
         estimator = chosen_estimator(settings, study.recording.layout)
-        verdicts = study.audit.edits.verdicts(study.recording.channel_names)
-        conditioning = (settings.of(ConditioningSettings), verdicts)
-        method = (conditioning[0], estimator.name, settings.of(estimator.settings), settings.of(WaveSettings))
+        conditioning, verdicts = self._conditioning()
+        method = (conditioning, estimator.name, settings.of(estimator.settings), settings.of(WaveSettings))
         self._asked = (method, verdicts)
         if self._analysis is not None:
             if before is not None and before[0] != method:
@@ -61,97 +87,124 @@ class Pipeline:
             else:
                 self._show(self._analysis, self._stage)
         if before != self._asked:
+            self._run = None
             self.resume()
 
     def resume(self) -> None:
         """Compute what is missing, also after Cancel or a failure."""
-        self.close()
+        self._worker.drop("analysis")
+        self._worker.drop("preview")
         recording, settings, edits = self._study.recording, self._study.settings, self._study.audit.edits
-        wanted = (settings.of(ConditioningSettings), edits.verdicts(recording.channel_names))
-        if self._analysis is not None and self._conditioned_for == wanted:
-            self._mark(self._analysis.conditioned)
-            return
-
-        def conditioned(result: Conditioned) -> None:
-            if self._stage is not Stage.REVISING:
-                self._show(self._unmarked(result), Stage.EMPTY)
-                self._conditioned_for = wanted
-            self._mark(result, wanted)
-
-        self._run(
-            "Conditioning",
-            lambda progress: conditioned_for(recording, settings, edits, progress),
-            conditioned,
-        )
+        if self._run is not None:
+            self._mark_more(self._run)
+        elif self._analysis is not None and self._conditioned_for == self._conditioning():
+            self._start_marking(self._analysis.conditioned)
+        else:
+            self._conditioned_for = None
+            self._submit(
+                "Conditioning",
+                lambda progress: conditioned_for(recording, settings, edits, progress),
+                self._start_marking,
+            )
 
     def look_at(self, time_ms: float) -> None:
         """Say where the user is looking, which is marked ahead of the rest."""
-        low, high = self._preview_ms
-        if low + 0.1 * _PREVIEW_MS <= time_ms <= high - 0.1 * _PREVIEW_MS and self._stage is Stage.PREVIEW:
+        self._cursor_ms, run, recording = time_ms, self._run, self._study.recording
+        self.fetcher.look_at(time_ms)
+        if self._stage is not Stage.PREVIEW or run is None:
             return
-        start_ms = max(time_ms - _PREVIEW_MS / 2, self._study.recording.start_ms)
-        self._preview_ms = (start_ms, start_ms + _PREVIEW_MS)
-        if self._stage is Stage.PREVIEW and self._analysis is not None and self._preview_ms != (low, high):
-            marking = self._marking(self._analysis.conditioned, self._preview_ms)
-            self._worker.run(
-                "preview", "", marking, lambda found: self._show(found, Stage.PREVIEW), delay_s=0.1
-            )
+        around_ms = (
+            max(time_ms - _PREVIEW_EDGE_MS, recording.start_ms),
+            min(time_ms + _PREVIEW_EDGE_MS, recording.end_ms),
+        )
+        if all(any(start <= ms <= end for start, end in self.marked_ms) for ms in around_ms):
+            self._worker.drop("preview")
+        else:
+            self._worker.run("preview", "", self._previewing(run), self._show_part, delay_s=0.1)
 
     def close(self) -> None:
-        self._worker.drop("analysis")
-        self._worker.drop("preview")
+        self.fetcher.close()
+
+    def _conditioning(self) -> tuple[ConditioningSettings, dict[int, bool]]:
+        study = self._study
+        return study.settings.of(ConditioningSettings), study.audit.edits.verdicts(
+            study.recording.channel_names
+        )
 
     def _unmarked(self, conditioned: Conditioned) -> Analysis:
-        recording, settings = self._study.recording, self._study.settings
-        estimator = chosen_estimator(settings, recording.layout)
-        return Analysis(recording, settings, estimator, conditioned, Marks.joined([]), Edits())
+        return unmarked(self._study.recording, self._study.settings, conditioned)
 
-    def _marking(
-        self, conditioned: Conditioned, span_ms: tuple[float, float] | None
-    ) -> Callable[[Progress], Analysis]:
-        blank, edits = self._unmarked(conditioned), self._study.audit.edits
+    def _start_marking(self, conditioned: Conditioned) -> None:
+        """Show the signals; then the cached marks, or else a preview."""
+        blank, signals, edits = self._unmarked(conditioned), conditioned.signals, self._study.audit.edits
+        if self._stage is not Stage.REVISING or not signals.good.any():
+            self._conditioned_for = self._conditioning()
+            self._show(blank, Stage.EMPTY)
+        if not signals.good.any():
+            self._halt(explained(InputError(no_good_channel(conditioned))))
+            return
+        run, self._preview, self._partial = AnalysisRun(blank), None, None
+        is_short = signals.end_ms - signals.start_ms <= _SHORTEST_FOR_PREVIEW_MS
+        previewing = None if is_short or self._stage is Stage.REVISING else self._previewing(run)
 
-        def work(progress: Progress) -> Analysis:
-            def marks() -> Marks:
-                return estimate(blank.signals, blank.estimator, blank.settings, progress, span_ms)
+        def first(progress: Progress) -> _Outcome | None:
+            if stored := run.from_cache(edits):
+                return _Outcome(stored)
+            return previewing(part(progress, 0, 0)) if previewing else None
 
-            automatic = marks() if span_ms else _cache_entry(blank).computed(marks)
-            return replace(blank, automatic=automatic, edits=edits)
+        self._submit(f"Marking ({blank.estimator.title})", first, lambda outcome: self._go_on(run, outcome))
+
+    def _previewing(self, run: AnalysisRun) -> Callable[[Progress], _Outcome]:
+        marking, edits = run.marking, self._study.audit.edits
+        spans_ms = spans_to_try(self._study.recording, self._cursor_ms)
+
+        def work(progress: Progress) -> _Outcome:
+            for span_ms in spans_ms:
+                preview = marking.preview(span_ms, progress)
+                if has_full_wave(preview.marks, span_ms, marking.signals):
+                    break
+            return _so_far(run, edits, preview)._replace(preview=preview)
 
         return work
 
-    def _mark(self, conditioned: Conditioned, conditioned_for: object = None) -> None:
-        if not conditioned.signals.good.any():
-            self._conditioned_for = conditioned_for or self._conditioned_for
-            self._show(self._unmarked(conditioned), Stage.EMPTY)
-            self._halt(explained(InputError(no_good_channel(conditioned))))
-            return
-        blank, signals = self._unmarked(conditioned), conditioned.signals
-        label = f"Marking ({blank.estimator.title})"
-        quick = self._stage is not Stage.REVISING and signals.end_ms - signals.start_ms > 3 * _PREVIEW_MS
-        preview = self._marking(conditioned, self._preview_ms)
+    def _mark_more(self, run: AnalysisRun) -> None:
+        """One stretch for each core, from the cursor on; then show them, and come back for more."""
+        marking, edits, count = run.marking, self._study.audit.edits, thread_count()
+        is_shown, done = self._stage is not Stage.REVISING, marking.fraction_done
 
-        def completed(analysis: Analysis) -> None:
+        def work(progress: Progress) -> _Outcome:
+            if len(marking.spans_ms) - len(marking.finished) <= count or not is_shown:
+                return _Outcome(run.finish(edits, part(progress, done, 1)))
+            progress(done)
+            marking.advance(
+                part(progress, done, done + count / len(marking.spans_ms)), self._cursor_ms, count
+            )
+            return _so_far(run, edits, self._preview)
+
+        self._submit(f"Marking ({marking.estimator.title})", work, lambda outcome: self._go_on(run, outcome))
+
+    def _go_on(self, run: AnalysisRun, outcome: _Outcome | None) -> None:
+        if outcome is not None and outcome.marked_ms is None:
             self._worker.drop("preview")
-            self._conditioned_for = conditioned_for or self._conditioned_for
-            self._show(analysis, Stage.COMPLETE)
+            self._run = self._preview = self._partial = None
+            self._conditioned_for = self._conditioning()
+            self._show(outcome.analysis, Stage.COMPLETE)
+            self.fetcher.fetch_the_rest()
+            return
+        self._run = run
+        self._mark_more(run)
+        if outcome is not None:
+            self._show_part(outcome)
 
-        def first(progress: Progress) -> tuple[Marks | None, Analysis | None]:
-            stored = _cache_entry(blank).read()
-            return stored, preview(lambda _: progress(0)) if stored is None and quick else None
+    def _show_part(self, outcome: _Outcome) -> None:
+        # A preview that took long may lack stretches that are on screen by now.
+        if self._partial is None or outcome.stretches >= self._partial.stretches:
+            self._partial, self._preview = outcome, outcome.preview or self._preview
+            self._show(outcome.analysis, Stage.PREVIEW)
+        if outcome.preview is None or outcome is not self._partial:
+            self.look_at(self._cursor_ms)
 
-        def then(found: tuple[Marks | None, Analysis | None]) -> None:
-            stored, previewed = found
-            if stored is not None:
-                completed(replace(blank, automatic=stored))
-                return
-            if previewed is not None:
-                self._show(previewed, Stage.PREVIEW)
-            self._run(label, self._marking(conditioned, None), completed)
-
-        self._run(label, first, then)
-
-    def _run(self, label: str, work: Callable[[Progress], object], done: Callable[..., None]) -> None:
+    def _submit(self, label: str, work: Callable[[Progress], object], done: Callable[..., None]) -> None:
         self._worker.run(
             "analysis",
             label,
@@ -162,6 +215,11 @@ class Pipeline:
             light=True,
         )
 
+    def _show_again(self) -> None:
+        """Publish a fresh copy, so that nothing that was made of signals that had not been read is kept."""
+        if self._analysis is not None:
+            self._show(replace(self._analysis), self._stage)
+
     def _show(self, analysis: Analysis, stage: Stage) -> None:
         """Publish a result, under the edits and the settings of maps that hold by now."""
         settings, edits = self._study.settings, Edits() if stage is Stage.EMPTY else self._study.audit.edits
@@ -169,11 +227,10 @@ class Pipeline:
             analysis = replace(analysis, settings=settings, edits=edits)
         if (analysis, stage) != (self._analysis, self._stage):
             self._analysis, self._stage = analysis, stage
+            self.fetcher.follow(analysis.signals)
             self._publish(analysis, stage)
 
 
-def _cache_entry(analysis: Analysis) -> cache.Entry:
-    of = analysis.settings.of
-    return cache.Entry(
-        analysis.signals, analysis.estimator.name, of(analysis.estimator.settings), of(WaveSettings)
-    )
+def _so_far(run: AnalysisRun, edits: Edits, preview: MarkedStretch | None) -> _Outcome:
+    stretches, marked_ms = len(run.marking.finished), run.marking.marked_ms(preview)
+    return _Outcome(run.so_far(edits, preview), marked_ms, None, stretches)

@@ -4,9 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epviewer.lat.chunks import Span
 from epviewer.lat.marks import NO_WAVE, SAME_BEAT_MS, Marks
+from epviewer.recording import Recording
+from epviewer.signals import Signals
 
 _MARGIN_MS = 18.0
+_LOOKS_MS = (380.0, 1500.0, 6000.0)  # a fast rhythm has a full wave in the first, a culture in the last
 _VOTERS = 24  # the marks nearest in time decide which wave a moment belongs to
 
 
@@ -28,6 +32,32 @@ class Selection:
 def span_around(first_ms: float, last_ms: float) -> tuple[float, float]:
     margin_ms = max(_MARGIN_MS, 0.1 * (last_ms - first_ms))
     return float(first_ms - margin_ms), float(last_ms + margin_ms)
+
+
+def centred(recording: Recording, time_ms: float, length_ms: float) -> Span:
+    """A stretch of this length round this time, kept within the recording."""
+    start_ms = max(min(time_ms - length_ms / 2, recording.end_ms - length_ms), recording.start_ms)
+    return start_ms, min(start_ms + length_ms, recording.end_ms)
+
+
+def spans_to_try(recording: Recording, time_ms: float) -> list[Span]:
+    """Ever longer stretches round this time, in which to look for a wave to show."""
+    return list(dict.fromkeys(centred(recording, time_ms, length_ms) for length_ms in _LOOKS_MS))
+
+
+def has_full_wave(marks: Marks, span_ms: Span, signals: Signals) -> bool:
+    """Whether a wave reaches half of a tissue's good electrodes within this time."""
+    tissues = 1 if signals.layout is None else signals.layout.tissue.max() + 1
+    sizes = marks.where(marks.indices_between(*span_ms)).wave_sizes
+    return bool(sizes.max(initial=0) >= signals.good.sum() / tissues / 2)
+
+
+def first_wave(marks: Marks, recording: Recording, signals: Signals) -> int | None:
+    """The wave to show first. It is the same whether the start alone is marked or the whole recording."""
+    for span_ms in spans_to_try(recording, recording.start_ms):
+        if has_full_wave(marks, span_ms, signals):
+            return marks.where(marks.indices_between(*span_ms)).first_full_wave()
+    return marks.first_full_wave()
 
 
 def _commonest(waves: np.ndarray, favourite: int | None = None) -> int | None:

@@ -10,7 +10,7 @@ from epviewer.audit.doubtful import DoubtSettings, is_doubtful
 from epviewer.errors import InputError
 from epviewer.geometry.layout import Layout
 from epviewer.gui.pipeline import Pipeline, Stage
-from epviewer.gui.selection import Selection, span_around, wave_at, wave_like
+from epviewer.gui.selection import Selection, centred, first_wave, span_around, wave_at, wave_like
 from epviewer.gui.views.glyphs import Look, looks_of
 from epviewer.gui.worker import Worker, explained
 from epviewer.lat.marks import NO_WAVE, SAME_BEAT_MS, Marks
@@ -78,6 +78,11 @@ class Session(QObject):
         return self.study.settings if self.study else Settings()
 
     @property
+    def marked_ms(self) -> tuple[tuple[float, float], ...]:
+        """The stretches of time whose marks are shown."""
+        return self._pipeline.marked_ms if self._pipeline else ()
+
+    @property
     def busy(self) -> bool:
         return not self.worker.idle
 
@@ -95,16 +100,21 @@ class Session(QObject):
         return "no recording is open" if self.study is None else None
 
     def needs_signals(self) -> str | None:
-        return self.needs_recording() or (None if self.analysis else "the signals are not ready yet")
+        is_read = self.analysis and self._pipeline and self._pipeline.fetcher.has(self.selection.span_ms)
+        return self.needs_recording() or (None if is_read else "the signals are not ready yet")
 
     def needs_marks(self) -> str | None:
-        return self.needs_recording() or (self.stage.value if self.stage is Stage.EMPTY else None)
+        return self.needs_recording() or (
+            self.stage.value if self.stage is Stage.EMPTY else self.needs_signals()
+        )
 
     def needs_all_marks(self) -> str | None:
         return self.needs_recording() or self.stage.value or None
 
     def show_study(self, study: Study) -> None:
         """Use `Opener.show`, which first makes sure that no edit of the present study is lost."""
+        if self._pipeline is not None:
+            self._pipeline.close()
         self.worker.drop_all()
         self._clear()
         self.study, start_ms = study, study.recording.start_ms
@@ -269,9 +279,7 @@ class Session(QObject):
     def centred(self, time_ms: float, length_ms: float) -> tuple[float, float]:
         """A stretch of this length round this time, kept within the recording."""
         assert self.recording is not None
-        first_ms, last_ms = self.recording.start_ms, self.recording.end_ms
-        start_ms = max(min(time_ms - length_ms / 2, last_ms - length_ms), first_ms)
-        return start_ms, min(start_ms + length_ms, last_ms)
+        return centred(self.recording, time_ms, length_ms)
 
     def describe(self, channel: int) -> str:
         """An electrode and its mark in the selected wave, in a few words."""
@@ -345,18 +353,18 @@ class Session(QObject):
         if stage is Stage.EMPTY:
             new = replace(new, wave=None)
         elif untouched:
-            new = self._first_look(new)
+            new = self._first_look(new, analysis)
         elif new.window_ms is None and (replaced or (new.wave or 0) >= self.marks.wave_count):
             wave = None if self._shown_lat_ms is None else wave_like(self.marks, self._shown_lat_ms)
-            new = self._with_wave(new, wave_at(self.marks, new.time_ms, None) if wave is None else wave)
+            new = self._with_wave(new, self._wave_passing(new.time_ms, None) if wave is None else wave)
         self._hold(new)
         if untouched and new.wave is None:
             self._shown_lat_ms = None
         self.analysed.emit()
 
-    def _first_look(self, selection: Selection) -> Selection:
+    def _first_look(self, selection: Selection, analysis: Analysis) -> Selection:
         """A full wave, with an electrode that it reaches half way through."""
-        wave = self.marks.first_full_wave()
+        wave = first_wave(self.marks, analysis.recording, analysis.signals)
         if wave is None:
             return selection
         members = self.marks.indices_in_wave(wave)

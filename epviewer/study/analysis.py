@@ -1,20 +1,22 @@
 """A recording's results under one set of settings and edits. Immutable, so threads can share it."""
 
+import time
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from epviewer.audit.edits import Edits
 from epviewer.audit.overlay import lay_over
+from epviewer.conditioning.pieces import Pieces, pieces_of
 from epviewer.conditioning.pipeline import Conditioned, condition
 from epviewer.conditioning.settings import ConditioningSettings
 from epviewer.errors import InputError, NotAvailableError
 from epviewer.findings import Finding
 from epviewer.lat.estimator import Estimator
-from epviewer.lat.findings import of_marks
 from epviewer.lat.marks import Marks
-from epviewer.lat.waves.grouping import WaveSettings, group_into_waves
 from epviewer.maps.data import MapData
 from epviewer.maps.kind import MapKind, MapRequest
 from epviewer.maps.making import make_map
@@ -23,11 +25,13 @@ from epviewer.progress import Progress, no_progress, part
 from epviewer.recording import Recording
 from epviewer.settings import Settings
 from epviewer.signals import Signals
+from epviewer.study import cache
 from epviewer.study.choice import chosen_estimator
+from epviewer.study.marking import MarkedStretch, Marking
+from epviewer.study.marking import estimate as estimate
 from epviewer.study.registry import MAPS
 
-# An estimator needs signal on both sides of the stretch whose marks are wanted.
-_CONTEXT_MS = 50.0
+_LONGEST_EXACT_TRACE_MS = 20_000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +65,15 @@ class Analysis:
     def findings(self) -> tuple[Finding, ...]:
         """What a user must know before trusting the maps."""
         return (*self.conditioned.findings, *self.mark_findings)
+
+    def reference_trace(self, start_ms: float, end_ms: float) -> tuple[np.ndarray, np.ndarray]:
+        """The times and values of the ECG or the common signal; over a long time on disk, of its outline."""
+        signals, pieces = self.signals, pieces_of(self.signals)
+        if pieces is not None and end_ms - start_ms > _LONGEST_EXACT_TRACE_MS:
+            return pieces.outline(start_ms, end_ms)
+        kept = signals.samples_between(start_ms, end_ms)
+        times_ms = signals.start_ms + np.arange(kept.start, kept.stop) * signals.step_ms
+        return times_ms, self.conditioned.reference_mv[kept]
 
     def with_edits(self, edits: Edits) -> "Analysis":
         return replace(self, edits=edits)
@@ -120,24 +133,52 @@ def map_kind(name: str) -> MapKind:
 def conditioned_for(
     recording: Recording, settings: Settings, edits: Edits, progress: Progress
 ) -> Conditioned:
-    verdicts = edits.verdicts(recording.channel_names)
-    return condition(recording, settings.of(ConditioningSettings), verdicts, progress)
+    """Of a recording on disk, the pieces are conditioned only as they are read."""
+    section, verdicts = settings.of(ConditioningSettings), edits.verdicts(recording.channel_names)
+    if recording.on_disk:
+        return Pieces(recording, section, verdicts, progress).conditioned()
+    return condition(recording, section, verdicts, progress)
 
 
-def estimate(
-    signals: Signals,
-    estimator: Estimator,
-    settings: Settings,
-    progress: Progress = no_progress,
-    span_ms: tuple[float, float] | None = None,
-) -> Marks:
-    """The automatic marks in their waves: all of them, or quickly those of one stretch."""
-    if span_ms is not None:
-        signals = signals.between(span_ms[0] - _CONTEXT_MS, span_ms[1] + _CONTEXT_MS)
-    marks = estimator.mark(signals, settings.of(estimator.settings), progress)
-    if span_ms is not None:
-        marks = marks.where((marks.lat_ms >= span_ms[0]) & (marks.lat_ms <= span_ms[1]))
-    return group_into_waves(marks, signals.layout, settings.of(WaveSettings))
+def unmarked(recording: Recording, settings: Settings, conditioned: Conditioned) -> Analysis:
+    estimator = chosen_estimator(settings, recording.layout)
+    return Analysis(recording, settings, estimator, conditioned, Marks.joined([]), Edits())
+
+
+class AnalysisRun:
+    """Takes an `unmarked` analysis to its marks: at once, in steps, or from the cache."""
+
+    def __init__(self, blank: Analysis) -> None:
+        self.marking = Marking(blank.signals, blank.estimator, blank.settings)
+        self._blank, self._pieces, self._started = blank, pieces_of(blank.signals), time.perf_counter()
+        self._entry: cache.Entry | None = None
+
+    def from_cache(self, edits: Edits) -> Analysis | None:
+        """The finished analysis, if the cache has it. If not, it will go there when it is finished."""
+        self._entry = cache.of_marking(self._blank, "marks")
+        if (stored := self._entry.read()) is None:
+            return None
+        marks, findings, events = stored
+        if self._pieces is not None:
+            self._pieces.events.update(enumerate(events))
+        return self._with(marks, findings, edits)
+
+    def so_far(self, edits: Edits, preview: MarkedStretch | None = None) -> Analysis:
+        return self._with(self.marking.marks(preview), self.marking.findings(), edits)
+
+    def finish(self, edits: Edits, progress: Progress) -> Analysis:
+        self.marking.advance(progress)
+        marks, findings = self.marking.marks(), self.marking.findings()
+        if self._entry is not None and time.perf_counter() - self._started >= cache.WORTH_KEEPING_S:
+            events = [found for _, found in sorted(self._pieces.events.items())] if self._pieces else []
+            self._entry.write((marks, findings, events))
+        return self._with(marks, findings, edits)
+
+    def _with(self, marks: Marks, findings: tuple[Finding, ...], edits: Edits) -> Analysis:
+        conditioned = self._pieces.conditioned() if self._pieces else self._blank.conditioned
+        return replace(
+            self._blank, conditioned=conditioned, automatic=marks, edits=edits, mark_findings=findings
+        )
 
 
 def analyse(
@@ -145,15 +186,17 @@ def analyse(
     settings: Settings | None = None,
     edits: Edits | None = None,
     progress: Progress = no_progress,
+    cached: bool = False,
 ) -> Analysis:
+    """Condition and mark a recording, and lay the edits over the marks. `cached` uses and fills the cache."""
     settings, edits = settings or Settings(), edits or Edits()
-    estimator = chosen_estimator(settings, recording.layout)
-    conditioned = conditioned_for(recording, settings, edits, part(progress, 0, 0.1))
+    chosen_estimator(settings, recording.layout)  # an estimator that cannot be used is refused at once
+    share = 0.01 if recording.on_disk else 0.1
+    conditioned = conditioned_for(recording, settings, edits, part(progress, 0, share))
     if not conditioned.signals.good.any():
         raise InputError(no_good_channel(conditioned))
-    automatic = estimate(conditioned.signals, estimator, settings, part(progress, 0.1, 1))
-    findings = of_marks(conditioned.signals, automatic, estimator, settings)
-    return Analysis(recording, settings, estimator, conditioned, automatic, edits, tuple(findings))
+    run = AnalysisRun(unmarked(recording, settings, conditioned))
+    return (run.from_cache(edits) if cached else None) or run.finish(edits, part(progress, share, 1))
 
 
 def no_good_channel(conditioned: Conditioned) -> str:

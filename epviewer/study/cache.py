@@ -13,24 +13,37 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from epviewer import bundled
+from epviewer.conditioning.pieces import PieceEvents, pieces_of
+from epviewer.disk_array import is_on_disk
 from epviewer.errors import InputError
 from epviewer.files import user_folder, written_whole
+from epviewer.findings import Finding, Remedy
 from epviewer.geometry.layout import Layout
 from epviewer.lat.marks import Marks
+from epviewer.lat.waves.grouping import WaveSettings
 from epviewer.maps import data
+from epviewer.settings import Section
+from epviewer.signals import Signals
+from epviewer.study.registry import SECTIONS
+
+if TYPE_CHECKING:
+    from epviewer.study.analysis import Analysis
 
 T = TypeVar("T")
 
+FORMAT_VERSION = 2
 WORTH_KEEPING_S = 0.5
 _MOST_BYTES = 500_000_000
 _KINDS = (
     Marks,
     Layout,
+    Finding,
+    PieceEvents,
     data.MapData,
     data.Movie,
     data.Traces,
@@ -39,6 +52,10 @@ _KINDS = (
     data.Arrows,
     data.Trail,
 )
+
+
+class _NotCacheableError(Exception):
+    """A value that has no digest, or that stays on disk."""
 
 
 @cache
@@ -51,6 +68,17 @@ def _packed(value: Any, keep: Callable[[np.ndarray], str]) -> Any:
     """The value as JSON, with each array replaced by the name under which `keep` took it."""
     if isinstance(value, np.ndarray):
         return {"array": keep(value)}
+    if isinstance(value, Signals) and value.on_disk:
+        return _packed(_origin_of(value), keep)
+    if is_on_disk(value):
+        raise _NotCacheableError
+    if isinstance(value, Remedy):
+        return {"remedy": value.value}
+    if isinstance(value, frozenset):
+        return sorted(value)
+    if isinstance(value, Section):
+        files = [_file_digest(getattr(value, o.name)) for o in value.options() if o.description.path]
+        return [value.NAME, dataclasses.asdict(value), files]
     if dataclasses.is_dataclass(value):
         fields = {
             field.name: _packed(getattr(value, field.name), keep) for field in dataclasses.fields(value)
@@ -63,6 +91,23 @@ def _packed(value: Any, keep: Callable[[np.ndarray], str]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
+def _origin_of(signals: Signals) -> tuple[object, ...]:
+    """All that signals on disk follow from, which stands in for a digest of their samples."""
+    pieces = pieces_of(signals)
+    if pieces is None or not pieces.recording.source_stamp:
+        raise _NotCacheableError
+    recording = pieces.recording
+    file = recording.source_stamp, recording.fingerprint, recording.channel_names, recording.layout
+    return *file, signals.good, pieces.settings, sorted(pieces.verdicts.items())
+
+
+def _file_digest(path: str) -> str:
+    try:
+        return hashlib.sha256(Path(path).read_bytes()).hexdigest() if path else ""
+    except OSError as error:
+        raise _NotCacheableError from error
+
+
 def _unpacked(value: Any, arrays: Any) -> Any:
     if isinstance(value, list):
         return tuple(_unpacked(item, arrays) for item in value)
@@ -70,6 +115,8 @@ def _unpacked(value: Any, arrays: Any) -> Any:
         return value
     if "array" in value:
         return arrays[value["array"]]
+    if "remedy" in value:
+        return Remedy(value["remedy"])
     fields = {name: _unpacked(item, arrays) for name, item in value["fields"].items()}
     return {kind.__name__: kind for kind in _KINDS}[value["kind"]](**fields) if "kind" in value else fields
 
@@ -82,15 +129,19 @@ class Entry:
     """The place of the one result that follows from `inputs`: dataclasses, arrays and plain values."""
 
     def __init__(self, *inputs: object) -> None:
-        described = json.dumps([_program(), _packed(inputs, _digest)])
-        self._path = user_folder() / "cache" / f"{hashlib.sha256(described.encode()).hexdigest()}.npz"
+        self._path: Path | None = None
+        with suppress(_NotCacheableError):
+            described = json.dumps([FORMAT_VERSION, _program(), _packed(inputs, _digest)])
+            self._path = user_folder() / "cache" / f"{hashlib.sha256(described.encode()).hexdigest()}.npz"
 
     def read(self) -> Any:
         """The result, or None if it is not there or is damaged."""
+        if self._path is None:
+            return None
         try:
             with self._path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
                 result = _unpacked(json.loads(arrays["result"].item()), arrays)
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
             return None
         with suppress(OSError):
             self._path.touch()
@@ -101,11 +152,17 @@ class Entry:
         started = time.perf_counter()
         result = compute()
         if time.perf_counter() - started >= WORTH_KEEPING_S:
-            with suppress(OSError, InputError):
-                self._write(result)
+            self.write(result)
         return result
 
-    def _write(self, result: object) -> None:
+    def write(self, result: object) -> None:
+        """Keep the result, if that can be done."""
+        if self._path is not None:
+            with suppress(OSError, InputError, _NotCacheableError):
+                self._write(self._path, result)
+
+    @staticmethod
+    def _write(path: Path, result: object) -> None:
         arrays: dict[str, Any] = {}
 
         def keep(array: np.ndarray) -> str:
@@ -115,11 +172,29 @@ class Entry:
         described = json.dumps(_packed(result, keep))
         if sum(array.nbytes for array in arrays.values()) > _MOST_BYTES / 4:
             return
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        with written_whole(self._path) as scratch:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with written_whole(path) as scratch:
             np.savez(scratch, result=described, **arrays)
         held = 0
-        for file in sorted(self._path.parent.glob("*.npz"), key=lambda file: -file.stat().st_mtime):
+        for file in sorted(path.parent.glob("*.npz"), key=lambda file: -file.stat().st_mtime):
             held += file.stat().st_size
             if held > _MOST_BYTES:
                 file.unlink()
+
+
+def of_marking(analysis: "Analysis", name: str) -> Entry:
+    """The place of a result that follows from the signals and the estimator, whatever the edits of marks."""
+    of, estimator = analysis.settings.of, analysis.estimator
+    return Entry(name, analysis.signals, estimator.name, of(estimator.settings), of(WaveSettings))
+
+
+def of_analysis(analysis: "Analysis", *more: object) -> Entry:
+    """The place of a result, such as a map, that may follow from anything in an analysis."""
+    sections = [analysis.settings.of(kind) for kind in SECTIONS.values()]
+    return Entry(analysis.signals, analysis.marks, analysis.edits.digest, analysis.findings, sections, more)
+
+
+def cached(analysis: "Analysis", name: str, compute: Callable[[], T]) -> T:
+    """The result called `name` that follows from this marking: read from the cache, or computed."""
+    entry = of_marking(analysis, name)
+    return entry.computed(compute) if (found := entry.read()) is None else found

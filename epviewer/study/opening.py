@@ -36,8 +36,9 @@ class Study:
         no_unit = any(note.startswith(NO_UNIT) for note in self.recording.notes)
         return no_unit and self.recording.layout is None and self.options == ReadOptions()
 
-    def analyse(self, progress: Progress = no_progress) -> Analysis:
-        return analyse(self.recording, self.settings, self.audit.edits, progress)
+    def analyse(self, progress: Progress = no_progress, cached: bool = False) -> Analysis:
+        """`cached` uses and fills the cache that the window reads."""
+        return analyse(self.recording, self.settings, self.audit.edits, progress, cached)
 
 
 def read_study(

@@ -134,7 +134,7 @@ def test_cancel_says_so_and_resume_finishes(user, window):
 
 
 def test_a_failure_on_the_worker_becomes_a_message(user, window, monkeypatch, capsys):
-    monkeypatch.setattr("epviewer.gui.pipeline.estimate", lambda *_: 1 / 0)
+    monkeypatch.setattr("epviewer.study.marking.group_into_waves", lambda *_: 1 / 0)
     user.press(window, "Ctrl+1")
     user.wait(window)
     assert "ZeroDivisionError" in window.notices.messages[-1]
@@ -171,9 +171,9 @@ def test_a_bare_matrix_brings_up_the_import_dialog_once(user, window, tmp_path, 
     path, asked = tmp_path / "bare.npz", []
     np.savez(path, voltages=window.session.recording.signals_mv[:48], sampling_rate=1000)
 
-    def answer(path):
+    def answer(path, options=None, settings=None):
         asked.append(path)
-        window.opener.open(path, ReadOptions(layout="2x24", pitch_mm=2, unit="mV"))
+        window.opener.open(path, ReadOptions(layout="2x24", pitch_mm=2, unit="mV"), answered=True)
 
     monkeypatch.setattr(window.opener, "open_with_options", answer)
     for _ in range(2):
@@ -225,7 +225,7 @@ def test_a_study_reopens_with_its_settings_layout_and_slow_results(user, short_a
     user.wait(window)
     window.panels["map3"].close()
     window.close()
-    monkeypatch.setattr("epviewer.gui.pipeline.estimate", lambda *_: pytest.fail("computed again"))
+    monkeypatch.setattr("epviewer.study.marking.group_into_waves", lambda *_: pytest.fail("computed again"))
     again = user.start(short_af.rename(short_af.with_name("moved.h5")), maps=None)
     assert again.session.settings.of(EstimatorChoice).estimator == "gradient"
     np.testing.assert_array_equal(again.session.marks.lat_ms, window.session.marks.lat_ms)

@@ -1,0 +1,70 @@
+"""The window on a recording that stays on disk."""
+
+import sys
+
+import numpy as np
+import pytest
+from PyQt5.QtCore import QTimer, qInstallMessageHandler
+
+from epviewer.formats.readers.native import write_native
+from epviewer.gui import application
+from epviewer.gui.pipeline import Stage
+from epviewer.settings import Settings
+from epviewer.study import cache
+from epviewer.study.analysis import analyse
+from epviewer.study.choice import EstimatorChoice
+from tests.study.long_recordings import beating
+
+STANDARD = Settings().having(EstimatorChoice("standard"))
+
+
+@pytest.fixture
+def long_file(tmp_path, short_pieces, monkeypatch):
+    monkeypatch.setattr("epviewer.gui.pipeline.thread_count", lambda: 1)
+    monkeypatch.setattr(cache, "WORTH_KEEPING_S", 0)
+    write_native(beating(20)[0], tmp_path / "long.h5")
+    return tmp_path / "long.h5"
+
+
+def test_the_time_on_screen_is_marked_first_and_the_rest_behind_it(user, long_file):
+    window = user.start()
+    session, marked = window.session, []
+
+    def follow():
+        if session.stage is Stage.PREVIEW:
+            marked.append(session.marked_ms)
+            if len(marked) == 1:
+                session.scrub(17_000)
+
+    session.analysed.connect(follow)
+    window.opener.open(long_file, settings=STANDARD)
+    user.wait(window)
+    assert marked[0] == ((0, 380),)
+    order = list(dict.fromkeys(span for spans in marked for span in spans if span[1] - span[0] == 4000))
+    assert order.index((16_000, 20_000)) <= 1
+    assert session.stage is Stage.COMPLETE and session.recording.on_disk
+    np.testing.assert_array_equal(session.marks.lat_ms, analyse(session.recording, STANDARD).marks.lat_ms)
+    assert np.nanmedian(window.map_panels[0].data.values) == pytest.approx(17_000, abs=200)
+
+
+def test_after_a_cached_opening_the_window_never_waits_for_signals(user, long_file, monkeypatch):
+    expected = user.start(long_file, settings=STANDARD).session.analysis.signals.between(15_000, 15_100).mv
+    monkeypatch.setattr("epviewer.gui.piece_fetcher.PieceFetcher.fetch_the_rest", lambda self: None)
+    window = user.start(long_file, settings=STANDARD, maps=("activation",) * 3)
+    session = window.session
+    assert session.stage is Stage.COMPLETE and session.analysis.signals.between(15_000, 15_100).gaps.all()
+    session.scrub(15_050)
+    user._qtbot.waitUntil(lambda: session.needs_marks() is None)
+    np.testing.assert_array_equal(session.analysis.signals.between(15_000, 15_100).mv, expected)
+
+
+def test_the_process_is_left_as_it_was(user):
+    def own_handler(*message):
+        pass
+
+    window, interval_s, during = user.start(), sys.getswitchinterval(), []
+    before = qInstallMessageHandler(own_handler)
+    QTimer.singleShot(0, lambda: (during.append(sys.getswitchinterval()), application.start().exit()))
+    application.run_until_closed(window)
+    assert qInstallMessageHandler(before) is own_handler
+    assert during[0] < interval_s == sys.getswitchinterval()
