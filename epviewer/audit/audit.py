@@ -7,18 +7,21 @@ import secrets
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from epviewer.audit.edits import Change, Edits, Step
-from epviewer.audit.entries import Entry, encode
+from epviewer.audit.annotations import BlindStretch
+from epviewer.audit.edits import Change, Edits, Step, is_permanent
+from epviewer.audit.entries import Entry, encode, encode_changes
 from epviewer.audit.history import History
 from epviewer.audit.journal import header_of
+from epviewer.audit.reading import reading_fields
 from epviewer.audit.steps import counted
 from epviewer.audit.store import Store
 from epviewer.files import user_folder, written_whole
+from epviewer.formats.options import ReadOptions
 from epviewer.recording import Recording
 
 
@@ -28,6 +31,23 @@ class SaveState:
     label: str  # a word or two, for the status bar
     message: str  # in full
     warning: bool = False
+
+
+@dataclass(frozen=True)
+class PreparedStep:
+    """The slow part of applying a large step, which any thread can do beforehand."""
+
+    before: Edits
+    after: Edits
+    changes_json: bytes
+
+    @classmethod
+    def of(cls, step: Step, edits: Edits) -> "PreparedStep":
+        return cls(edits, edits.after(step.changes), encode_changes(step.changes))
+
+
+def timestamp() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
 
 
 def _author_file() -> Path:
@@ -60,22 +80,50 @@ class Audit:
         self._store, self._recording = store, recording
         self._notices = store.notices if store else []
         self.failure = ""  # why some edits are on no disk
+        self.is_on_screen = False  # then its edits hide the automatic marks while a stretch is marked blind
+        self._blinded = Edits(), Edits()  # the latest such edits, without and with the hiding
+        self._reading: Mapping[str, Any] | None = None
         if store:
             self.history.take(store.open())
             self._report_unseen(recording)
 
     @classmethod
-    def open(cls, path: Path | None, recording: Recording, author: str | None = None) -> "Audit":
-        """The audit of the recording at `path`; with None, one in memory alone. It writes nothing yet."""
+    def open(
+        cls,
+        path: Path | None,
+        recording: Recording,
+        author: str | None = None,
+        options: ReadOptions | None = None,
+    ) -> "Audit":
+        """The audit of the recording at `path`; with None, one in memory alone. It writes nothing yet.
+
+        `options` are those that the recording was read with, which the journal records with the first edit.
+        """
         store = None
         if path is not None:
-            header_of(recording)  # hashes the samples now, rather than in the middle of the first edit
+            if not recording.on_disk:
+                header_of(recording)  # hashes the samples now, rather than in the middle of the first edit
             store = Store(Path(path), recording)
-        return cls(store, recording, (author or "").strip() or default_author())
+        audit = cls(store, recording, (author or "").strip() or default_author())
+        if path is not None and options is not None:
+            audit._reading = reading_fields(options, Path(path))
+        return audit
 
     @property
     def edits(self) -> Edits:
-        return self.history.edits
+        edits = self.history.edits
+        if not (self.is_on_screen and self.blind_stretch):
+            return edits
+        if self._blinded[0] is not edits:
+            self._blinded = edits, replace(edits, hides_automatic=True)
+        return self._blinded[1]
+
+    @property
+    def blind_stretch(self) -> BlindStretch | None:
+        """The stretch that is being marked blind, if it lies in the time that was read."""
+        stretches = self.history.edits.of_kind(BlindStretch).values()
+        start_ms, end_ms = self._recording.start_ms, self._recording.end_ms
+        return next((each for each in stretches if each.start_ms < end_ms and each.end_ms > start_ms), None)
 
     @property
     def paths(self) -> list[Path]:
@@ -93,7 +141,14 @@ class Audit:
         self._notices.clear()
         return notices
 
-    def apply(self, step: Step, estimator: str, settings: Mapping[str, Any]) -> bool:
+    def apply(
+        self,
+        step: Step,
+        estimator: str,
+        settings: Mapping[str, Any],
+        model: str = "",
+        prepared: PreparedStep | None = None,
+    ) -> bool:
         """Make the step and save it. Returns false, and records nothing, if it changes nothing."""
         if not step.changes:
             return False
@@ -101,8 +156,10 @@ class Audit:
         text = json.dumps(settings, sort_keys=True, default=str)
         settings_id = hashlib.sha256(text.encode()).hexdigest()[:12]
         unknown = None if settings_id in self.history.settings else json.loads(text)
-        changes = map(self.edits.change_to, step.changes)
-        self._record(step.action, step.label, "", estimator, settings_id, unknown, changes)
+        if prepared and prepared.before is not self.history.edits:
+            prepared = None
+        changes = step.changes if prepared else map(self.edits.change_to, step.changes)
+        self._record(step.action, step.label, "", estimator, settings_id, unknown, changes, model, prepared)
         return True
 
     @property
@@ -137,8 +194,11 @@ class Audit:
             return None
         step = next(reversed((self.history.done if action == "undo" else self.history.undone).values()), None)
         if step:
-            changes = (self.edits.change_to(change, undone=action == "undo") for change in step.changes)
-            self._record(action, step.label, step.id, step.estimator, step.settings_id, None, changes)
+            reversible = (change for change in step.changes if not is_permanent(change))
+            changes = (self.edits.change_to(change, undone=action == "undo") for change in reversible)
+            self._record(
+                action, step.label, step.id, step.estimator, step.settings_id, None, changes, step.model
+            )
         return step
 
     def _record(
@@ -150,19 +210,22 @@ class Audit:
         settings_id: str,
         settings: Mapping[str, Any] | None,
         changes: Iterable[Change],
+        model: str | None,
+        prepared: PreparedStep | None = None,
     ) -> None:
-        when = datetime.now(UTC).isoformat(timespec="milliseconds")
-        stamp = self.history.next_number, when, secrets.token_hex(6), self.author
-        self.history.take(
-            [Entry(*stamp, action, label, of, estimator, settings_id, settings, tuple(changes))]
+        stamp = self.history.next_number, timestamp(), secrets.token_hex(6), self.author
+        reading = None if self._reading == self.history.reading else self._reading
+        entry = Entry(
+            *stamp, action, label, of, estimator, settings_id, settings, tuple(changes), model, reading
         )
-        self._save()
+        self.history.take([entry], prepared.after if prepared else None)
+        self._save({entry.id: prepared.changes_json} if prepared else None)
 
-    def _save(self) -> None:
+    def _save(self, changes_json: Mapping[str, bytes] | None = None) -> None:
         if self._store is None:
             return
         was_diverted, had_failed = self._store.diverted, self.failure
-        self.failure = self._store.save(self.history.by_id)
+        self.failure = self._store.save(self.history.by_id, changes_json or {})
         if bool(self.failure) != bool(had_failed) or bool(self._store.diverted) != bool(was_diverted):
             self._notices.append(self.save_state.message)
 

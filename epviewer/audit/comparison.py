@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epviewer.audit.overlay import MarkFinder
 from epviewer.lat.marks import NO_WAVE, Marks
 from epviewer.settings import Section, setting
 
@@ -157,10 +156,11 @@ def compare(
     """Pair the marks one to one within each channel, the closest first."""
     free, free_reference = np.arange(len(marks)), np.arange(len(reference))
     pairs = np.empty((0, 2), np.int64)
+    within_ms = np.nextafter(settings.pairing_ms, 0)
     while len(free) and len(free_reference):
         ours, theirs = marks.where(free), reference.where(free_reference)
-        there = MarkFinder(theirs).nearest(ours.channel, ours.lat_ms, settings.pairing_ms)
-        back = MarkFinder(ours).nearest(theirs.channel, theirs.lat_ms, settings.pairing_ms)
+        there = theirs.nearest(ours.channel, ours.lat_ms, within_ms)
+        back = ours.nearest(theirs.channel, theirs.lat_ms, within_ms)
         mutual = np.flatnonzero((there >= 0) & (back[there] == np.arange(len(ours))))
         if not len(mutual):
             break

@@ -2,14 +2,17 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from epviewer.lat.marks import Marks
+from epviewer.audit.annotations import Annotation, Exclusion, KindCorrection, RecordingLabel
+from epviewer.lat.marks import NO_WAVE, Marks
+
+A = TypeVar("A", bound=Annotation)
 
 
 class State(StrEnum):
@@ -17,12 +20,13 @@ class State(StrEnum):
     CHECKED = "checked"
     EDITED = "edited"
     DELETED = "deleted"
+    DISMISSED = "dismissed"  # a gap at which there is no activation
 
 
 class Companion(NamedTuple):
     """A mark that stands for its wave, because a wave's number changes with the estimator."""
 
-    channel: str
+    channel: str  # empty for a mark that was moved out of every wave
     lat_ms: float
     regrouped: bool  # edits had taken it, or may have taken it, out of its automatic wave
 
@@ -37,10 +41,15 @@ class MarkEdit(NamedTuple):
     added: bool = False  # it began as no automatic mark
     wave_of: Companion | None = None  # if it was moved to another wave
     comment: str = ""
+    proposed: bool = False  # it began as the mark that the queue proposed at a gap
 
     @property
     def is_manual(self) -> bool:
         return self.state in (State.CHECKED, State.EDITED)
+
+    @property
+    def was_automatic(self) -> bool:
+        return not (self.added or self.proposed)
 
     @property
     def origin_reach_ms(self) -> float:
@@ -72,14 +81,27 @@ class ChannelChange(NamedTuple):
     after: bool | None
 
 
-Change = MarkChange | ChannelChange
+class AnnotationChange(NamedTuple):
+    key: str
+    before: Annotation | None
+    after: Annotation | None
+
+    @property
+    def annotation(self) -> Annotation:
+        """The one that is made, or else the one that is removed."""
+        found = self.after or self.before
+        assert found is not None
+        return found
+
+
+Change = MarkChange | ChannelChange | AnnotationChange
 
 
 @dataclass(frozen=True)
 class Step:
     """What one undo takes back."""
 
-    action: str  # move, add, delete, accept, wave, comment, channel or import
+    action: str  # one word; docs/journal.md lists them
     label: str
     changes: tuple[Change, ...]  # none if there was nothing to do
     keys: tuple[int, ...] = ()  # of the marks that were acted on, once the step is applied
@@ -114,6 +136,11 @@ class ChannelEdits:
         return [(key, e.wave_of, e.blanking_ms) for key, e in edits if e.wave_of and e.is_manual]
 
     @cached_property
+    def decided_ms(self) -> np.ndarray:
+        """The times at which an auditor has decided something, in order."""
+        return np.unique(self.table[:, [1, 3]])
+
+    @cached_property
     def _notes(self) -> list[tuple[int, MarkEdit]]:
         return [(key, edit) for key, edit in self.by_key.items() if edit.state == State.AUTOMATIC]
 
@@ -132,9 +159,13 @@ class Edits:
 
     channels: Mapping[str, ChannelEdits] = field(default_factory=dict)
     is_good: Mapping[str, bool] = field(default_factory=dict)
+    annotations: Mapping[str, Annotation] = field(default_factory=dict)  # by key, the latest last
+    outdated: frozenset[str] = frozenset()  # the keys of the signatures that later steps have overtaken
+    hides_automatic: bool = False  # only in the window, while a stretch is marked blind
 
     def __len__(self) -> int:
-        return len(self.is_good) + sum(len(edits.by_key) for edits in self.channels.values())
+        marks = sum(len(edits.by_key) for edits in self.channels.values())
+        return marks + len(self.is_good) + len(self.annotations)
 
     def __hash__(self) -> int:
         return hash(self.digest)
@@ -143,7 +174,36 @@ class Edits:
     def digest(self) -> str:
         """The same for the same edits, however they came about."""
         parts = [(name, edits.digest) for name, edits in sorted(self.channels.items())]
-        return hashlib.sha256(repr((parts, sorted(self.is_good.items()))).encode()).hexdigest()
+        others = sorted(self.is_good.items()), sorted(self.annotations.items()), sorted(self.outdated)
+        return hashlib.sha256(repr((parts, others, self.hides_automatic)).encode()).hexdigest()
+
+    @property
+    def patient(self) -> str:
+        """The patient code; empty if none was given."""
+        return self._label("patient")
+
+    @property
+    def site(self) -> str:
+        """Where on the heart the array lay; empty if that was not given."""
+        return self._label("site")
+
+    def _label(self, key: str) -> str:
+        label = self.annotations.get(key)
+        return label.text if isinstance(label, RecordingLabel) else ""
+
+    def of_kind(self, kind: type[A]) -> dict[str, A]:
+        """The annotations of this class, by key."""
+        return {key: each for key, each in self.annotations.items() if isinstance(each, kind)}
+
+    def excluded(self, channel_names: Sequence[str]) -> list[tuple[np.ndarray, float, float]]:
+        """The channels, start and end in ms of each exclusion."""
+        return [(each.indices(channel_names), *each.span_ms) for each in self.of_kind(Exclusion).values()]
+
+    def wave_kinds(self, marks: Marks, channel_names: Sequence[str]) -> dict[int, str]:
+        """The kinds that auditors gave to waves of these marks, by wave (from 0)."""
+        corrections = self.of_kind(KindCorrection).values()
+        kinds = {corrected_wave(each, marks, channel_names): each.kind for each in corrections}
+        return {wave: kind for wave, kind in kinds.items() if wave != NO_WAVE}
 
     def on(self, channel_name: str) -> ChannelEdits:
         return self.channels.get(channel_name, _UNEDITED)
@@ -165,24 +225,46 @@ class Edits:
 
     def after(self, changes: Iterable[Change]) -> "Edits":
         touched: dict[str, dict[int, MarkEdit]] = {}
-        is_good = dict(self.is_good)
+        is_good, annotations = dict(self.is_good), dict(self.annotations)
         for change in changes:
             if isinstance(change, ChannelChange):
                 _put(is_good, change.channel, change.after)
+                continue
+            if isinstance(change, AnnotationChange):
+                _put(annotations, change.key, change.after)
                 continue
             if change.channel not in touched:
                 touched[change.channel] = dict(self.on(change.channel).by_key)
             _put(touched[change.channel], change.key, change.after)
         channels = {**self.channels, **{name: ChannelEdits(by_key) for name, by_key in touched.items()}}
-        return Edits({name: edits for name, edits in channels.items() if edits.by_key}, is_good)
+        channels = {name: edits for name, edits in channels.items() if edits.by_key}
+        return replace(self, channels=channels, is_good=is_good, annotations=annotations)
 
     def change_to(self, change: Change, undone: bool = False) -> Change:
         """The change from these edits to where `change` ends or, if `undone`, to where it began."""
         if isinstance(change, ChannelChange):
             verdict = change.before if undone else change.after
             return ChannelChange(change.channel, self.is_good.get(change.channel), verdict)
+        if isinstance(change, AnnotationChange):
+            wanted = change.before if undone else change.after
+            return AnnotationChange(change.key, self.annotations.get(change.key), wanted)
         now = self.on(change.channel).by_key.get(change.key)
         return MarkChange(change.channel, change.key, now, change.before if undone else change.after)
+
+
+def corrected_wave(correction: KindCorrection, marks: Marks, channel_names: Sequence[str]) -> int:
+    """The wave that holds most of the marks which stand for the corrected one; NO_WAVE if none does."""
+    members = [(channel_names.index(name), ms) for name, ms in correction.members if name in channel_names]
+    channel, lat_ms = np.array(members).reshape(-1, 2).T
+    index = marks.nearest(channel.astype(int), lat_ms, correction.reach_ms)
+    waves = marks.wave[index[index >= 0]]
+    waves = waves[waves != NO_WAVE]
+    return int(np.bincount(waves).argmax()) if len(waves) else NO_WAVE
+
+
+def is_permanent(change: Change) -> bool:
+    """Whether undo leaves it in place, as it does with the results of a spot check."""
+    return isinstance(change, AnnotationChange) and change.annotation.PERMANENT
 
 
 def _put(table: dict, key: object, value: object) -> None:

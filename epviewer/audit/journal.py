@@ -3,11 +3,13 @@
 import codecs
 import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
 
+from epviewer.audit.annotations import Renaming
 from epviewer.audit.entries import FORMAT, VERSION, Entry, as_line, decode, encode
 from epviewer.audit.locking import locked
 from epviewer.errors import InputError
@@ -33,10 +35,26 @@ def header_of(recording: Recording) -> bytes:
     return as_line({"format": FORMAT, "version": VERSION, **signals})
 
 
-def _names(header: dict[str, Any], recording: Recording) -> bool:
-    # The digest goes first, because the fingerprint of a long recording takes seconds.
-    same_source = bool(recording.source_digest) and header.get("source_digest") == recording.source_digest
-    return same_source or ("fingerprint" in header and header["fingerprint"] == recording.fingerprint)
+def _renaming(header: dict[str, Any], recording: Recording) -> Renaming | None:
+    """How the channels' names under this header become today's; None if it is of other signals."""
+    digest = header.get("source_digest")
+    if digest and digest == recording.source_digest:
+        return {}
+    # Before the fingerprint, because equal samples under other names would put edits on the wrong traces.
+    if (
+        digest
+        and recording.earlier_reading
+        and digest == (earlier := recording.earlier_reading()).source_digest
+    ):
+        return {then: now or f"{then} (no longer a channel)" for then, now in earlier.names.items()}
+    fingerprint = header.get("fingerprint")
+    if fingerprint == recording.fingerprint:
+        return {}
+    of_every_sample = recording.on_disk and header.get("version") == 1
+    return {} if of_every_sample and fingerprint == _digest_of_samples(recording) else None
+
+
+_digest_of_samples = lru_cache(maxsize=1)(Recording.digest_of_samples)  # a pass over the whole file
 
 
 def _parsed(line: bytes) -> dict[str, Any] | None:
@@ -56,7 +74,7 @@ def belongs_to(path: Path, recording: Recording) -> bool:
     """Whether the journal at `path` is of these signals, going by its header alone."""
     with suppress(OSError), path.open("rb") as file:
         header = next((line for line in file if not line.rstrip().endswith(_SEAL)), b"")
-        return _names(_parsed(header) or {}, recording)
+        return _renaming(_parsed(header) or {}, recording) is not None
     return False
 
 
@@ -74,6 +92,8 @@ class Journal:
         self.damaged_lines: list[int] = []
         self._arrived: list[Entry] = []
         self._has_header = False
+        self._has_own_header = False  # the latest header has today's version and today's channel names
+        self._renaming: Renaming = {}
         self._lines = self._offset = 0
         self._seen_last = b""
         self._tail = b""  # what follows the last line break
@@ -98,12 +118,15 @@ class Journal:
         arrived, self._arrived = self._arrived, []
         return arrived
 
-    def append(self, entries: Iterable[Entry]) -> None:
-        """Returns once they are on the disk; raises OSError if they may not be."""
+    def append(self, entries: Iterable[Entry], changes_json: Mapping[str, bytes]) -> None:
+        """Returns once they are on the disk; raises OSError if they may not be.
+
+        `changes_json` holds, by id, the changes of entries that were encoded beforehand.
+        """
         with self._writing() as file:
             new = [entry for entry in sorted(entries) if entry.id not in self.ids]
             self._unsure.update(entry.id for entry in new)
-            self._write(file, b"".join(map(encode, new)))
+            self._write(file, b"".join(encode(entry, changes_json.get(entry.id, b"")) for entry in new))
             self._unsure.difference_update(entry.id for entry in new)
             self.ids.update(entry.id for entry in new)
 
@@ -122,7 +145,8 @@ class Journal:
 
     def _write(self, file: IO[bytes], lines: bytes) -> None:
         ending = (_SEAL + b"\n" if self.is_cut else b"\n") if self._tail else b""
-        data = ending + (b"" if self._has_header else header_of(self._recording)) + lines
+        # A further header keeps an older release from misreading the lines below it.
+        data = ending + (b"" if self._has_own_header else header_of(self._recording)) + lines
         left = memoryview(data)
         while left:
             left = left[file.write(left) :]
@@ -132,7 +156,8 @@ class Journal:
         # Only if another wrote at the same moment, for want of locks, is there need to read it back.
         if file.tell() == self._offset + len(self._tail) + len(data):
             self._pass(self._tail + data)
-            self._has_header, self._tail = True, b""
+            self._has_header = self._has_own_header = True
+            self._renaming, self._tail = {}, b""
 
     def _pass(self, lines: bytes) -> None:
         self._offset += len(lines)
@@ -164,7 +189,7 @@ class Journal:
             self._arrived.clear()
         else:
             try:
-                entry = decode(fields or {})
+                entry = decode(fields or {}, self._renaming)
             except ValueError:
                 return False
             self._arrived.append(entry)
@@ -184,11 +209,21 @@ class Journal:
                 f"the edits in {self.path} were saved by a newer version of epviewer (journal version "
                 f"{version}, and this one reads {VERSION}); update epviewer to use them"
             )
-        if not _names(header, self._recording):
+        if (renaming := _renaming(header, self._recording)) is None:
             raise OtherSignalsError(
                 f"the edits in {self.path} were made on different signals; read the recording with the "
                 "options that it was audited with (rate, variable), or move that journal to another folder"
             )
+        self._renaming, self._has_own_header = renaming, version == VERSION and not renaming
+
+
+def last_reading(path: Path) -> dict[str, Any] | None:
+    """The latest options for reading that a journal records. It needs no recording to find them."""
+    with suppress(OSError), path.open("rb") as file:
+        entries = (_parsed(line) or {} for line in file if b'"reading": ' in line)
+        readings = [entry["reading"] for entry in entries if isinstance(entry.get("reading"), dict)]
+        return readings[-1] if readings else None
+    return None
 
 
 def _sync_folder(folder: Path) -> None:

@@ -1,20 +1,47 @@
 """Builds the step for each thing that an auditor can do, to one mark or to many."""
 
+import bisect
 import math
+import statistics
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
-from epviewer.audit.edits import ChannelChange, Companion, Edits, MarkChange, MarkEdit, State, Step
+from epviewer.audit.annotations import (
+    Annotation,
+    BlindStretch,
+    CompleteStretch,
+    Exclusion,
+    KindCorrection,
+    RecordingLabel,
+    TimeStretch,
+)
+from epviewer.audit.edits import (
+    AnnotationChange,
+    ChannelChange,
+    Companion,
+    Edits,
+    MarkChange,
+    MarkEdit,
+    State,
+    Step,
+    corrected_wave,
+)
 from epviewer.errors import InputError
-from epviewer.lat.marks import Marks
+from epviewer.lat import rhythm
+from epviewer.lat.marks import NO_WAVE, Marks
 from epviewer.settings import Section
+from epviewer.times import format_span
 
 # Keys fit a signed 32-bit number, which is what a Qt signal carries.
 _KEYS = 2**31 - 1
 _USUAL_BLANKING_MS = 50.0
+_REACH_SHARE = 0.45  # of the cycle: under half, so that an edit reaches one beat only
+_LOCAL_CYCLES = 3  # on each side of a mark: these show the rhythm that it lands in
+_WAVE_MEMBERS = 7  # the marks by which a wave is found again
 
 
 def counted(count: int, noun: str) -> str:
@@ -22,8 +49,13 @@ def counted(count: int, noun: str) -> str:
 
 
 def blanking_of(estimator_settings: Section) -> float:
-    """The blanking time that edits use: the estimator's, or the usual one where that is automatic."""
+    """The longest reach of an edit: the estimator's blanking time, or else the usual one."""
     return float(getattr(estimator_settings, "blanking_ms", None) or _USUAL_BLANKING_MS)
+
+
+def _reach_for(cycle_ms: float, longest_ms: float) -> float:
+    """The reach of an edit in a rhythm with this cycle length, which may be unknown."""
+    return longest_ms if math.isnan(cycle_ms) else min(_REACH_SHARE * cycle_ms, longest_ms)
 
 
 @dataclass(frozen=True)
@@ -33,7 +65,7 @@ class Editor:
     edits: Edits
     marks: Marks  # with these edits laid over them
     channel_names: Sequence[str]
-    blanking_ms: float
+    blanking_ms: float  # the longest reach of an edit; in a fast rhythm it is shorter
 
     def move(self, times_ms: Mapping[int, float]) -> Step:
         """Give marks, by key, new times. Each takes the place of any other within the blanking time."""
@@ -41,7 +73,8 @@ class Editor:
         for index, lat_ms in zip(self._indices(times_ms), times_ms.values(), strict=True):
             channel, key, edit = draft.edit_of(index)
             if _checked_time(lat_ms) != edit.lat_ms:
-                moved = edit._replace(state=State.EDITED, lat_ms=float(lat_ms), blanking_ms=self.blanking_ms)
+                reach_ms = draft.reach_ms(int(self.marks.channel[index]), lat_ms)
+                moved = edit._replace(state=State.EDITED, lat_ms=float(lat_ms), blanking_ms=reach_ms)
                 draft.put(channel, key, moved)
             else:
                 draft.keys.append(int(self.marks.key[index]))
@@ -54,7 +87,116 @@ class Editor:
 
     def import_marks(self, places: Iterable[tuple[int, float]], source: str) -> Step:
         """As `add`; `source` is the name of the file that they came from."""
-        return self._placed(places).step("import", "Import {}", f" from {source}")
+        return self._imported(places).step("import", "Import {}", f" from {source}")
+
+    def import_complete(
+        self,
+        places: Iterable[tuple[int, float]],
+        source: str,
+        channels: Iterable[int],
+        span_ms: tuple[float, float],
+    ) -> Step:
+        """As `import_marks`, and these channels then have no other marks in this time."""
+        draft = self._imported(places)
+        stretch = CompleteStretch(*_checked_span(span_ms), self._names(channels), f"imported from {source}")
+        for name in stretch.channels or ():
+            for key, edit in self.edits.on(name).by_key.items():
+                if edit.is_manual and (name, key) not in draft.afters and stretch.holds(name, edit.lat_ms):
+                    draft.afters[name, key] = edit._replace(state=State.DELETED)
+        step = draft.step("import", "Import {}", f" from {source}, as a complete set")
+        return replace(step, changes=step.changes + self.annotate({_key_of(stretch): stretch}))
+
+    def fill_gap(self, channel: int, lat_ms: float) -> Step:
+        """Add the mark that the queue proposes at a gap."""
+        draft = _Draft(self)
+        name, key, edit = draft.at_gap(channel, lat_ms)
+        draft.put(name, key, edit._replace(state=State.EDITED, added=True))
+        return draft.step("fill", "Add {}")
+
+    def dismiss_gap(self, channel: int, lat_ms: float) -> Step:
+        """Say that there is no activation at a gap."""
+        draft = _Draft(self)
+        name, key, edit = draft.at_gap(channel, lat_ms)
+        draft.afters[name, key] = edit._replace(state=State.DISMISSED)
+        return replace(draft.step("dismiss", ""), label=f"Dismiss the gap on {name}")
+
+    def exclude(self, span_ms: tuple[float, float], channels: Iterable[int] | None, reason: str) -> Step:
+        """Leave a stretch out of marks, maps and summaries: on these channels, or with None on all."""
+        if not reason.strip():
+            raise InputError("an exclusion needs a reason; give a few words")
+        names = None if channels is None else self._names(channels)
+        stretch = Exclusion(*_checked_span(span_ms), names, reason.strip())
+        which = "all channels" if names is None else _listed(names)
+        label = f"Exclude {format_span(*span_ms)} on {which}"
+        return Step("exclude", label, self.annotate({_key_of(stretch): stretch}))
+
+    def include_again(self, channel: int, time_ms: float) -> Step:
+        """Withdraw the exclusions that hold this moment of a channel."""
+        name = self.channel_names[channel]
+        keys = [key for key, each in self.edits.of_kind(Exclusion).items() if each.holds(name, time_ms)]
+        return Step(
+            "include", f"Withdraw {counted(len(keys), 'exclusion')}", self.annotate(dict.fromkeys(keys))
+        )
+
+    def begin_blind(self, span_ms: tuple[float, float], channels: Iterable[int]) -> Step:
+        """Start to mark a stretch with every automatic mark hidden."""
+        stretch = BlindStretch(*_checked_span(span_ms), self._names(channels), "marked blind")
+        if any(edit.is_manual and stretch.holds(name, edit.lat_ms) for name, edit in self.edits.each_mark()):
+            raise InputError(
+                "this stretch has audited marks already; choose another, or mark a copy of the recording"
+            )
+        return Step(
+            "blind",
+            f"Begin to mark {format_span(*span_ms)} blind",
+            self.annotate({_key_of(stretch): stretch}),
+        )
+
+    def end_blind(self, stretch: BlindStretch, finished: bool) -> Step:
+        """Show the automatic marks again. In a finished stretch, the auditor's are then all there are."""
+        changes: dict[str, Annotation | None] = {_key_of(stretch): None}
+        if finished:
+            complete = CompleteStretch(stretch.start_ms, stretch.end_ms, stretch.channels, stretch.reason)
+            changes[_key_of(complete)] = complete
+        label = f"{'Finish' if finished else 'Give up'} marking {format_span(*stretch.span_ms)} blind"
+        return Step("blind", label, self.annotate(changes))
+
+    def set_wave_kind(self, wave: int, kind: str | None) -> Step:
+        """Correct the kind of a wave (from 0); None leaves it to detection again."""
+        members = self.marks.indices_in_wave(wave)
+        if not len(members):
+            raise InputError(f"wave {wave + 1} has no marks; choose another")
+        changes: dict[str, Annotation | None] = {
+            key: None
+            for key, correction in self.edits.of_kind(KindCorrection).items()
+            if corrected_wave(correction, self.marks, self.channel_names) == wave
+        }
+        if kind is not None:
+            members = members[np.argsort(self.marks.lat_ms[members])]
+            spread = members[
+                np.unique((np.arange(_WAVE_MEMBERS) + 0.5) * len(members) // _WAVE_MEMBERS).astype(int)
+            ]
+            places = tuple(
+                (self.channel_names[self.marks.channel[i]], float(self.marks.lat_ms[i])) for i in spread
+            )
+            reach_ms = _Draft(self).reach_ms(int(self.marks.channel[spread[0]]), places[0][1])
+            changes["wave {} {!r}".format(*places[0])] = KindCorrection(str(kind), places, reach_ms)
+        label = f"Call wave {wave + 1} {kind}" if kind else f"Leave the kind of wave {wave + 1} to detection"
+        return Step("wave-kind", label, self.annotate(changes))
+
+    def label_recording(self, patient: str | None = None, site: str | None = None) -> Step:
+        """Give the patient code or the site. Empty text removes one, and None leaves it as it is."""
+        given = {
+            key: text.strip() for key, text in (("patient", patient), ("site", site)) if text is not None
+        }
+        changes = self.annotate({key: RecordingLabel(text) if text else None for key, text in given.items()})
+        return Step("label", "Set the patient code and site", changes)
+
+    def annotate(self, wanted: Mapping[str, Annotation | None]) -> tuple[AnnotationChange, ...]:
+        """The changes that lead to these annotations, by key; None removes one."""
+        changes = (
+            AnnotationChange(key, self.edits.annotations.get(key), each) for key, each in wanted.items()
+        )
+        return tuple(change for change in changes if change.before != change.after)
 
     def delete(self, keys: Iterable[int]) -> Step:
         draft = _Draft(self)
@@ -70,13 +212,13 @@ class Editor:
         return draft.step("accept", "Accept {}")
 
     def move_to_wave(self, keys: Iterable[int], wave: int) -> Step:
-        """Put marks in a wave (from 0). A mark that their channel had in that wave is grouped afresh."""
+        """Put marks in a wave (from 0), or in none. A mark that their channel had there is grouped afresh."""
         draft = _Draft(self)
         indices = list(self._indices(keys))
-        if len(set(self.marks.channel[indices])) < len(indices):
+        if wave != NO_WAVE and len(set(self.marks.channel[indices])) < len(indices):
             raise InputError("a wave holds one mark of each channel; select no more than that")
-        members = np.flatnonzero(self.marks.wave == wave)
-        wave_of = self._companion(members, wave)
+        members = np.empty(0, int) if wave == NO_WAVE else self.marks.indices_in_wave(wave)
+        wave_of = Companion("", 0.0, False) if wave == NO_WAVE else self._companion(members, wave)
         for index in indices:
             if self.marks.wave[index] == wave:
                 draft.keys.append(int(self.marks.key[index]))
@@ -87,7 +229,9 @@ class Editor:
                 _, rival_key, rival_edit = draft.edit_of(rival)
                 if rival_edit.wave_of:
                     draft.afters[channel, rival_key] = rival_edit._replace(wave_of=None)
-        return draft.step("wave", "Move {}", f" to wave {wave + 1}")
+        return draft.step(
+            "wave", "Move {}", " out of its wave" if wave == NO_WAVE else f" to wave {wave + 1}"
+        )
 
     def comment(self, keys: Iterable[int], text: str) -> Step:
         """Attach a comment, or remove it with empty text. An automatic mark stays automatic."""
@@ -101,37 +245,48 @@ class Editor:
 
     def judge_channels(self, channels: Iterable[int], good: bool | None) -> Step:
         """Mark channels good or bad; None leaves them to detection again."""
-        names = list(dict.fromkeys(self.channel_names[channel] for channel in channels))
+        names = self._names(channels)
         changes = [ChannelChange(name, self.edits.is_good.get(name), good) for name in names]
-        which = names[0] if len(names) == 1 else counted(len(names), "channel")
+        which = _listed(names)
         label = f"Leave {which} to detection" if good is None else f"Mark {which} {'good' if good else 'bad'}"
         return Step("channel", label, tuple(change for change in changes if change.before != good))
 
+    def _names(self, channels: Iterable[int]) -> tuple[str, ...]:
+        return tuple(self.channel_names[channel] for channel in sorted(set(channels)))
+
     def _indices(self, keys: Iterable[int]) -> Iterator[int]:
         wanted = list(dict.fromkeys(keys))
-        found = np.flatnonzero(np.isin(self.marks.key, wanted))
+        found = np.flatnonzero(
+            self.marks.key == wanted[0] if len(wanted) == 1 else np.isin(self.marks.key, wanted)
+        )
         index_of = dict(zip(self.marks.key[found].tolist(), found.tolist(), strict=True))
         if len(found) < len(wanted):
             raise InputError("that mark is no longer there; select it again")
         return (index_of[key] for key in wanted)
 
+    def _imported(self, places: Iterable[tuple[int, float]]) -> "_Draft":
+        """The table's own rhythm limits the reach too, since the estimator may have missed a fast one."""
+        places = list(places)
+        channel, lat_ms = np.array(places).reshape(-1, 2).T
+        cycle_ms = (
+            rhythm.cycle_ms(Marks.of(channel, lat_ms, np.ones(len(places)))) if len(places) > 2 else math.nan
+        )
+        return replace(self, blanking_ms=_reach_for(cycle_ms, self.blanking_ms))._placed(places)
+
     def _placed(self, places: Iterable[tuple[int, float]]) -> "_Draft":
         draft = _Draft(self)
+        wanted = list(dict.fromkeys((int(channel), _checked_time(lat_ms)) for channel, lat_ms in places))
+        nearest = self.marks.nearest(*np.array(wanted).reshape(-1, 2).T).tolist()
         replaced: set[int] = set()
-        for channel, lat_ms in dict.fromkeys((int(c), _checked_time(t)) for c, t in places):
-            name, own = self.channel_names[channel], self.marks.on_channel(channel)
-            gaps_ms = np.abs(self.marks.lat_ms[own] - lat_ms)
-            index = own.start + int(gaps_ms.argmin()) if (gaps_ms < self.blanking_ms).any() else None
-            if index is None or index in replaced:
-                key = draft.new_key(name, lat_ms)
-                edit = MarkEdit(State.EDITED, lat_ms, lat_ms, self.blanking_ms, added=True)
+        for (channel, lat_ms), index in zip(wanted, nearest, strict=True):
+            name, reach_ms = self.channel_names[channel], draft.reach_ms(channel, lat_ms)
+            if index < 0 or index in replaced or abs(self.marks.lat_ms[index] - lat_ms) >= reach_ms:
+                key, edit = draft.new_key(name, lat_ms), MarkEdit(State.EDITED, lat_ms, lat_ms, 0, added=True)
             else:
                 # Carrying on as the mark that it replaces keeps that mark's history, wave and comment.
                 replaced.add(index)
                 _, key, edit = draft.edit_of(index)
-            draft.put(
-                name, key, edit._replace(state=State.EDITED, lat_ms=lat_ms, blanking_ms=self.blanking_ms)
-            )
+            draft.put(name, key, edit._replace(state=State.EDITED, lat_ms=lat_ms, blanking_ms=reach_ms))
         draft.displace()
         return draft
 
@@ -160,6 +315,25 @@ def _checked_time(lat_ms: float) -> float:
     return float(lat_ms)
 
 
+def _checked_span(span_ms: tuple[float, float]) -> tuple[float, float]:
+    start_ms, end_ms = map(float, span_ms)
+    if not (math.isfinite(start_ms) and math.isfinite(end_ms) and start_ms < end_ms):
+        raise InputError(
+            f"{start_ms:.10g} to {end_ms:.10g} ms is no stretch of time; give the earlier time first"
+        )
+    return start_ms, end_ms
+
+
+def _listed(names: Sequence[str]) -> str:
+    return names[0] if len(names) == 1 else counted(len(names), "channel")
+
+
+def _key_of(stretch: TimeStretch) -> str:
+    """Made from the stretch, so that making the same one twice changes nothing."""
+    channels = zlib.crc32(repr(stretch.channels).encode(errors="replace"))
+    return f"{stretch.KIND} {stretch.start_ms!r} {stretch.end_ms!r} {channels:08x}"
+
+
 class _Draft:
     """A step in the making."""
 
@@ -167,7 +341,35 @@ class _Draft:
         self.editor = editor
         self.afters: dict[tuple[str, int], MarkEdit | None] = {}
         self.keys: list[int] = []
+        self._reaches_ms: dict[int, float] = {}
         self.taken = set[int]().union(*(edits.by_key for edits in editor.edits.channels.values()))
+        self._times_ms: dict[int, list[float]] = {}
+
+    def times_ms(self, channel: int) -> list[float]:
+        """Of a channel's marks."""
+        if channel not in self._times_ms:
+            marks = self.editor.marks
+            self._times_ms[channel] = marks.lat_ms[marks.on_channel(channel)].tolist()
+        return self._times_ms[channel]
+
+    def reach_ms(self, channel: int, lat_ms: float) -> float:
+        """The reach of a mark that is put here: short enough to spare the beats before and after it."""
+        times_ms = self.times_ms(channel)
+        slot = bisect.bisect(times_ms, lat_ms)
+        near_ms = times_ms[max(slot - _LOCAL_CYCLES - 1, 0) : slot + _LOCAL_CYCLES + 1]
+        if len(near_ms) <= _LOCAL_CYCLES:
+            return self._reach_nearby_ms(lat_ms)
+        cycle_ms = statistics.median(later - earlier for earlier, later in pairwise(near_ms))
+        return _reach_for(cycle_ms, self.editor.blanking_ms)
+
+    def _reach_nearby_ms(self, lat_ms: float) -> float:
+        """For a channel with too few marks to show the rhythm: go by the other channels."""
+        second = round(lat_ms / 1000)
+        if second not in self._reaches_ms:
+            marks = self.editor.marks
+            nearby = marks.where(marks.indices_between(1000 * (second - 1), 1000 * (second + 1)))
+            self._reaches_ms[second] = _reach_for(rhythm.cycle_ms(nearby), self.editor.blanking_ms)
+        return self._reaches_ms[second]
 
     def new_key(self, channel: str, origin_ms: float) -> int:
         """A key made from the place, so that two windows which edit one automatic mark edit the same."""
@@ -192,11 +394,28 @@ class _Draft:
             for i in (index - 1, index + 1)
             if 0 <= i < len(marks) and marks.channel[i] == marks.channel[index]
         ]
-        blanking_ms = min([self.editor.blanking_ms, *(abs(float(marks.lat_ms[i]) - lat_ms) for i in beside)])
+        reach_ms = self.reach_ms(int(marks.channel[index]), lat_ms)
+        blanking_ms = min([reach_ms, *(abs(float(marks.lat_ms[i]) - lat_ms) for i in beside)])
         note = edits.note_near(lat_ms)
         comment = edits.by_key[note].comment if note else ""
         edit = MarkEdit(State.AUTOMATIC, lat_ms, lat_ms, blanking_ms, comment=comment)
         return name, note or self.new_key(name, lat_ms), edit
+
+    def at_gap(self, channel: int, lat_ms: float) -> tuple[str, int, MarkEdit]:
+        """The channel, a key, and an edit that says nothing yet and hides no mark that stands."""
+        name, lat_ms, times_ms = (
+            self.editor.channel_names[channel],
+            _checked_time(lat_ms),
+            self.times_ms(channel),
+        )
+        slot = bisect.bisect(times_ms, lat_ms)
+        beside_ms = (abs(time_ms - lat_ms) for time_ms in times_ms[max(slot - 1, 0) : slot + 1])
+        reach_ms = min([self.reach_ms(channel, lat_ms), *beside_ms])
+        return (
+            name,
+            self.new_key(name, lat_ms),
+            MarkEdit(State.AUTOMATIC, lat_ms, lat_ms, reach_ms, proposed=True),
+        )
 
     def put(self, channel: str, key: int, edit: MarkEdit) -> None:
         self.afters[channel, key] = edit
@@ -204,14 +423,14 @@ class _Draft:
 
     def displace(self) -> None:
         """Delete the earlier manual marks that this step's land on. Automatic ones are merely hidden."""
-        placed: dict[str, list[float]] = {}
+        placed: dict[str, list[tuple[float, float]]] = {}
         for (channel, _), edit in self.afters.items():
-            placed.setdefault(channel, []).extend([edit.lat_ms] if edit else [])
-        for channel, times in placed.items():
-            times_ms = np.array(times)
+            placed.setdefault(channel, []).extend([(edit.lat_ms, edit.blanking_ms)] if edit else [])
+        for channel, claims in placed.items():
+            times_ms, reaches_ms = np.array(claims).reshape(-1, 2).T
             for key, edit in self.editor.edits.on(channel).by_key.items():
                 earlier = edit.is_manual and (channel, key) not in self.afters
-                if earlier and np.abs(times_ms - edit.lat_ms).min() < self.editor.blanking_ms:
+                if earlier and (np.abs(times_ms - edit.lat_ms) < reaches_ms).any():
                     self.afters[channel, key] = edit._replace(state=State.DELETED)
 
     def step(self, action: str, label: str, ending: str = "") -> Step:

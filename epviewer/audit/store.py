@@ -1,9 +1,11 @@
 """Where a recording's edits are kept: beside it if that can be done, or else in the user's folder."""
 
+import glob
 import hashlib
 import os
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 
 from epviewer.audit.entries import Entry
@@ -18,6 +20,12 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 
 def journal_beside(recording_path: Path, tag: str = "") -> Path:
     return recording_path.with_name(f"{recording_path.name}{_MARKER}{tag}.jsonl")
+
+
+def journals_beside(recording_path: Path) -> list[Path]:
+    """The journals that bear a recording's name, its own first."""
+    names = recording_path.parent.glob(f"{glob.escape(recording_path.name)}{_MARKER}*.jsonl")
+    return sorted(names, key=lambda path: (len(path.name), path.name))
 
 
 def refuse_a_journals_name(out: Path) -> None:
@@ -50,15 +58,41 @@ class Store:
         self.refusal: RefusedJournalError | None = None  # of a journal whose edits may be missing here
         self.diverted = ""  # why the latest edits are not beside the recording
         self._path, self._recording = path.absolute(), recording
-        tag = _short(recording.source_digest or recording.fingerprint)
-        place = _short(f"{path.resolve()} {tag}")
         self._own = Journal(journal_beside(self._path), recording)
-        self._second = Journal(journal_beside(self._path, f"-{tag}"), recording)  # if the first is refused
-        self._spare = Journal(journal_beside(user_folder() / "journals" / place), recording)
-        self._journals = [self._own, self._second, self._spare]
+        self._spare_folder = user_folder() / "journals"
+        self._journals = [self._own]
+        self._is_awake = False
+        self._changes_json: Mapping[str, bytes] = {}  # of the save in hand
         self._orphan: Journal | None = None
         # An upgrade may remove whatever lies inside the installed package.
         self._installed = _PACKAGE in path.resolve().parents
+
+    @cached_property
+    def _tag(self) -> str:
+        return _short(self._recording.source_digest or self._recording.fingerprint)
+
+    @cached_property
+    def _second(self) -> Journal:
+        """Takes the edits if the first journal is refused."""
+        return Journal(journal_beside(self._path, f"-{self._tag}"), self._recording)
+
+    @cached_property
+    def _spare(self) -> Journal:
+        place = _short(f"{self._path.resolve()} {self._tag}")
+        return Journal(journal_beside(self._spare_folder / place), self._recording)
+
+    def _wake(self) -> None:
+        """Name the further journals. That takes the signals' digest, which is slow for a long recording."""
+        if not self._is_awake:
+            self._is_awake = True
+            self._journals += [self._second, self._spare]
+
+    def _any_journal_in_sight(self) -> bool:
+        for folder in (self._path.parent, self._path.resolve().parent, self._spare_folder):
+            with suppress(OSError):
+                if any(folder.glob(f"*{_MARKER}*.jsonl")):
+                    return True
+        return os.path.lexists(self._own.path)
 
     @property
     def paths(self) -> list[Path]:
@@ -68,13 +102,16 @@ class Store:
     @property
     def spare_path(self) -> Path | None:
         """The journal in the user's folder, if it holds any."""
-        return self._spare.path if self._spare.ids else None
+        return self._spare.path if self._is_awake and self._spare.ids else None
 
     def lacking(self, entries: Mapping[str, Entry]) -> set[str]:
         """The ids of the entries that no journal holds."""
         return set(entries).difference(*(journal.ids for journal in self._journals))
 
     def open(self) -> list[Entry]:
+        if self._recording.on_disk and not self._any_journal_in_sight():
+            return []
+        self._wake()
         entries = self.read()
         if self._spare.ids - self._own.ids - self._second.ids and not self._installed:
             self.notices.append(
@@ -106,8 +143,10 @@ class Store:
             self.notices.append(f"Not applied, and left untouched: {refusal}.")
             return []
 
-    def save(self, entries: Mapping[str, Entry]) -> str:
+    def save(self, entries: Mapping[str, Entry], changes_json: Mapping[str, bytes]) -> str:
         """See that all of `entries` are on disk. Returns why some are not, if so."""
+        self._wake()
+        self._changes_json = changes_json
         beside = self._own if self._own in self._journals else self._second
         if not self._installed:
             try:
@@ -128,7 +167,7 @@ class Store:
         return ""
 
     def _append(self, journal: Journal, entries: Mapping[str, Entry], wanted: set[str]) -> None:
-        journal.append(entries[key] for key in wanted - journal.ids)
+        journal.append((entries[key] for key in wanted - journal.ids), self._changes_json)
         if journal not in self._journals:  # it could not be read a while ago
             self._journals.append(journal)
 

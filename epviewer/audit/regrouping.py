@@ -1,0 +1,158 @@
+"""Gives edited marks their waves, looking only at the automatic marks near them."""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epviewer.audit.edits import Edits
+from epviewer.geometry.layout import Layout
+from epviewer.lat.marks import NO_WAVE, Marks
+from epviewer.lat.waves.grouping import WaveSettings, place_in_waves
+
+_SLOWEST_M_PER_S = 0.12  # where the settings leave it to the tissue
+_CONTEXT_MS = 200.0  # round a mark without a wave: the waves that it may join
+
+
+def wave_near(marks: Marks, channel: ArrayLike, time_ms: ArrayLike, reach_ms: ArrayLike) -> np.ndarray:
+    """For each channel and time: the wave of the nearest mark within reach, or NO_WAVE."""
+    index = marks.nearest(channel, time_ms, reach_ms)
+    return np.where(index >= 0, marks.wave[index], NO_WAVE) if len(marks) else np.full(index.shape, NO_WAVE)
+
+
+def indices_within(marks: Marks, spans: Iterable[tuple[ArrayLike, ArrayLike, ArrayLike]]) -> np.ndarray:
+    """The indices, in rising order, of the marks in these spans: channels, starts and ends in ms."""
+    found = [np.empty(0, int)]
+    for channel, start_ms, end_ms in spans:
+        first, stop = marks.slots(channel, start_ms).ravel(), marks.slots(channel, end_ms).ravel()
+        counts = np.maximum(stop - first, 0)
+        found.append(np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum()))
+    return np.unique(np.concatenate(found))
+
+
+def together(*parts: Marks) -> Marks:
+    """Several sets of marks as one, with their keys and waves."""
+    names = [field.name for field in dataclasses.fields(Marks)]
+    return Marks.of(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+
+class Layer:
+    """What edits remove from the automatic marks, and what they add. A mark that changes wave is both."""
+
+    def __init__(
+        self, automatic: Marks, removed: np.ndarray, layout: Layout | None, settings: WaveSettings
+    ) -> None:
+        self.automatic, self.removed, self.added = automatic, removed, Marks.joined([])
+        self._layout, self._settings = layout, settings
+
+    def _kept(self, index: np.ndarray) -> np.ndarray:
+        return np.setdiff1d(index[index >= 0], self.removed)
+
+    def wave_of_neighbours(self, channel: np.ndarray, lat_ms: np.ndarray) -> np.ndarray:
+        """The wave that all neighbours on these marks' fronts are in; NO_WAVE if they differ or are none.
+
+        Most added marks fill a hole in a wave, and this spares them the far slower `place_in_waves`.
+        """
+        if self._layout is None or not len(self._layout.edges):
+            return np.full(len(channel), NO_WAVE)
+        lag_ms = self._layout.pitch_mm / (self._settings.slowest_m_per_s or _SLOWEST_M_PER_S)
+        waves = wave_near(self.automatic, self._layout.neighbours[channel], lat_ms[:, None], lag_ms)
+        wave = waves.max(axis=1)
+        return np.where(((waves == wave[:, None]) | (waves == NO_WAVE)).all(axis=1), wave, NO_WAVE)
+
+    def settle(
+        self, loose_keys: ArrayLike = (), yielding_keys: ArrayLike = (), winning_keys: ArrayLike = ()
+    ) -> None:
+        """Find waves for the loose marks. Where a channel has two in one wave, one stays and one is loose."""
+        self._take_in_rivals()
+        marks = self.added
+        rank = np.isin(marks.key, yielding_keys).astype(int) - np.isin(marks.key, winning_keys)
+        order = np.lexsort((rank, marks.wave, marks.channel))
+        twice = (np.diff(marks.channel[order]) == 0) & (np.diff(marks.wave[order]) == 0)
+        loose = np.isin(marks.key, loose_keys)
+        loose[order[1:][twice & (marks.wave[order[1:]] != NO_WAVE)]] = True
+        if loose.any():
+            self.added = dataclasses.replace(marks, wave=np.where(loose, NO_WAVE, marks.wave))
+            self._place(loose)
+
+    def _take_in_rivals(self) -> None:
+        """Move to `added` the automatic marks that share a channel and a wave with a mark there."""
+        automatic, added = self.automatic, self.added
+        grouped = (added.wave != NO_WAVE) & (added.wave < automatic.wave_count)
+        channel, wave = added.channel[grouped], added.wave[grouped]
+        start_ms, end_ms = automatic.wave_spans_ms[wave].T
+        index = self._kept(indices_within(automatic, [(channel, start_ms - 1, end_ms + 1)]))
+        stride = automatic.wave_count + 1
+        index = index[
+            np.isin(automatic.channel[index] * stride + automatic.wave[index], channel * stride + wave)
+        ]
+        if len(index):
+            self.removed, self.added = (
+                np.union1d(self.removed, index),
+                together(added, automatic.where(index)),
+            )
+
+    def _place(self, loose: np.ndarray) -> None:
+        automatic, added = self.automatic, self.added
+        times_ms, (starts_ms, ends_ms) = np.sort(added.lat_ms[loose]), automatic.wave_spans_ms.T
+        near = np.searchsorted(times_ms, ends_ms + _CONTEXT_MS) > np.searchsorted(
+            times_ms, starts_ms - _CONTEXT_MS
+        )
+        channels = np.arange(automatic.channel[-1] + 1 if len(automatic) else 0)[:, None]
+        index = self._kept(indices_within(automatic, [(channels, starts_ms[near] - 1, ends_ms[near] + 1)]))
+        context = together(added, automatic.where(index[np.append(near, False)[automatic.wave[index]]]))
+        own = np.flatnonzero(np.isin(context.key, added.key[loose]))
+        wave = _placed(context, self._layout, self._settings, own)
+        # A new wave is numbered after the last, so that no number changes under the auditor's hands.
+        new = wave >= context.wave_count
+        wave[new] += max(automatic.wave_count - context.wave_count, 0)
+        waves = added.wave.copy()
+        waves[loose] = wave
+        self.added = dataclasses.replace(added, wave=waves)
+
+    def move_to_chosen_waves(self, edits: Edits, channel_names: Sequence[str]) -> None:
+        """Put each mark that an auditor moved to another wave with the mark that stands for that wave."""
+        channel_of = {name: channel for channel, name in enumerate(channel_names)} | {"": -1}
+        choices = [
+            (key, companion.regrouped, channel_of[companion.channel], companion.lat_ms, reach_ms)
+            for name in channel_names
+            for key, companion, reach_ms in edits.on(name).wave_choices
+            if companion.channel in channel_of
+        ]
+        if not choices:
+            return
+        key, regrouped, *places = (np.array(column) for column in zip(*choices, strict=True))
+        before = self.added
+        chosen = np.where(regrouped, NO_WAVE, wave_near(self.automatic, *places))
+        self._move(key[chosen != NO_WAVE], chosen[chosen != NO_WAVE])
+        if (chosen != NO_WAVE).all():
+            return
+        # A companion that was itself moved later on still stands for the wave that it left.
+        standing = together(
+            before.where(np.isin(before.key, key)),
+            self.added.where(~np.isin(self.added.key, key)),
+            self.automatic.where(self._kept(self.automatic.nearest(*places))),
+        )
+        known = places[0] < 0
+        for marks in (standing, self.automatic):
+            chosen = np.where(chosen == NO_WAVE, wave_near(marks, *places), chosen)
+            known |= marks.nearest(*places) >= 0
+        self._move(key[known], chosen[known])
+
+    def _move(self, key: np.ndarray, chosen: np.ndarray) -> None:
+        _, index, choice = np.intersect1d(self.added.key, key, return_indices=True)
+        wave = self.added.wave.copy()
+        wave[index] = chosen[choice]
+        self.added = dataclasses.replace(self.added, wave=wave)
+        self.settle(winning_keys=key)
+
+
+def _placed(context: Marks, layout: Layout | None, settings: WaveSettings, own: np.ndarray) -> np.ndarray:
+    placed = place_in_waves(context, layout, settings).wave
+    loose = context.wave == NO_WAVE
+    number = np.full(placed.max() + 1, NO_WAVE)
+    number[placed[~loose]] = context.wave[~loose]
+    new = np.unique(placed[loose & (number[placed] == NO_WAVE)])
+    number[new] = context.wave_count + np.arange(len(new))
+    return number[placed[own]]

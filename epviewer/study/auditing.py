@@ -1,0 +1,220 @@
+"""An audit of an analysis: making its steps, checking and signing it, and saying where it stands."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from epviewer.audit.annotations import Exclusion, Signature
+from epviewer.audit.audit import Audit, PreparedStep, timestamp
+from epviewer.audit.edits import AnnotationChange, Edits, State, Step
+from epviewer.audit.spot_check import SpotCheck, rounded_up_percent
+from epviewer.audit.steps import Editor, blanking_of, counted
+from epviewer.errors import InputError
+from epviewer.lat import consensus
+from epviewer.lat.estimator import Estimator
+from epviewer.lat.marks import Status
+from epviewer.recording import Recording
+from epviewer.settings import Settings
+from epviewer.study import signing
+from epviewer.study.analysis import Analysis
+from epviewer.study.choice import chosen_estimator
+from epviewer.study.settings_file import as_dict
+from epviewer.times import format_span
+from epviewer.version import __version__
+
+
+class AuditStatus(StrEnum):
+    NEW = "new"
+    IN_PROGRESS = "in progress"
+    SIGNED = "signed off"
+    OUT_OF_DATE = "signature out of date"
+
+
+@dataclass(frozen=True)
+class AuditState:
+    """Where an audit stands, for the window, the report and the batch table."""
+
+    status: AuditStatus
+    sentence: str  # for a paper's methods
+    signature: Signature | None
+    error_bound: float | None  # errors that remain per activation, at 95%; None without a finished spot check
+    patient: str
+    site: str
+
+    @property
+    def cells(self) -> dict[str, str | float | None]:
+        """Its columns of the batch table."""
+        signature, bound = self.signature, self.error_bound
+        return {
+            "patient": self.patient,
+            "site": self.site,
+            "audit": self.status.value,
+            "signed_by": signature.who if signature else "",
+            "signed_at": signature.when if signature else "",
+            "error_bound_percent": None if bound is None else rounded_up_percent(bound),
+            "audit_statement": self.sentence,
+        }
+
+
+def model_of(estimator: Estimator, settings: Settings) -> str:
+    """The checksum of the model behind an estimator's marks; empty for an estimator without one."""
+    return consensus.model_id(settings.of(consensus.ConsensusSettings)) if estimator is consensus.ESTIMATOR else ""
+
+
+def _marks_model(analysis: Analysis) -> str:
+    held = _holding_all(analysis.edits, analysis.recording, analysis.settings)
+    return held.model if held else model_of(analysis.estimator, analysis.settings)
+
+
+def _holding_all(edits: Edits, recording: Recording, settings: Settings) -> Signature | None:
+    """The signature from which all the automatic marks come, if there is one."""
+    signatures = signing.holding_signatures(edits, recording, settings)
+    return signatures[-1] if signatures and signing.covers(signatures[-1], recording) else None
+
+
+def editor_of(analysis: Analysis) -> Editor:
+    blanking_ms = blanking_of(analysis.settings.of(analysis.estimator.settings))
+    return Editor(analysis.edits, analysis.marks, analysis.recording.channel_names, blanking_ms)
+
+
+def apply_step(audit: Audit, step: Step, analysis: Analysis, prepared: PreparedStep | None = None) -> bool:
+    """Save a step, with the estimator, settings and model of the marks that it was made on."""
+    return audit.apply(step, analysis.estimator.name, as_dict(analysis.settings), _marks_model(analysis), prepared)
+
+
+def recomputed_notice(audit: Audit, recording: Recording, settings: Settings) -> str:
+    """What to tell the user if the audit's latest step was made on the marks of another model."""
+    latest = next(reversed(audit.history.done.values()), None)
+    if latest is None or not audit.edits.channels or _holding_all(audit.edits, recording, settings):
+        return ""
+    if latest.model is None:
+        origin = "an earlier release of epviewer"
+    else:
+        try:
+            estimator = chosen_estimator(settings, recording.layout)
+            model = model_of(estimator, settings)
+        except InputError:  # the analysis will say why
+            return ""
+        if latest.estimator != estimator.name or latest.model == model:
+            return ""
+        origin = f"another model ({latest.model}; now {model})"
+    return (
+        f"This audit was made on the marks of {origin}, so its automatic marks were recomputed. "
+        "All its edits are kept; marks that nobody checked may have moved."
+    )
+
+
+def _marking_of(analysis: Analysis) -> str:
+    """Identifies the automatic marks by all that makes them."""
+    recording, settings = analysis.recording, analysis.settings
+    held = _holding_all(analysis.edits, recording, settings)
+    if held and held.span_ms == (recording.start_ms, recording.end_ms):
+        return held.marking
+    sections = [settings.of(kind) for kind in signing.marking_sections(analysis.estimator.name)]
+    made_by = __version__, analysis.estimator.name, _marks_model(analysis), sections
+    return hashlib.sha256(repr((made_by, float(recording.start_ms), float(recording.end_ms))).encode()).hexdigest()[:12]
+
+
+def _good(analysis: Analysis) -> np.ndarray:
+    """An auditor's verdict counts at once, before the signals have been conditioned again."""
+    judged_bad = [analysis.edits.is_good.get(name) is False for name in analysis.recording.channel_names]
+    return analysis.signals.good & ~np.array(judged_bad)
+
+
+def spot_check_of(analysis: Analysis) -> SpotCheck:
+    recording = analysis.recording
+    span_ms = recording.start_ms, recording.end_ms
+    return SpotCheck(analysis.edits, analysis.marks, recording.channel_names, _good(analysis), span_ms, _marking_of(analysis))
+
+
+def counts_of(analysis: Analysis) -> dict[str, int]:
+    """The marks by what was done to them, within the channels and time that were read."""
+    recording, status = analysis.recording, analysis.marks.status
+    names = set(recording.channel_names)
+    states = Counter(
+        edit.state
+        for name, edit in analysis.edits.each_mark()
+        if name in names and recording.start_ms <= edit.lat_ms <= recording.end_ms
+    )
+    return {
+        "marks": len(status),
+        "accepted": int((status == Status.CHECKED).sum()),
+        "edited": int((status == Status.EDITED).sum()),
+        "deleted": states[State.DELETED],
+        "dismissed": states[State.DISMISSED],
+        "exclusions": len(analysis.edits.of_kind(Exclusion)),
+        "bad_channels": int((~_good(analysis)).sum()),
+    }
+
+
+def sign_off(analysis: Analysis, who: str) -> Step:
+    """The step that signs the audit as it stands, with its marks."""
+    if analysis.edits.hides_automatic:
+        raise InputError("a stretch is still being marked blind; finish that first")
+    recording, names, good = analysis.recording, analysis.recording.channel_names, _good(analysis)
+    automatic = signing.with_signed_marks(analysis.automatic, analysis.edits, recording, analysis.settings)
+    check = spot_check_of(analysis)
+    signature = Signature(
+        who,
+        timestamp(),
+        float(recording.start_ms),
+        float(recording.end_ms),
+        analysis.estimator.name,
+        _marks_model(analysis),
+        __version__,
+        check.marking,
+        as_dict(analysis.settings),
+        counts_of(analysis),
+        check.result.bound,
+        check.result.sentence,
+        tuple(name for name, is_good in zip(names, good, strict=True) if not is_good),
+        signing.signed_marks(automatic, analysis.marks, names, good),
+    )
+    key = f"signature {signature.start_ms!r} {signature.end_ms!r}"
+    return Step("sign", "Sign off", (AnnotationChange(key, analysis.edits.annotations.get(key), signature),))
+
+
+def audit_status(edits: Edits, recording: Recording, settings: Settings) -> tuple[AuditStatus, Signature | None]:
+    """The status, which needs no marks, and the signature that it speaks of."""
+    signatures = [(key, each) for key, each in edits.of_kind(Signature).items() if signing.covers(each, recording)]
+    if not signatures:
+        begun = len(edits) > bool(edits.patient) + bool(edits.site)
+        return AuditStatus.IN_PROGRESS if begun else AuditStatus.NEW, None
+    key, signature = max(signatures, key=lambda signed: signed[1].when)
+    holds = key not in edits.outdated and signing.has_signed_settings(signature, settings)
+    return AuditStatus.SIGNED if holds else AuditStatus.OUT_OF_DATE, signature
+
+
+def audit_state(analysis: Analysis) -> AuditState:
+    edits = analysis.edits
+    status, signature = audit_status(edits, analysis.recording, analysis.settings)
+    if status is AuditStatus.NEW:
+        return AuditState(status, "Not audited: every mark is automatic.", None, None, edits.patient, edits.site)
+    if signature and status is AuditStatus.SIGNED:
+        made = _how_marked(signature.program, signature.estimator, signature.model, signature.counts)
+        sentence = f"{made} {signature.spot_check} Signed off by {signature.who} on {signature.when[:10]}."
+        # The bound is an average over all that was signed, and need not hold for a part of it.
+        is_part = signature.span_ms != (analysis.recording.start_ms, analysis.recording.end_ms)
+        sentence += f" That is of {format_span(*signature.span_ms)}, of which this is a part." if is_part else ""
+        return AuditState(status, sentence, signature, None if is_part else signature.error_bound, edits.patient, edits.site)
+    result = spot_check_of(analysis).result
+    made = _how_marked(__version__, analysis.estimator.name, _marks_model(analysis), counts_of(analysis))
+    ending = "Not signed off."
+    if signature:
+        cause = "the edits have" if signing.has_signed_settings(signature, analysis.settings) else "the settings have"
+        ending = f"The signature of {signature.who} on {signature.when[:10]} is out of date: {cause} changed since."
+    return AuditState(status, f"{made} {result.sentence} {ending}", signature, result.bound, edits.patient, edits.site)
+
+
+def _how_marked(program: str, estimator: str, model: str, counts: Mapping[str, int]) -> str:
+    count = Counter(counts)
+    excluded = f", and {counted(count['exclusions'], 'period')} of time excluded" if count["exclusions"] else ""
+    return (
+        f"Activations were marked by epviewer {program} ({estimator}{f', model {model}' if model else ''}) and "
+        f"audited: of {counted(count['marks'], 'final mark')}, {count['accepted']:,} were checked and accepted and "
+        f"{count['edited']:,} moved or added, with {count['deleted']:,} more deleted{excluded}."
+    )

@@ -1,0 +1,164 @@
+"""What a signature holds in place: the signed marks, channels and settings."""
+
+import dataclasses
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
+
+import numpy as np
+
+from epviewer.audit.annotations import Signature, SignedMarks
+from epviewer.audit.comparison import ComparisonSettings
+from epviewer.audit.doubtful import DoubtSettings
+from epviewer.audit.edits import Edits
+from epviewer.conditioning.settings import ConditioningSettings
+from epviewer.errors import InputError
+from epviewer.geometry.layout import Layout
+from epviewer.lat.marks import NO_WAVE, Marks, Status
+from epviewer.lat.registry import ESTIMATORS
+from epviewer.lat.waves.grouping import WaveSettings, group_into_waves
+from epviewer.recording import Recording
+from epviewer.settings import Section, Settings
+from epviewer.study.choice import EstimatorChoice
+from epviewer.study.settings_file import with_values
+
+_LETTERS = {Status.AUTOMATIC: "a", Status.CHECKED: "c", Status.EDITED: "e"}
+_REPLACED = "r"
+_DECIMALS = 6
+_ROUNDING_MS = 1e-3
+
+
+def marking_sections(estimator: str) -> list[type[Section]]:
+    """The settings on which an estimator's automatic marks depend."""
+    own = [ESTIMATORS[estimator].settings] if estimator in ESTIMATORS else []
+    return [ConditioningSettings, WaveSettings, *own]
+
+
+@lru_cache(maxsize=8)
+def signed_settings(signature: Signature) -> Settings:
+    """The settings that were signed, without any that this release no longer has."""
+    settings = Settings()
+    for section, values in signature.settings.items():
+        for name, value in values.items():
+            with suppress(InputError):
+                settings = with_values(settings, {section: {name: value}})
+    return settings
+
+
+def settings_for(edits: Edits, given: Settings) -> Settings:
+    """The settings of a signed audit, with whatever `given` changes from the defaults on top."""
+    signature = next(reversed(edits.of_kind(Signature).values()), None)
+    if signature is None:
+        return given
+    settings = signed_settings(signature)
+    for section in given.changed:
+        usual = dataclasses.asdict(Settings().of(type(section)))
+        values = {name: value for name, value in dataclasses.asdict(section).items() if value != usual[name]}
+        settings = with_values(settings, {section.NAME: values})
+    return settings
+
+
+def has_signed_settings(signature: Signature, settings: Settings) -> bool:
+    """Whether no setting that changes a result differs from those that were signed."""
+    ignored = EstimatorChoice(), DoubtSettings(), ComparisonSettings()
+    same = settings.having(*ignored) == signed_settings(signature).having(*ignored)
+    return same and _marks_as_signed(signature, settings)
+
+
+def _marks_as_signed(signature: Signature, settings: Settings) -> bool:
+    signed = signed_settings(signature)
+    choices = signed.of(EstimatorChoice).estimator, signature.estimator
+    same = all(settings.of(kind) == signed.of(kind) for kind in marking_sections(signature.estimator))
+    return same and settings.of(EstimatorChoice).estimator in choices
+
+
+def overlaps(signature: Signature, recording: Recording) -> bool:
+    return signature.start_ms < recording.end_ms and signature.end_ms > recording.start_ms
+
+
+def covers(signature: Signature, recording: Recording) -> bool:
+    """Whether it is of all the time and channels that were read."""
+    during = signature.start_ms - _ROUNDING_MS <= recording.start_ms and recording.end_ms <= signature.end_ms + _ROUNDING_MS
+    return during and {*signature.marks, *signature.bad_channels}.issuperset(recording.channel_names)
+
+
+def holding_signatures(edits: Edits, recording: Recording, settings: Settings) -> list[Signature]:
+    """The signatures whose marks stand in for the estimator's, the latest last."""
+    signatures = edits.of_kind(Signature).values()
+    return [each for each in signatures if overlaps(each, recording) and _marks_as_signed(each, settings)]
+
+
+def channels_as_signed(edits: Edits, recording: Recording, settings: Settings, good: np.ndarray) -> dict[int, bool]:
+    """The channels that detection now judges otherwise than at the signing: whether they were good."""
+    signature = next((each for each in holding_signatures(edits, recording, settings)[::-1] if covers(each, recording)), None)
+    if signature is None:
+        return {}
+    unjudged = ((channel, name) for channel, name in enumerate(recording.channel_names) if name not in edits.is_good)
+    return {channel: not good[channel] for channel, name in unjudged if (name in signature.marks) != good[channel]}
+
+
+def with_signed_marks(automatic: Marks, edits: Edits, recording: Recording, settings: Settings) -> Marks:
+    """The automatic marks, with those that were signed in place of what the estimator finds today."""
+    signatures = tuple(holding_signatures(edits, recording, settings))
+    if not signatures:
+        return automatic
+    revived = frozenset(name for each in signatures for name in each.bad_channels if edits.is_good.get(name))
+    whole = covers(signatures[-1], recording) and not revived
+    reading = recording.channel_names, (recording.start_ms, recording.end_ms), recording.layout
+    return _with_signed_marks(automatic, signatures, revived, whole, *reading, settings.of(WaveSettings))
+
+
+@lru_cache(maxsize=2)  # every edit asks again
+def _with_signed_marks(
+    automatic: Marks,
+    signatures: tuple[Signature, ...],
+    revived: frozenset[str],
+    whole: bool,
+    channel_names: tuple[str, ...],
+    span_ms: tuple[float, float],
+    layout: Layout | None,
+    settings: WaveSettings,
+) -> Marks:
+    if whole:
+        return _automatic_marks(signatures[-1], channel_names, span_ms)
+    marks = automatic
+    for signature in signatures:
+        signed = {*signature.marks, *(set(signature.bad_channels) - revived)}
+        replaced = np.array([name in signed for name in channel_names])[marks.channel]
+        replaced &= (marks.lat_ms >= signature.start_ms) & (marks.lat_ms < signature.end_ms)
+        marks = Marks.joined([marks.where(~replaced), _automatic_marks(signature, channel_names, span_ms)])
+    return group_into_waves(marks, layout, settings)
+
+
+def _automatic_marks(signature: Signature, channel_names: Sequence[str], span_ms: tuple[float, float]) -> Marks:
+    """The estimator's marks as they were signed, those that edits replace included."""
+    tables = [np.empty((4, 0))]
+    for channel, name in enumerate(channel_names):
+        if marks := signature.marks.get(name):
+            automatic = np.isin(list(marks.state), [_LETTERS[Status.AUTOMATIC], _REPLACED])
+            tables.append(np.array([[channel] * len(marks.state), *marks[:3]])[:, automatic])
+    table = np.concatenate(tables, axis=1)
+    channels, lat_ms, confidence, wave = table[:, (table[1] >= span_ms[0]) & (table[1] <= span_ms[1])]
+    # A part of what was signed counts its waves from its own first.
+    wave = np.searchsorted(np.union1d(wave, [0]), wave) + NO_WAVE
+    return Marks.of(channels, lat_ms, np.where(confidence < 0, np.nan, confidence), wave)
+
+
+def signed_marks(automatic: Marks, marks: Marks, channel_names: Sequence[str], good: np.ndarray) -> dict[str, SignedMarks]:
+    """The final marks, and the automatic ones that edits replaced, in the form that a signature keeps."""
+    kept = np.isin(automatic.key, marks.key)
+    manual = marks.where(marks.status != Status.AUTOMATIC)
+    letters = np.array([*np.where(kept, _LETTERS[Status.AUTOMATIC], _REPLACED), *map(_LETTERS.get, manual.status.tolist())])
+    columns = ("channel", "lat_ms", "confidence", "wave")
+    channel, lat_ms, confidence, wave = (np.concatenate([getattr(automatic, c), getattr(manual, c)]) for c in columns)
+    both = Marks.of(channel, lat_ms.round(_DECIMALS), np.nan_to_num(confidence, nan=-1).round(_DECIMALS), wave, key=np.arange(len(wave)))
+    rows = {channel_names[channel]: both.on_channel(channel) for channel in np.flatnonzero(good).tolist()}
+    return {
+        name: SignedMarks(
+            both.lat_ms[own].tolist(),
+            both.confidence[own].tolist(),
+            (both.wave[own] - NO_WAVE).tolist(),
+            "".join(letters[both.key[own]]),
+        )
+        for name, own in rows.items()
+    }
