@@ -92,7 +92,9 @@ class SpotCheck:
 
     @cached_property
     def _draws(self) -> dict[str, SpotDraw]:
-        return {key: draw for key, draw in self.edits.of_kind(SpotDraw).items() if draw.marking == self.marking}
+        return {
+            key: draw for key, draw in self.edits.of_kind(SpotDraw).items() if draw.marking == self.marking
+        }
 
     @cached_property
     def places(self) -> list[OpenPlace]:
@@ -110,28 +112,40 @@ class SpotCheck:
     def draw(self, count: int, seed: int, tolerance_ms: float) -> Step:
         """Draw places from those that nobody has looked at."""
         if self.undecided:
-            raise InputError(f"{counted(len(self.undecided), 'place')} of the last draw must be decided first")
-        per_channel = next((draw.places_per_channel for draw in self._draws.values()), self._places_per_channel())
+            raise InputError(
+                f"{counted(len(self.undecided), 'place')} of the last draw must be decided first"
+            )
+        per_channel = next(
+            (draw.places_per_channel for draw in self._draws.values()), self._places_per_channel()
+        )
         population = np.flatnonzero(self._unseen(per_channel))
         if not len(population):
             raise InputError("every place has been looked at, so there is none to draw")
         edges_ms = np.linspace(*self.span_ms, per_channel + 1).tolist()
         places = []
-        for number in np.random.default_rng(seed).choice(population, min(count, len(population)), False).tolist():
+        for number in (
+            np.random.default_rng(seed).choice(population, min(count, len(population)), False).tolist()
+        ):
             channel, cell = divmod(number, per_channel)
             start_ms, end_ms = edges_ms[cell : cell + 2]
             marks_ms = self._times_ms(channel, start_ms - tolerance_ms, end_ms + tolerance_ms)
             places.append(DrawnPlace(self.channel_names[channel], start_ms, end_ms, tuple(marks_ms.tolist())))
         draw = SpotDraw(seed, self.marking, per_channel, len(population), tolerance_ms, tuple(places))
         key = f"draw {len(self.edits.of_kind(SpotDraw)) + 1} seed {seed}"
-        return Step("draw", f"Draw {counted(len(places), 'place')} for a spot check", (AnnotationChange(key, None, draw),))
+        return Step(
+            "draw",
+            f"Draw {counted(len(places), 'place')} for a spot check",
+            (AnnotationChange(key, None, draw),),
+        )
 
     def decide(self, editor: Editor, drawn: OpenPlace) -> Step:
         """Say that a place is right as it now stands. What was corrected since the draw counts as errors."""
         place, errors = drawn.place, self._errors(drawn)
         keys: list[int] = []
         if place.channel in self.channel_names:
-            first, stop = self.marks.slots(self.channel_names.index(place.channel), [place.start_ms, place.end_ms])
+            first, stop = self.marks.slots(
+                self.channel_names.index(place.channel), [place.start_ms, place.end_ms]
+            )
             keys = self.marks.key[first:stop].tolist()
         changes = editor.accept(keys).changes + editor.annotate({drawn.key: SpotDecision(errors)})
         return Step("spot", f"Spot check on {place.channel}: {counted(errors, 'error')}", changes)
@@ -155,7 +169,9 @@ class SpotCheck:
                 population, drawn = draw.population, 0
             drawn += len(draw.places)
             left = draw.population - len(draw.places)
-        risk = _RISK_OF_FIRST_DRAW if len(draws) == 1 else _RISK_OF_LATER_DRAWS / (len(draws) * (len(draws) - 1))
+        risk = (
+            _RISK_OF_FIRST_DRAW if len(draws) == 1 else _RISK_OF_LATER_DRAWS / (len(draws) * (len(draws) - 1))
+        )
         found = min(errors, drawn)
         # Undoing earlier work, or making a channel good, opens places that no draw has vouched for.
         reopened = max(int(self._unseen(draws[0].places_per_channel).sum()) - left, 0)
@@ -194,11 +210,16 @@ class SpotCheck:
         automatic = marks.status == Status.AUTOMATIC
         unseen[marks.channel[~automatic], cell[~automatic]] = False
         unseen[marks.channel[automatic], cell[automatic]] = True
-        for stretch in (*self.edits.of_kind(Exclusion).values(), *self.edits.of_kind(CompleteStretch).values()):
+        for stretch in (
+            *self.edits.of_kind(Exclusion).values(),
+            *self.edits.of_kind(CompleteStretch).values(),
+        ):
             within = (edges_ms[:-1] >= stretch.start_ms) & (edges_ms[1:] <= stretch.end_ms)
             unseen[np.ix_(stretch.indices(self.channel_names), np.flatnonzero(within))] = False
         row_of = {name: channel for channel, name in enumerate(self.channel_names)}
         for _, place, _ in self.places:
             if place.channel in row_of:
-                unseen[row_of[place.channel], np.searchsorted(edges_ms, (place.start_ms + place.end_ms) / 2) - 1] = False
+                unseen[
+                    row_of[place.channel], np.searchsorted(edges_ms, (place.start_ms + place.end_ms) / 2) - 1
+                ] = False
         return unseen

@@ -266,11 +266,10 @@ class Editor:
 
     def _imported(self, places: Iterable[tuple[int, float]]) -> "_Draft":
         """The table's own rhythm limits the reach too, since the estimator may have missed a fast one."""
-        places = list(places)
+        places = list(dict.fromkeys(places))
         channel, lat_ms = np.array(places).reshape(-1, 2).T
-        cycle_ms = (
-            rhythm.cycle_ms(Marks.of(channel, lat_ms, np.ones(len(places)))) if len(places) > 2 else math.nan
-        )
+        shows_rhythm = len(places) > _LOCAL_CYCLES * len(np.unique(channel))
+        cycle_ms = rhythm.cycle_ms(Marks.of(channel, lat_ms, lat_ms * 0)) if shows_rhythm else math.nan
         return replace(self, blanking_ms=_reach_for(cycle_ms, self.blanking_ms))._placed(places)
 
     def _placed(self, places: Iterable[tuple[int, float]]) -> "_Draft":

@@ -62,7 +62,11 @@ class AuditState:
 
 def model_of(estimator: Estimator, settings: Settings) -> str:
     """The checksum of the model behind an estimator's marks; empty for an estimator without one."""
-    return consensus.model_id(settings.of(consensus.ConsensusSettings)) if estimator is consensus.ESTIMATOR else ""
+    return (
+        consensus.model_id(settings.of(consensus.ConsensusSettings))
+        if estimator is consensus.ESTIMATOR
+        else ""
+    )
 
 
 def _marks_model(analysis: Analysis) -> str:
@@ -83,7 +87,9 @@ def editor_of(analysis: Analysis) -> Editor:
 
 def apply_step(audit: Audit, step: Step, analysis: Analysis, prepared: PreparedStep | None = None) -> bool:
     """Save a step, with the estimator, settings and model of the marks that it was made on."""
-    return audit.apply(step, analysis.estimator.name, as_dict(analysis.settings), _marks_model(analysis), prepared)
+    return audit.apply(
+        step, analysis.estimator.name, as_dict(analysis.settings), _marks_model(analysis), prepared
+    )
 
 
 def recomputed_notice(audit: Audit, recording: Recording, settings: Settings) -> str:
@@ -116,7 +122,9 @@ def _marking_of(analysis: Analysis) -> str:
         return held.marking
     sections = [settings.of(kind) for kind in signing.marking_sections(analysis.estimator.name)]
     made_by = __version__, analysis.estimator.name, _marks_model(analysis), sections
-    return hashlib.sha256(repr((made_by, float(recording.start_ms), float(recording.end_ms))).encode()).hexdigest()[:12]
+    return hashlib.sha256(
+        repr((made_by, float(recording.start_ms), float(recording.end_ms))).encode()
+    ).hexdigest()[:12]
 
 
 def _good(analysis: Analysis) -> np.ndarray:
@@ -128,7 +136,14 @@ def _good(analysis: Analysis) -> np.ndarray:
 def spot_check_of(analysis: Analysis) -> SpotCheck:
     recording = analysis.recording
     span_ms = recording.start_ms, recording.end_ms
-    return SpotCheck(analysis.edits, analysis.marks, recording.channel_names, _good(analysis), span_ms, _marking_of(analysis))
+    return SpotCheck(
+        analysis.edits,
+        analysis.marks,
+        recording.channel_names,
+        _good(analysis),
+        span_ms,
+        _marking_of(analysis),
+    )
 
 
 def counts_of(analysis: Analysis) -> dict[str, int]:
@@ -178,9 +193,13 @@ def sign_off(analysis: Analysis, who: str) -> Step:
     return Step("sign", "Sign off", (AnnotationChange(key, analysis.edits.annotations.get(key), signature),))
 
 
-def audit_status(edits: Edits, recording: Recording, settings: Settings) -> tuple[AuditStatus, Signature | None]:
+def audit_status(
+    edits: Edits, recording: Recording, settings: Settings
+) -> tuple[AuditStatus, Signature | None]:
     """The status, which needs no marks, and the signature that it speaks of."""
-    signatures = [(key, each) for key, each in edits.of_kind(Signature).items() if signing.covers(each, recording)]
+    signatures = [
+        (key, each) for key, each in edits.of_kind(Signature).items() if signing.covers(each, recording)
+    ]
     if not signatures:
         begun = len(edits) > bool(edits.patient) + bool(edits.site)
         return AuditStatus.IN_PROGRESS if begun else AuditStatus.NEW, None
@@ -193,26 +212,40 @@ def audit_state(analysis: Analysis) -> AuditState:
     edits = analysis.edits
     status, signature = audit_status(edits, analysis.recording, analysis.settings)
     if status is AuditStatus.NEW:
-        return AuditState(status, "Not audited: every mark is automatic.", None, None, edits.patient, edits.site)
+        return AuditState(
+            status, "Not audited: every mark is automatic.", None, None, edits.patient, edits.site
+        )
     if signature and status is AuditStatus.SIGNED:
         made = _how_marked(signature.program, signature.estimator, signature.model, signature.counts)
         sentence = f"{made} {signature.spot_check} Signed off by {signature.who} on {signature.when[:10]}."
         # The bound is an average over all that was signed, and need not hold for a part of it.
         is_part = signature.span_ms != (analysis.recording.start_ms, analysis.recording.end_ms)
-        sentence += f" That is of {format_span(*signature.span_ms)}, of which this is a part." if is_part else ""
-        return AuditState(status, sentence, signature, None if is_part else signature.error_bound, edits.patient, edits.site)
+        sentence += (
+            f" That is of {format_span(*signature.span_ms)}, of which this is a part." if is_part else ""
+        )
+        return AuditState(
+            status, sentence, signature, None if is_part else signature.error_bound, edits.patient, edits.site
+        )
     result = spot_check_of(analysis).result
     made = _how_marked(__version__, analysis.estimator.name, _marks_model(analysis), counts_of(analysis))
     ending = "Not signed off."
     if signature:
-        cause = "the edits have" if signing.has_signed_settings(signature, analysis.settings) else "the settings have"
+        cause = (
+            "the edits have"
+            if signing.has_signed_settings(signature, analysis.settings)
+            else "the settings have"
+        )
         ending = f"The signature of {signature.who} on {signature.when[:10]} is out of date: {cause} changed since."
-    return AuditState(status, f"{made} {result.sentence} {ending}", signature, result.bound, edits.patient, edits.site)
+    return AuditState(
+        status, f"{made} {result.sentence} {ending}", signature, result.bound, edits.patient, edits.site
+    )
 
 
 def _how_marked(program: str, estimator: str, model: str, counts: Mapping[str, int]) -> str:
     count = Counter(counts)
-    excluded = f", and {counted(count['exclusions'], 'period')} of time excluded" if count["exclusions"] else ""
+    excluded = (
+        f", and {counted(count['exclusions'], 'period')} of time excluded" if count["exclusions"] else ""
+    )
     return (
         f"Activations were marked by epviewer {program} ({estimator}{f', model {model}' if model else ''}) and "
         f"audited: of {counted(count['marks'], 'final mark')}, {count['accepted']:,} were checked and accepted and "

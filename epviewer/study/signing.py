@@ -78,7 +78,10 @@ def overlaps(signature: Signature, recording: Recording) -> bool:
 
 def covers(signature: Signature, recording: Recording) -> bool:
     """Whether it is of all the time and channels that were read."""
-    during = signature.start_ms - _ROUNDING_MS <= recording.start_ms and recording.end_ms <= signature.end_ms + _ROUNDING_MS
+    during = (
+        signature.start_ms - _ROUNDING_MS <= recording.start_ms
+        and recording.end_ms <= signature.end_ms + _ROUNDING_MS
+    )
     return during and {*signature.marks, *signature.bad_channels}.issuperset(recording.channel_names)
 
 
@@ -88,13 +91,22 @@ def holding_signatures(edits: Edits, recording: Recording, settings: Settings) -
     return [each for each in signatures if overlaps(each, recording) and _marks_as_signed(each, settings)]
 
 
-def channels_as_signed(edits: Edits, recording: Recording, settings: Settings, good: np.ndarray) -> dict[int, bool]:
+def channels_as_signed(
+    edits: Edits, recording: Recording, settings: Settings, good: np.ndarray
+) -> dict[int, bool]:
     """The channels that detection now judges otherwise than at the signing: whether they were good."""
-    signature = next((each for each in holding_signatures(edits, recording, settings)[::-1] if covers(each, recording)), None)
+    signature = next(
+        (each for each in holding_signatures(edits, recording, settings)[::-1] if covers(each, recording)),
+        None,
+    )
     if signature is None:
         return {}
-    unjudged = ((channel, name) for channel, name in enumerate(recording.channel_names) if name not in edits.is_good)
-    return {channel: not good[channel] for channel, name in unjudged if (name in signature.marks) != good[channel]}
+    unjudged = (
+        (channel, name) for channel, name in enumerate(recording.channel_names) if name not in edits.is_good
+    )
+    return {
+        channel: not good[channel] for channel, name in unjudged if (name in signature.marks) != good[channel]
+    }
 
 
 def with_signed_marks(automatic: Marks, edits: Edits, recording: Recording, settings: Settings) -> Marks:
@@ -130,7 +142,9 @@ def _with_signed_marks(
     return group_into_waves(marks, layout, settings)
 
 
-def _automatic_marks(signature: Signature, channel_names: Sequence[str], span_ms: tuple[float, float]) -> Marks:
+def _automatic_marks(
+    signature: Signature, channel_names: Sequence[str], span_ms: tuple[float, float]
+) -> Marks:
     """The estimator's marks as they were signed, those that edits replace included."""
     tables = [np.empty((4, 0))]
     for channel, name in enumerate(channel_names):
@@ -144,14 +158,26 @@ def _automatic_marks(signature: Signature, channel_names: Sequence[str], span_ms
     return Marks.of(channels, lat_ms, np.where(confidence < 0, np.nan, confidence), wave)
 
 
-def signed_marks(automatic: Marks, marks: Marks, channel_names: Sequence[str], good: np.ndarray) -> dict[str, SignedMarks]:
+def signed_marks(
+    automatic: Marks, marks: Marks, channel_names: Sequence[str], good: np.ndarray
+) -> dict[str, SignedMarks]:
     """The final marks, and the automatic ones that edits replaced, in the form that a signature keeps."""
     kept = np.isin(automatic.key, marks.key)
     manual = marks.where(marks.status != Status.AUTOMATIC)
-    letters = np.array([*np.where(kept, _LETTERS[Status.AUTOMATIC], _REPLACED), *map(_LETTERS.get, manual.status.tolist())])
+    letters = np.array(
+        [*np.where(kept, _LETTERS[Status.AUTOMATIC], _REPLACED), *map(_LETTERS.get, manual.status.tolist())]
+    )
     columns = ("channel", "lat_ms", "confidence", "wave")
-    channel, lat_ms, confidence, wave = (np.concatenate([getattr(automatic, c), getattr(manual, c)]) for c in columns)
-    both = Marks.of(channel, lat_ms.round(_DECIMALS), np.nan_to_num(confidence, nan=-1).round(_DECIMALS), wave, key=np.arange(len(wave)))
+    channel, lat_ms, confidence, wave = (
+        np.concatenate([getattr(automatic, c), getattr(manual, c)]) for c in columns
+    )
+    both = Marks.of(
+        channel,
+        lat_ms.round(_DECIMALS),
+        np.nan_to_num(confidence, nan=-1).round(_DECIMALS),
+        wave,
+        key=np.arange(len(wave)),
+    )
     rows = {channel_names[channel]: both.on_channel(channel) for channel in np.flatnonzero(good).tolist()}
     return {
         name: SignedMarks(
