@@ -1,11 +1,13 @@
 """What the joint fit asks of one wave, as costs with their gradients. Times are in cell crossings."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from epviewer.cmm.evidence import Stretch, slopes
 from epviewer.cmm.model import Upstrokes
+from epviewer.cmm.near_field import NearField
 from epviewer.cmm.sheet import Sheet
 
 _ELECTROGRAMS = 11.5
@@ -34,54 +36,65 @@ class Pace(NamedTuple):
 
 
 class Electrograms:
-    """The misfit of the whitened slopes, at one degree of blur. A large residual counts only linearly."""
+    """The misfit of one wave's whitened slopes, at one degree of blur. A large residual counts linearly.
+
+    Arrays are samples × electrodes.
+    """
 
     def __init__(self, stretch: Stretch, whitening: np.ndarray, blur: float, crossing_ms: float) -> None:
         self._whitening, self._step = whitening, stretch.step_ms / crossing_ms
         self.credit = 1.0
         self._start, self._blur = stretch.start_ms / crossing_ms, max(blur, 0.7 * self._step)
-        measured = whitening @ slopes(stretch.mv, self._blur / self._step)
-        sizes = np.linalg.norm(measured * stretch.counted, axis=1) + 1e-12
-        sizes /= np.percentile(sizes[stretch.counted.any(axis=1)], 75)
-        self._weights = (stretch.counted * (sizes[:, None] + 0.1) ** -_WEAK_SIGNALS).astype(np.float32)
+        measured, counted = slopes(stretch.mv, self._blur / self._step).T @ whitening, stretch.counted.T
+        sizes = np.linalg.norm(measured * counted, axis=0) + 1e-12
+        sizes /= np.percentile(sizes[counted.any(axis=0)], 75)
+        self._weights = (counted * (sizes + 0.1) ** -_WEAK_SIGNALS).astype(np.float32, "C")
         measured *= self._weights
-        self.measured = measured / np.float32(np.sqrt((measured**2).sum() / stretch.counted.sum()) + 1e-12)
+        self.measured = measured / np.float32(np.sqrt((measured**2).sum() / counted.sum()) + 1e-12)
+        self._distant: np.ndarray | float = 0.0
 
-    def upstrokes(self, times: np.ndarray, rise: float) -> Upstrokes:
-        width = float(np.hypot(self._blur, rise))
-        return Upstrokes((times - self._start) / self._step, width / self._step, self.measured.shape[1])
+    def hold_distant_field(self, rest: np.ndarray, times: np.ndarray) -> None:
+        """Compute what `NearField` leaves out. It is smooth and small, and stays as it is from now on."""
+        self._distant = self._upstrokes(times, 0).histogram(rest)
 
-    def as_compared(self, modelled: np.ndarray) -> np.ndarray:
-        return self._whitening @ modelled * self._weights
+    def modelled(self, near: NearField, times: np.ndarray, gains: np.ndarray, rise: float) -> np.ndarray:
+        """The model's counterpart of `measured`."""
+        upstrokes = self._upstrokes(times, rise)
+        histogram = near.histogram(*near.slots_of(upstrokes), upstrokes.bins) + self._distant
+        return upstrokes.slopes(histogram) * gains.astype(np.float32) @ self._whitening * self._weights
 
-    def cost(
-        self, transfer: np.ndarray, times: np.ndarray, gains: np.ndarray, rise: float, by_transfer: np.ndarray
-    ) -> Misfit:
-        """Also adds to `by_transfer`."""
-        upstrokes, gains = self.upstrokes(times, rise), gains.astype(np.float32)[:, None]
-        modelled = upstrokes.seen_through(transfer) * gains
-        residual = self.as_compared(modelled) - self.measured
+    def cost(self, near: NearField, times: np.ndarray, gains: np.ndarray, rise: float) -> Misfit:
+        """The gradient by the tissue is left with `near`."""
+        upstrokes, gains = self._upstrokes(times, rise), gains.astype(np.float32)
+        slots = near.slots_of(upstrokes)
+        histogram = near.histogram(*slots, upstrokes.bins) + self._distant
+        modelled = upstrokes.slopes(histogram) * gains
+        residual = modelled @ self._whitening * self._weights - self.measured
         size = np.sqrt(1 + residual**2)
         weight = self.credit * _ELECTROGRAMS * self._step / self._blur  # blurred samples repeat each other
-        by_modelled = self._whitening @ (residual / size * self._weights) * np.float32(weight)
-        by_time, by_width = upstrokes.back(transfer, by_modelled * gains, by_transfer)
+        by_modelled = residual / size * self._weights @ self._whitening * np.float32(weight)
+        by_histogram, by_width = upstrokes.back(histogram, by_modelled * gains)
         return Misfit(
-            weight * float((size - 1).sum(dtype=float)),
-            by_time / self._step,
-            (by_modelled * modelled).sum(axis=1),
-            by_width / self._step * rise / float(np.hypot(self._blur, rise)),
+            weight * float((size - 1).sum(axis=0).sum(dtype=float)),
+            near.by_time(*slots, by_histogram) / self._step,
+            np.einsum("tm,tm->m", by_modelled, modelled),
+            by_width / self._step * rise / math.hypot(self._blur, rise),
         )
+
+    def _upstrokes(self, times: np.ndarray, rise: float) -> Upstrokes:
+        width = math.hypot(self._blur, rise) / self._step
+        return Upstrokes((times - self._start) / self._step, width, len(self.measured))
 
 
 def pace_cost(
     sheet: Sheet, conductance: np.ndarray, times: np.ndarray, log_speed: float, weights: np.ndarray
 ) -> Pace:
     """The eikonal-diffusion equation, loosely: speed goes with √σ, and a convex front is slower."""
-    steps = times[sheet.neighbours] - times
+    steps = (times.take(sheet.neighbours) - times).astype(np.float32)
     flux = conductance * steps
     squared = 0.5 * (flux * steps).sum(axis=0) + 1e-3
     curvature = np.tanh(_FRONT_CELLS * flux.sum(axis=0))
-    residual = (0.5 * np.log(squared) + log_speed - curvature) / _PACE_SPREAD
+    residual = (0.5 * np.log(squared) + float(log_speed) - curvature) / _PACE_SPREAD
     by_log = _PACE * weights * residual / (1 + residual**2 / 2) / _PACE_SPREAD
     by_squared, by_flux = by_log / (2 * squared), -by_log * _FRONT_CELLS * (1 - curvature**2)
     by_step = by_squared * flux + by_flux * conductance
@@ -97,7 +110,7 @@ def mark_cost(
     sheet: Sheet, times: np.ndarray, marks: np.ndarray, weights: np.ndarray
 ) -> tuple[float, np.ndarray]:
     """Of the distance from the marks, with its gradient. A wrong mark pulls no harder for being far."""
-    errors = np.nan_to_num(times[sheet.under] - marks) / _MARK_SPREAD
+    errors = np.where(weights > 0, times[sheet.under] - marks, 0) / _MARK_SPREAD
     size = np.sqrt(1 + errors**2)
     pull = _MARKS * weights * errors / size / _MARK_SPREAD
     return _MARKS * float(weights @ size), np.bincount(sheet.under, pull, sheet.size)

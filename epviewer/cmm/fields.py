@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epviewer.cmm.sheet import Sheet
+from epviewer.cmm.sheet import Sheet, thin_plate
 from epviewer.cmm.waves import Wave
 
 _STIFFNESS = 0.035
@@ -36,21 +36,17 @@ def _cosines(count: int) -> tuple[np.ndarray, np.ndarray]:
     return basis / np.linalg.norm(basis, axis=0), 2 - 2 * np.cos(np.pi * order / count)
 
 
-def _thin_plate(squared: np.ndarray) -> np.ndarray:
-    return 0.5 * squared * np.log(squared + 1e-12)
-
-
 def smooth_times_ms(sheet: Sheet, wave: Wave) -> np.ndarray:
     """Each cell's time on a thin-plate spline, which passes the closer to a mark the more that weighs."""
     marked = wave.mark >= 0
     places, origin_ms = sheet.electrodes_mm[marked] / sheet.pitch_mm, np.nanmin(wave.lat_ms)
     centre = places.mean(axis=0)
     plane = np.column_stack([np.ones(len(places)), places - centre])
-    bending = _thin_plate(((places[:, None] - places) ** 2).sum(axis=2))
+    bending = thin_plate(((places[:, None] - places) ** 2).sum(axis=2))
     bending += np.diag(_STIFFNESS / wave.weight[marked].clip(0.05, None) ** 2)
     system = np.block([[bending, plane], [plane.T, np.zeros((3, 3))]])
     terms = np.linalg.solve(system, np.pad(wave.lat_ms[marked] - origin_ms, (0, 3)))
-    bent = _thin_plate(sheet.squared_mm2[:, marked].astype(float) / sheet.pitch_mm**2) @ terms[:-3]
+    bent = sheet.bending @ np.bincount(np.flatnonzero(marked), terms[:-3], len(marked))
     return origin_ms + bent + terms[-3] + (sheet.cells_mm / sheet.pitch_mm - centre) @ terms[-2:]
 
 

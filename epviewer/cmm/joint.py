@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from epviewer.cmm import costs, evidence, fields
-from epviewer.cmm.model import Fit, Medium
+from epviewer.cmm.model import Fit, conductances
+from epviewer.cmm.near_field import NearField, Surroundings
 from epviewer.cmm.sheet import Sheet
 from epviewer.cmm.waves import Wave
 from epviewer.progress import Progress, part
@@ -38,10 +39,11 @@ class Unknowns:
     """Named views of the optimiser's vector, or of a gradient by it. All are 0 for ordinary tissue."""
 
     def __init__(self, vector: np.ndarray, cells: int, electrodes: int) -> None:
-        self.shared, own = np.split(vector, [cells + 2 * electrodes + 2])
-        self.tissue, self.contact, self.height, self.rise = np.split(self.shared, [cells, -2, -1])
-        self.gains, self.lifts = np.split(self.contact, 2)
-        own = own.reshape(-1, cells + 2)
+        self.shared = shared = vector[: cells + 2 * electrodes + 2]
+        self.tissue, self.contact = shared[:cells], shared[cells:-2]
+        self.height, self.rise = shared[-2:-1], shared[-1:]
+        self.gains, self.lifts = self.contact.reshape(2, -1)
+        own = vector[len(shared) :].reshape(-1, cells + 2)
         self.times, self.amplitudes, self.speeds = own[:, :-2], own[:, -2], own[:, -1]
 
 
@@ -67,11 +69,11 @@ class JointProblem:
         self, signals: Signals, channels: np.ndarray, sheet: Sheet, waves: list[Wave], progress: Progress
     ) -> None:
         self._sheet, self._waves = sheet, waves
-        first_ms, self._pace_weights = [], []
+        self._around, first_ms = Surroundings(sheet), []
         for wave in waves:
             progress(0)
             first_ms.append(fields.smooth_times_ms(sheet, wave))
-            self._pace_weights.append(sheet.spread(wave.used) ** 2 * sheet.interior)
+        self._pace_weights = sheet.spread(np.array([wave.used for wave in waves])) ** 2 * sheet.interior
         self._crossing_ms = fields.crossing_ms(sheet, waves, first_ms)
         self._first = [times_ms / self._crossing_ms for times_ms in first_ms]
         self._stretches = [
@@ -120,13 +122,13 @@ class JointProblem:
     def sharpen(self, vector: np.ndarray, blur: float, progress: Progress) -> None:
         """Start a stage: blur the slopes anew, and match each wave's amplitude and credit to them."""
         is_first, state = not self._electrograms, self._state(vector)
-        medium = Medium(self._sheet, state.conductivity, state.heights_mm)
-        self._electrograms = []
+        near = NearField(self._around, conductances(self._sheet, state.conductivity), state.heights_mm)
+        self._electrograms, rest = [], near.rest()
         for k, stretch in enumerate(self._stretches):
             progress(0)
             electrograms = costs.Electrograms(stretch, self._whitening, blur, self._crossing_ms)
-            slopes = electrograms.upstrokes(state.times[k], state.rise).seen_through(medium.transfer)
-            model = electrograms.as_compared(slopes * state.gains[:, None] * state.amplitudes[k])
+            electrograms.hold_distant_field(rest, state.times[k])
+            model = electrograms.modelled(near, state.times[k], state.gains * state.amplitudes[k], state.rise)
             sizes = np.linalg.norm(electrograms.measured) + 1e-12, np.linalg.norm(model) + 1e-12
             # At first the model lies partly beside the deflections, which says nothing against either.
             likeness = (
@@ -139,17 +141,17 @@ class JointProblem:
     def cost(self, vector: np.ndarray, progress: Progress) -> tuple[float, np.ndarray]:
         """The cost and its gradient."""
         sheet, state = self._sheet, self._state(vector)
-        medium = Medium(sheet, state.conductivity, state.heights_mm)
-        by_transfer, by_conductance = np.zeros_like(medium.transfer), np.zeros_like(medium.conductance)
+        conductance = conductances(sheet, state.conductivity)
+        near, by_conductance = NearField(self._around, conductance, state.heights_mm), np.zeros_like(conductance)
         scaled = vector * self._scales
         gradient = self._stiffness * scaled
         total, by = float(gradient @ scaled) / 2, self.named(gradient)
         for k, (wave, times) in enumerate(zip(self._waves, state.times, strict=True)):
             progress(0)
             gains = state.gains * state.amplitudes[k]
-            misfit = self._electrograms[k].cost(medium.transfer, times, gains, state.rise, by_transfer)
+            misfit = self._electrograms[k].cost(near, times, gains, state.rise)
             pace = costs.pace_cost(
-                sheet, medium.conductance, times, state.log_speeds[k], self._pace_weights[k]
+                sheet, conductance, times, state.log_speeds[k], self._pace_weights[k]
             )
             marks, by_time = costs.mark_cost(sheet, times, wave.lat_ms / self._crossing_ms, wave.weight)
             total += misfit.cost + pace.cost + marks
@@ -159,7 +161,10 @@ class JointProblem:
             by.gains += _GAIN_SPREAD * misfit.by_log_gain
             by.rise += _LONG_STEP * state.rise * misfit.by_rise
             by_conductance += pace.by_conductance
-        by_conductivity, by_height = medium.back(by_transfer, by_conductance)
+        by_links, by_height = near.by_tissue()
+        by_log = (by_links + by_conductance) * conductance / 2
+        by_log = by_log.sum(axis=0) + np.bincount(sheet.neighbours.ravel(), by_log.ravel(), sheet.size)
+        by_conductivity = by_log / state.conductivity
         edges, by_edges = costs.edge_cost(sheet, state.conductivity)
         contact, by_contact = costs.outlier_cost(self.named(scaled).contact)
         by.tissue += self._tissue_field.back(

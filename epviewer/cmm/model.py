@@ -6,13 +6,18 @@ slope of an electrogram, which is what is fitted.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from epviewer.cmm.sheet import Sheet
 
-_BLOCK_SAMPLES = 10
+# The shares of three samples in a row, as polynomials in a time's offset from the middle one.
+SPLINE = np.array([[0.125, -0.5, 0.5], [0.75, 0, -1], [0.125, 0.5, 0.5]], np.float32)
+_SPLINE_VARIANCE = 0.25
+_LEAST_VARIANCE = 0.04
 _REACH_WIDTHS = 3.0
+_PADDING = 16  # bins at each end; the outermost take the cells that fire too early or late to be seen
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +33,11 @@ class Fit:
     rise_ms: float  # the deviation of the upstroke
     blur_cells: float = 0.0  # finer detail than this is not to be believed
 
+    @cached_property
+    def transfer(self) -> np.ndarray:
+        sheet = self.sheet
+        return transfer_matrix(sheet, conductances(sheet, self.conductivity), sheet.lead_field(self.heights_mm))
+
 
 def action_potentials(times_ms: np.ndarray, samples_ms: np.ndarray, rise_ms: float) -> np.ndarray:
     """The paper's V_τ, cells × samples, from 0 at rest to 1."""
@@ -36,72 +46,64 @@ def action_potentials(times_ms: np.ndarray, samples_ms: np.ndarray, rise_ms: flo
     return ndtr(((samples_ms - times_ms[:, None]) / rise_ms).astype(np.float32))
 
 
-class Medium:
-    """Tissue under electrodes. Between two cells it conducts as the geometric mean of the two."""
+def conductances(sheet: Sheet, conductivity: np.ndarray) -> np.ndarray:
+    """Slots × cells. Between two cells, tissue conducts as the geometric mean of the two."""
+    root = np.sqrt(conductivity)
+    return (sheet.coupling * root * root[sheet.neighbours]).astype(np.float32)
 
-    def __init__(self, sheet: Sheet, conductivity: np.ndarray, heights_mm: np.ndarray) -> None:
-        from scipy.sparse import csr_array
 
-        self._sheet, self._conductivity, self._heights_mm = sheet, conductivity, heights_mm
-        self.conductance = sheet.coupling * np.sqrt(conductivity * conductivity[sheet.neighbours])
-        cells = np.vstack([sheet.neighbours, np.arange(sheet.size)]).T
-        entries = np.vstack([self.conductance, -self.conductance.sum(axis=0)]).T.astype(np.float32)
-        rows = np.arange(sheet.size + 1) * cells.shape[1]
-        self._diffusion = csr_array((entries.ravel(), cells.ravel(), rows), (sheet.size, sheet.size))
-        self._lead_field = sheet.lead_field(heights_mm)
-        # (R D_σ)ᵀ, cells × electrodes: what each cell's potential adds to each electrogram.
-        self.transfer: np.ndarray = self._diffusion @ self._lead_field
+def transfer_matrix(sheet: Sheet, conductance: np.ndarray, lead_field: np.ndarray) -> np.ndarray:
+    """(R D_σ)ᵀ, cells × electrodes: what each cell's potential adds to each electrogram."""
+    from scipy.sparse import csr_array
 
-    def back(self, by_transfer: np.ndarray, by_conductance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """From these two gradients to those by the conductivities and by the heights."""
-        sheet, field = self._sheet, self._lead_field
-        there = np.array([np.vecdot(field.take(cells, axis=0), by_transfer) for cells in sheet.neighbours])
-        by_log = (by_conductance + there - np.vecdot(field, by_transfer)) * self.conductance / 2
-        by_log = by_log.sum(axis=0) + np.bincount(sheet.neighbours.ravel(), by_log.ravel(), sheet.size)
-        by_field = self._diffusion @ by_transfer
-        by_height = np.einsum("nm,nm->m", by_field * field, field * field)
-        return by_log / self._conductivity, -by_height * self._heights_mm / sheet.cell_mm**2
+    cells = np.vstack([sheet.neighbours, np.arange(sheet.size)]).T
+    entries = np.vstack([conductance, -conductance.sum(axis=0)]).T
+    rows = np.arange(sheet.size + 1) * cells.shape[1]
+    return csr_array((entries.ravel(), cells.ravel(), rows), (sheet.size, sheet.size)) @ lead_field
 
 
 class Upstrokes:
-    """The slope of every cell's action potential. Times and the width are counted in samples.
+    """When each cell fires, and how sharply. Times and the width are counted in samples.
 
-    A cell's slope is zero but for a few samples, so cells that fire at about the same time are taken
-    together in small dense blocks, and the cost does not grow with the length of the wave.
+    What the cells add to an electrogram's slope is first summed into a histogram over time, each shared
+    between three samples by a quadratic spline, and that is blurred to the upstroke's width.
     """
 
     def __init__(self, times: np.ndarray, width: float, samples: int) -> None:
-        reach = math.ceil(_REACH_WIDTHS * width)
         self._width, self._samples = width, samples
-        order = np.argsort(times)
-        starts = range(-reach, samples + reach + _BLOCK_SAMPLES, _BLOCK_SAMPLES)
-        self._blocks = []
-        for start, cells in zip(
-            starts, np.split(order, np.searchsorted(times[order], starts))[1:-1], strict=False
-        ):
-            span = slice(max(start - reach, 0), min(start + _BLOCK_SAMPLES + reach + 1, samples))
-            if len(cells):
-                lag = np.arange(span.start, span.stop, dtype=np.float32) - times[cells, None].astype(
-                    np.float32
-                )
-                phase = (lag / np.float32(width)).clip(-6, 6)
-                self._blocks.append((cells, span, phase, np.exp(-0.5 * phase**2) / np.float32(width)))
+        self._blur = math.sqrt(max(width**2 - _SPLINE_VARIANCE, _LEAST_VARIANCE))
+        self.bins = samples + 2 * _PADDING
+        place = (times + _PADDING).clip(1, self.bins - 2)
+        self.bin = np.rint(place).astype(np.intp)
+        self.offset = (place - self.bin).astype(np.float32)
+        reach = min(math.ceil(_REACH_WIDTHS * self._blur), _PADDING - 3)
+        self._lags = np.arange(-reach, reach + 1)
+        self._taps = np.exp(-0.5 * (self._lags / self._blur) ** 2) / (self._blur * math.sqrt(2 * math.pi))
 
-    def seen_through(self, transfer: np.ndarray) -> np.ndarray:
-        """The slopes of the electrograms: electrodes × samples."""
-        slopes = np.zeros((self._samples, transfer.shape[1]), np.float32)
-        for cells, span, _, pulses in self._blocks:
-            slopes[span] += pulses.T @ transfer.take(cells, axis=0)
-        return slopes.T
+    def histogram(self, transfer: np.ndarray) -> np.ndarray:
+        """Bins × electrodes, from a whole matrix of cells × electrodes."""
+        from scipy.sparse import csc_array
 
-    def back(
-        self, transfer: np.ndarray, by_slopes: np.ndarray, by_transfer: np.ndarray
-    ) -> tuple[np.ndarray, float]:
-        """From a gradient by the slopes to those by the times and the width; adds to `by_transfer`."""
-        by_time, by_width = np.zeros(len(transfer)), 0.0
-        for cells, span, phase, pulses in self._blocks:
-            by_transfer[cells] = by_transfer.take(cells, axis=0) + pulses @ by_slopes[:, span].T
-            by_log = transfer.take(cells, axis=0) @ by_slopes[:, span] * pulses
-            by_time[cells] = np.einsum("nk,nk->n", by_log, phase)
-            by_width += float(np.vdot(by_log, phase**2 - 1))
-        return by_time / self._width, by_width / self._width
+        shares = (self.offset[:, None] ** np.arange(3, dtype=np.float32)) @ SPLINE.T
+        bins, starts = self.bin[:, None] + np.arange(-1, 2), 3 * np.arange(len(shares) + 1)
+        return csc_array((shares.ravel(), bins.ravel(), starts), (self.bins, len(shares))) @ transfer
+
+    def slopes(self, histogram: np.ndarray) -> np.ndarray:
+        """The slopes of the electrograms: samples × electrodes."""
+        slopes = np.zeros((self._samples, histogram.shape[1]), np.float32)
+        for lag, tap in zip(self._lags.tolist(), self._taps.tolist(), strict=True):
+            slopes += tap * histogram[_PADDING + lag :][: self._samples]
+        return slopes
+
+    def potentials(self, histogram: np.ndarray) -> np.ndarray:
+        """The electrograms half a sample later, but for a constant: samples × electrodes."""
+        return np.cumsum(self.slopes(histogram), axis=0) / np.float32(self._taps.sum())
+
+    def back(self, histogram: np.ndarray, by_slopes: np.ndarray) -> tuple[np.ndarray, float]:
+        """From a gradient by the slopes to those by the histogram and by the width."""
+        by_histogram, by_blur = np.zeros_like(histogram), 0.0
+        for lag, tap in zip(self._lags.tolist(), self._taps.tolist(), strict=True):
+            taken = slice(_PADDING + lag, _PADDING + lag + self._samples)
+            by_histogram[taken] += tap * by_slopes
+            by_blur += tap * ((lag / self._blur) ** 2 - 1) * float(np.vdot(histogram[taken], by_slopes))
+        return by_histogram, by_blur * self._width / self._blur**2

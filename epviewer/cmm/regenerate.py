@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epviewer.cmm import evidence
-from epviewer.cmm.model import Fit, Medium, action_potentials
+from epviewer.cmm.model import Fit, Upstrokes
 from epviewer.cmm.waves import Wave
 from epviewer.signals import Signals
 
@@ -29,10 +29,10 @@ def regenerate(
     sheet = fit.sheet
     crossing_ms = sheet.cell_mm / fit.speed_m_per_s
     stretch = evidence.stretch_of(signals, channels, wave, cell_ms[sheet.under], crossing_ms)
-    medium = Medium(sheet, fit.conductivity, fit.heights_mm)
     # Cells are coarser than a slow front is thin, and would show as ripple.
-    potentials = action_potentials(cell_ms, stretch.times_ms, max(fit.rise_ms, 0.5 * crossing_ms))
-    model = medium.transfer.T @ potentials * fit.gains[:, None]
+    width = max(fit.rise_ms, 0.5 * crossing_ms) / stretch.step_ms
+    upstrokes = Upstrokes((cell_ms - stretch.start_ms) / stretch.step_ms + 0.5, width, stretch.mv.shape[1])
+    model = (upstrokes.potentials(upstrokes.histogram(fit.transfer)) * fit.gains).T
     far = _far_field_basis(sheet.electrodes_mm)
     near_model, near_measured = (values - far @ (far.T @ values) for values in (model, stretch.mv))
     blur_ms = 0.7 * max(crossing_ms, stretch.step_ms)

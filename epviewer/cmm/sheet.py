@@ -57,9 +57,15 @@ class Sheet:
         return np.ravel_multi_index((row, column), self.shape, mode="clip")
 
     @cached_property
+    def steps(self) -> np.ndarray:
+        """Slots × 2: the rows and columns from a cell to its neighbours."""
+        offsets, _ = _decompose(self.tensor)
+        return np.concatenate([offsets, -offsets])[:, ::-1]
+
+    @cached_property
     def _couplings(self) -> tuple[np.ndarray, np.ndarray]:
-        offsets, weights = _decompose(self.tensor)
-        places = self.index + np.concatenate([offsets, -offsets])[:, None, ::-1]
+        _, weights = _decompose(self.tensor)
+        places = self.index + self.steps[:, None]
         inside = ((places >= 0) & (places < self.shape)).all(axis=2)
         neighbours = np.where(inside, places @ [self.shape[1], 1], np.arange(self.size))
         return neighbours, np.tile(weights, 2)[:, None] * inside
@@ -83,10 +89,19 @@ class Sheet:
         return np.float32(self.cell_mm) / np.sqrt(self.squared_mm2 + np.square(heights_mm, dtype=np.float32))
 
     def spread(self, values: np.ndarray, reach: float = 0.5) -> np.ndarray:
-        """From electrodes to cells, by Gaussian weights whose deviation is `reach` pitches."""
+        """From electrodes to cells along the last axis, by Gaussian weights whose deviation is `reach` pitches."""
         squared = self.squared_mm2 - self.squared_mm2.min(axis=1, keepdims=True)
-        weights = np.exp(-np.minimum(squared / (2 * (reach * self.pitch_mm) ** 2), 50))
-        return weights @ values / weights.sum(axis=1)
+        weights = np.exp(-np.minimum(squared / np.float32(2 * (reach * self.pitch_mm) ** 2), 50))
+        return np.asarray(values, np.float32) @ weights.T / weights.sum(axis=1)
+
+    @cached_property
+    def bending(self) -> np.ndarray:
+        """Cells × electrodes: the kernel of the thin-plate spline."""
+        return thin_plate(self.squared_mm2 / np.float32(self.pitch_mm**2)).astype(float)
+
+
+def thin_plate(squared: np.ndarray) -> np.ndarray:
+    return 0.5 * squared * np.log(squared + 1e-12)
 
 
 def _decompose(tensor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
