@@ -64,7 +64,7 @@ def weak_alone(sheet: Sheet, stretches: list[Stretch]) -> np.ndarray:
     """For each electrode, whether its downstrokes are far weaker than those of all its neighbours but one."""
     falls = np.array([(-slopes(stretch.mv, 1.0) * stretch.counted).max(axis=1) for stretch in stretches])
     fall = falls.sum(axis=0) / np.maximum((falls > 0).sum(axis=0), 1)
-    pitches = np.linalg.norm(sheet.electrodes_mm[:, None] - sheet.electrodes_mm, axis=2) / sheet.pitch_mm
+    pitches = sheet.apart_pitches
     around = np.where((pitches > 0) & (pitches < 1.5) & (fall > 0), fall, np.inf)
     return fall < _WEAK_ALONE * np.sort(around, axis=1)[:, 1]
 
@@ -78,8 +78,7 @@ def whitening(sheet: Sheet, height_mm: float) -> np.ndarray:
     lead_field = sheet.lead_field(height_mm)
     fronts = np.vstack(lead_field[sheet.neighbours[: len(sheet.neighbours) // 2]] - lead_field)
     errors = fronts.T @ fronts
-    places = sheet.electrodes_mm / (_FAR_PITCHES * sheet.pitch_mm)
-    far = np.exp(-((places[:, None] - places) ** 2).sum(axis=2) / 2)
+    far = np.exp(-0.5 * (sheet.apart_pitches / _FAR_PITCHES) ** 2)
     variances, axes = np.linalg.eigh(
         errors / np.diag(errors).mean() + _FAR_FIELD * far + _NOISE * np.eye(len(far))
     )

@@ -22,11 +22,14 @@ class SmoothField:
         self._spectrum = spectrum * deviation / np.sqrt(np.mean(spectrum**2))
 
     def of(self, noise: np.ndarray) -> np.ndarray:
-        return (self._down @ (noise.reshape(self._spectrum.shape) * self._spectrum) @ self._across.T).ravel()
+        """The field of each row of noise."""
+        spectra = noise.reshape(-1, *self._spectrum.shape) * self._spectrum
+        return (self._down @ spectra @ self._across.T).reshape(noise.shape)
 
     def back(self, gradient: np.ndarray) -> np.ndarray:
         """A gradient by the cells as a gradient by the noise."""
-        return (self._down.T @ gradient.reshape(self._spectrum.shape) @ self._across * self._spectrum).ravel()
+        spectra = self._down.T @ gradient.reshape(-1, *self._spectrum.shape) @ self._across
+        return (spectra * self._spectrum).reshape(gradient.shape)
 
 
 def _cosines(count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -42,7 +45,7 @@ def smooth_times_ms(sheet: Sheet, wave: Wave) -> np.ndarray:
     places, origin_ms = sheet.electrodes_mm[marked] / sheet.pitch_mm, np.nanmin(wave.lat_ms)
     centre = places.mean(axis=0)
     plane = np.column_stack([np.ones(len(places)), places - centre])
-    bending = thin_plate(((places[:, None] - places) ** 2).sum(axis=2))
+    bending = thin_plate(sheet.apart_pitches[marked][:, marked] ** 2)
     bending += np.diag(_STIFFNESS / wave.weight[marked].clip(0.05, None) ** 2)
     system = np.block([[bending, plane], [plane.T, np.zeros((3, 3))]])
     terms = np.linalg.solve(system, np.pad(wave.lat_ms[marked] - origin_ms, (0, 3)))

@@ -16,7 +16,7 @@ from epviewer.cmm.sheet import Sheet
 SPLINE = np.array([[0.125, -0.5, 0.5], [0.75, 0, -1], [0.125, 0.5, 0.5]], np.float32)
 _SPLINE_VARIANCE = 0.25
 _LEAST_VARIANCE = 0.04
-_REACH_WIDTHS = 3.0
+_REACH_WIDTHS = 2.5
 _PADDING = 16  # bins at each end; the outermost take the cells that fire too early or late to be seen
 
 
@@ -33,10 +33,17 @@ class Fit:
     rise_ms: float  # the deviation of the upstroke
     blur_cells: float = 0.0  # finer detail than this is not to be believed
 
+    @property
+    def crossing_ms(self) -> float:
+        """How long a front takes over one cell at a conductivity of 1."""
+        return self.sheet.cell_mm / self.speed_m_per_s
+
     @cached_property
     def transfer(self) -> np.ndarray:
         sheet = self.sheet
-        return transfer_matrix(sheet, conductances(sheet, self.conductivity), sheet.lead_field(self.heights_mm))
+        return transfer_matrix(
+            sheet, conductances(sheet, self.conductivity), sheet.lead_field(self.heights_mm)
+        )
 
 
 def action_potentials(times_ms: np.ndarray, samples_ms: np.ndarray, rise_ms: float) -> np.ndarray:
@@ -50,6 +57,15 @@ def conductances(sheet: Sheet, conductivity: np.ndarray) -> np.ndarray:
     """Slots × cells. Between two cells, tissue conducts as the geometric mean of the two."""
     root = np.sqrt(conductivity)
     return (sheet.coupling * root * root[sheet.neighbours]).astype(np.float32)
+
+
+def by_conductivity(
+    sheet: Sheet, conductivity: np.ndarray, conductance: np.ndarray, by_conductance: np.ndarray
+) -> np.ndarray:
+    """From a gradient by the conductances to that by the cells' conductivities."""
+    by_log = by_conductance * conductance / 2
+    from_neighbours = np.bincount(sheet.neighbours.ravel(), by_log.ravel(), sheet.size)
+    return (by_log.sum(axis=0) + from_neighbours) / conductivity
 
 
 def transfer_matrix(sheet: Sheet, conductance: np.ndarray, lead_field: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 from epviewer.cmm.model import SPLINE, Upstrokes, transfer_matrix
 from epviewer.cmm.sheet import Sheet
 
-_REACH_CELLS = 6
+_REACH_CELLS = 5
 
 
 class Surroundings:
@@ -22,7 +22,10 @@ class Surroundings:
         places = np.indices((2 * side + 1, 2 * side + 1)).reshape(2, -1).T - side
         astray = (sheet.cells_mm[sheet.under] - sheet.electrodes_mm)[:, ::-1] / sheet.cell_mm
         squared = ((places[:, None] + astray) ** 2).sum(axis=2)
-        peak, shifts = np.flatnonzero(squared.min(axis=1) < _REACH_CELLS**2 - 1e-6), sheet.steps @ [2 * side + 1, 1]
+        peak, shifts = (
+            np.flatnonzero(squared.min(axis=1) < _REACH_CELLS**2 - 1e-6),
+            sheet.steps @ [2 * side + 1, 1],
+        )
         kept = np.union1d(peak, peak + shifts[:, None])
         number = np.full(len(places), -1)
         number[kept] = np.arange(len(kept))

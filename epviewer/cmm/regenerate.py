@@ -6,8 +6,6 @@ import numpy as np
 
 from epviewer.cmm import evidence
 from epviewer.cmm.model import Fit, Upstrokes
-from epviewer.cmm.waves import Wave
-from epviewer.signals import Signals
 
 _ELECTRODES_PER_TERM = 10  # the far field gets too few terms to follow any one electrode
 
@@ -22,13 +20,9 @@ class Regenerated:
     misfit: np.ndarray  # the power of the measured slope less the modelled one
 
 
-def regenerate(
-    signals: Signals, channels: np.ndarray, fit: Fit, wave: Wave, cell_ms: np.ndarray
-) -> Regenerated:
+def regenerate(fit: Fit, stretch: evidence.Stretch, cell_ms: np.ndarray) -> Regenerated:
     """The sheet's own field, plus the smooth field of everything beyond it, taken from the measurements."""
-    sheet = fit.sheet
-    crossing_ms = sheet.cell_mm / fit.speed_m_per_s
-    stretch = evidence.stretch_of(signals, channels, wave, cell_ms[sheet.under], crossing_ms)
+    sheet, crossing_ms = fit.sheet, fit.crossing_ms
     # Cells are coarser than a slow front is thin, and would show as ripple.
     width = max(fit.rise_ms, 0.5 * crossing_ms) / stretch.step_ms
     upstrokes = Upstrokes((cell_ms - stretch.start_ms) / stretch.step_ms + 0.5, width, stretch.mv.shape[1])

@@ -22,16 +22,16 @@ class ConductivitySettings(Section):
         "the times as given, with the paper's sparse and low-rank prior.",
         choices=("joint", "split-bregman"),
     )
-    iterations: int = setting(130, "Iterations", "More fit closer, and take longer.", limits=(3, 2000))
+    iterations: int = setting(110, "Iterations", "More fit closer, and take longer.", limits=(3, 2000))
     margin: float = setting(
-        2.0,
+        1.5,
         "Margin",
         "How much tissue is modelled outside the array. It is not shown.",
         unit="pitches",
         limits=(0.0, 4.0),
     )
     most_waves: int = setting(
-        10,
+        80,
         "Waves fitted together",
         "The most waves in a whole recording's map: edited ones first, then those from new directions.",
         limits=(1, 200),

@@ -1,7 +1,7 @@
 """The modelled tissue: a sheet of square cells under and round the electrodes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ class Sheet:
     pitch_mm: float
     tensor: np.ndarray  # of conductivity, for 1 along the fibres
     margin: int  # cells beyond the outermost electrodes
+    _bells: dict[float, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def cell_mm(self) -> float:
@@ -45,6 +46,11 @@ class Sheet:
         """Cells × electrodes: the squared distance within the plane."""
         across, down = (self.cells_mm[:, None, axis] - self.electrodes_mm[:, axis] for axis in range(2))
         return (across**2 + down**2).astype(np.float32)
+
+    @cached_property
+    def apart_pitches(self) -> np.ndarray:
+        """Electrodes × electrodes: their distances."""
+        return np.linalg.norm(self.electrodes_mm[:, None] - self.electrodes_mm, axis=2) / self.pitch_mm
 
     @cached_property
     def under(self) -> np.ndarray:
@@ -89,10 +95,12 @@ class Sheet:
         return np.float32(self.cell_mm) / np.sqrt(self.squared_mm2 + np.square(heights_mm, dtype=np.float32))
 
     def spread(self, values: np.ndarray, reach: float = 0.5) -> np.ndarray:
-        """From electrodes to cells along the last axis, by Gaussian weights whose deviation is `reach` pitches."""
-        squared = self.squared_mm2 - self.squared_mm2.min(axis=1, keepdims=True)
-        weights = np.exp(-np.minimum(squared / np.float32(2 * (reach * self.pitch_mm) ** 2), 50))
-        return np.asarray(values, np.float32) @ weights.T / weights.sum(axis=1)
+        """From electrodes to cells (the last axis), by a Gaussian whose deviation is `reach` pitches."""
+        if reach not in self._bells:
+            squared = self.squared_mm2 - self.squared_mm2.min(axis=1, keepdims=True)
+            bells = np.exp(-np.minimum(squared / np.float32(2 * (reach * self.pitch_mm) ** 2), 50))
+            self._bells[reach] = bells / bells.sum(axis=1, keepdims=True)
+        return np.asarray(values, np.float32) @ self._bells[reach].T
 
     @cached_property
     def bending(self) -> np.ndarray:

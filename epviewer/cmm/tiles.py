@@ -27,6 +27,11 @@ class Tile:
     low_mm: np.ndarray
     high_mm: np.ndarray
 
+    @property
+    def key(self) -> bytes:
+        """Tiles of one array with the same key have the same sheet."""
+        return self.channels.tobytes()
+
     def weight_at(self, positions_mm: np.ndarray) -> np.ndarray:
         """For blending: it rises from the tile's rim inwards, and is 0 outside."""
         inwards = np.minimum(positions_mm - self.low_mm, self.high_mm - positions_mm) / self.sheet.pitch_mm

@@ -6,19 +6,19 @@ from typing import ClassVar
 import numpy as np
 
 from epviewer.cmm import tiles
+from epviewer.cmm.descent import fit_jointly
 from epviewer.cmm.fibres import FibreSettings
-from epviewer.cmm.joint import fit_jointly
-from epviewer.cmm.waves import Wave, WaveBuilder
+from epviewer.cmm.waves import Wave
 from epviewer.geometry.layout import Layout
+from epviewer.lat.cmm_waves import WaveBuilder
 from epviewer.lat.consensus import ConsensusSettings, consensus
 from epviewer.lat.estimator import Estimator, needs_positions
-from epviewer.lat.marks import Marks, Status
+from epviewer.lat.marks import Marks
 from epviewer.lat.waves.grouping import group_into_waves
 from epviewer.progress import Progress, no_progress, part
 from epviewer.settings import Section, setting
 from epviewer.signals import Signals
 
-_AUDITED_WEIGHT = 10.0
 _MARGIN_PITCHES = 4 / 3
 _LEAST_NEW = 0.05  # of the electrodes: a wave with fewer unfitted marks is not worth a fit of its own
 _HOLD = 8.0  # smooth times serve the map; where times are the result, the deflections must count for more
@@ -33,8 +33,12 @@ class CmmSettings(Section):
     iterations: int = setting(
         24, "Iterations", "For each wave. More fit closer, and take longer.", limits=(3, 1000)
     )
-    blanking_ms: float = setting(
-        50.0, "Blanking", "The least time between a channel's first marks.", unit="ms", limits=(20.0, 2000.0)
+    blanking_ms: float | None = setting(
+        None,
+        "Blanking",
+        "The least time between a channel's first marks. Automatic follows the rhythm.",
+        unit="ms",
+        limits=(5.0, 2000.0),
     )
 
 
@@ -42,17 +46,12 @@ def unsupported(layout: Layout | None) -> str | None:
     return needs_positions(layout) if layout is None else tiles.unsupported(layout)
 
 
-def wave_builder(layout: Layout, marks: Marks) -> WaveBuilder:
-    """A mark that an auditor placed or accepted holds the model far more firmly than any automatic one."""
-    weight = np.where(marks.status == Status.AUTOMATIC, marks.confidence, _AUDITED_WEIGHT)
-    return WaveBuilder(layout, marks.channel, marks.lat_ms, weight)
-
-
 def model_times(
     signals: Signals, settings: CmmSettings = CmmSettings(), progress: Progress = no_progress
 ) -> Marks:
     """Start from the consensus marks, and fit conductivity and times to one wave after another."""
-    first = consensus(signals, ConsensusSettings(blanking_ms=settings.blanking_ms), part(progress, 0, 0.1))
+    blanking = {} if settings.blanking_ms is None else {"blanking_ms": settings.blanking_ms}
+    first = consensus(signals, ConsensusSettings(**blanking), part(progress, 0, 0.1))
     if not len(first) or signals.layout is None:
         return first
     first = group_into_waves(first, signals.layout)
@@ -64,7 +63,7 @@ def model_times(
         pieces = list(tiles.tiles(signals, [wave], FibreSettings(), _MARGIN_PITCHES))
         for place, tile in enumerate(pieces):
             step = part(share, place / len(pieces), (place + 1) / len(pieces))
-            fit = fit_jointly(signals, tile.channels, tile.sheet, tile.waves, settings.iterations, step)
+            fit = fit_jointly(signals, tile.channels, tile.sheet, tile.waves, settings.iterations, step).fit
             own = tile.waves[0]
             fitted = own.used & (own.mark >= 0)
             blend = tile.weight_at(tile.sheet.electrodes_mm)[fitted]
@@ -78,8 +77,8 @@ def model_times(
 
 def _covering_waves(layout: Layout, marks: Marks, progress: Progress) -> list[Wave]:
     """Each wave, largest first, carried on over the array, unless earlier ones took in nearly all of it."""
-    builder, covered = wave_builder(layout, marks), np.zeros(len(marks), bool)
-    members = np.split(np.argsort(marks.wave, kind="stable"), np.cumsum(np.bincount(marks.wave))[:-1])
+    builder, covered = WaveBuilder(layout, marks), np.zeros(len(marks), bool)
+    members = [marks.indices_in_wave(wave) for wave in range(marks.wave_count)]
     waves = []
     for number, own in enumerate(sorted(members, key=len, reverse=True)):
         progress(number / len(members))
@@ -96,4 +95,5 @@ ESTIMATOR = Estimator(
     CmmSettings,
     model_times,
     unsupported,
+    unipolar_only=True,
 )

@@ -1,38 +1,51 @@
 """Conductivity by the compact matrix model, and how well that model fits each electrode."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from epviewer.cmm.estimate import Conductivity, estimate_conductivity
+from epviewer.cmm.estimate import Conductivity, Solutions, estimate_conductivity
 from epviewer.cmm.fibres import FibreSettings
 from epviewer.cmm.settings import ConductivitySettings
-from epviewer.cmm.waves import Wave
-from epviewer.lat.cmm import unsupported, wave_builder
+from epviewer.cmm.waves import Wave, marks_in_common
+from epviewer.errors import NotAvailableError
+from epviewer.lat.cmm import unsupported
+from epviewer.lat.cmm_waves import WaveBuilder
 from epviewer.lat.marks import NO_WAVE, Status
 from epviewer.maps.conduction import Conduction, conduction_of
 from epviewer.maps.data import MapData, Traces
 from epviewer.maps.eikonal import CONDUCTIVITY_LIMITS
 from epviewer.maps.kind import MapKind, MapRequest
-from epviewer.maps.selection import index_within, percentile, select, usable_marks
+from epviewer.maps.scope import Scope
+from epviewer.maps.selection import percentile, select, waves_of
 from epviewer.maps.velocity import velocities
-from epviewer.progress import Progress
+from epviewer.progress import Progress, part
 from epviewer.signals import Signals
 
 _RINGS = 2  # one wave is fitted with this much of what carries on from it
+_CONTEXT_MS = 5000.0  # on each side of one wave: enough beats to tell which electrodes are silent
 _SECTORS = 8
 _MOST_TRACE_SAMPLES = 10_000_000
+_MOST_EDITED = 0.15  # of the marks; with more, the fit to the automatic ones is no good start
+_KEPT_FITS = 4  # each holds about 15 MB
 
 
 def chosen_waves(request: MapRequest) -> list[Wave]:
-    marks, selection = usable_marks(request), select(request)
-    builder = wave_builder(request.layout, marks)
+    """The waves to fit, the most telling first."""
+    selection, marks = select(request), request.marks
+    lat_ms = selection.marks.lat_ms
+    index = marks.indices_between(lat_ms.min() - _CONTEXT_MS, lat_ms.max() + _CONTEXT_MS)
+    index = index[request.signals.good[marks.channel[index]]]
+    nearby, selected = marks.where(index), np.searchsorted(index, selection.index)
+    builder = WaveBuilder(request.layout, nearby)
     if selection.is_single:
-        return [builder.around(index_within(selection.marks, marks), _RINGS)]
+        return [builder.around(selected, _RINGS)]
     conduction = conduction_of(request)
     numbers = _most_telling(conduction, request.settings.of(ConductivitySettings).most_waves)
-    waves = [builder.around(np.flatnonzero(marks.wave == number), _RINGS) for number in numbers]
-    passing = np.append(_beside_passing_block(conduction), False)
+    waves = [builder.around(nearby.indices_in_wave(number), _RINGS) for number in numbers]
+    passing = np.zeros(len(index) + 1, bool)
+    passing[selected] = _beside_passing_block(conduction)
     return [replace(wave, used=wave.used & ~passing[wave.mark]) for wave in waves]
 
 
@@ -57,18 +70,53 @@ def _most_telling(conduction: Conduction, most: int) -> list[int]:
         gain[chosen] = 0
         chosen.append(int((gain + (gain > 0) * edited * len(seen)).argmax()))
         seen[view[wave == chosen[-1]]] += 1
-    return sorted(chosen)
+    return chosen
 
 
 def _conductivity(request: MapRequest, progress: Progress) -> tuple[Conductivity, int]:
-    def compute() -> tuple[Conductivity, int]:
-        waves, of = chosen_waves(request), request.settings.of
-        result = estimate_conductivity(
-            request.signals, waves, of(FibreSettings), of(ConductivitySettings), progress
-        )
-        return result, len(waves)
+    """The result and the number of its waves. A region changes what is shown, and not what is fitted."""
+    request = request.over(replace(request.scope, region=None))
 
-    return request.remembered(("cmm", request.wave, request.window_ms), compute)
+    def compute() -> tuple[Conductivity, int]:
+        waves = chosen_waves(request)
+        return _fitted(request, waves, progress), len(waves)
+
+    return request.remembered(("cmm", request.scope), compute)
+
+
+def _fitted(request: MapRequest, waves: list[Wave], progress: Progress) -> Conductivity:
+    """Edited marks refine the fit to the automatic ones: it is quick, and their order does not count."""
+    settings = request.settings.of(ConductivitySettings)
+    estimate = partial(
+        estimate_conductivity, request.signals, fibres=request.settings.of(FibreSettings), settings=settings
+    )
+    automatic = _automatic_waves(request, waves) if settings.method == "joint" else []
+    if not automatic or request.unedited is None:
+        return estimate(waves, progress=progress)[0]
+    is_unedited = len(waves) == len(automatic) and all(map(Wave.equals, waves, automatic))
+    kept = request.unedited.remembered("cmm fits", dict[Scope, tuple[Conductivity, Solutions]])
+    done = 0.0 if request.scope in kept else 1.0 if is_unedited else 0.8
+    first = kept.pop(request.scope, None) or estimate(automatic, progress=part(progress, 0, done))
+    kept[request.scope] = first
+    for scope in list(kept)[:-_KEPT_FITS]:
+        kept.pop(scope, None)
+    return (
+        first[0] if is_unedited else estimate(waves, progress=part(progress, done, 1), unedited=first[1])[0]
+    )
+
+
+def _automatic_waves(request: MapRequest, waves: list[Wave]) -> list[Wave]:
+    """The same waves before any edit; none if there were none, or if they have changed too much."""
+    if request.unedited is None:
+        return []
+    try:
+        automatic = chosen_waves(request.unedited.over(request.scope))
+    except NotAvailableError:
+        return []
+    if not any(wave.spans_a_plane(request.layout.positions_mm) for wave in automatic):
+        return []
+    same = sum(marks_in_common(wave, automatic).max() for wave in waves)
+    return automatic if same >= (1 - _MOST_EDITED) * sum((wave.mark >= 0).sum() for wave in waves) else []
 
 
 def _traces(signals: Signals, result: Conductivity) -> Traces:
@@ -88,8 +136,9 @@ def _traces(signals: Signals, result: Conductivity) -> Traces:
 
 
 def _fit_caption(request: MapRequest, result: Conductivity, waves: int) -> str:
-    together = f", {waves} of {request.marks.wave_count} waves" if waves > 1 else ""
-    return f"median fit {100 * np.nan_to_num(percentile(result.explained, 50)):.0f}%{together}"
+    offered = int(waves_of(request).sum()) if request.is_whole else 1
+    left_out = f", fitted to {waves} of the {offered} waves" if 1 < waves < offered else ""
+    return f"the model explains {100 * np.nan_to_num(percentile(result.explained, 50)):.0f}%{left_out}"
 
 
 def conductivity_map(request: MapRequest, progress: Progress) -> MapData:
@@ -103,7 +152,7 @@ def conductivity_map(request: MapRequest, progress: Progress) -> MapData:
         limits=CONDUCTIVITY_LIMITS,
         trust=result.trust,
         traces=_traces(request.signals, result),
-        caption=f"Relative to healthier tissue; faded where unsure; {_fit_caption(request, result, waves)}",
+        caption=f"1 is healthy tissue; faded where unsure; {_fit_caption(request, result, waves)}",
     )
 
 
@@ -117,7 +166,7 @@ def fit_map(request: MapRequest, progress: Progress) -> MapData:
         scale="tissue",
         limits=(0.0, 100.0),
         traces=_traces(request.signals, result),
-        caption=f"Share of each slope that is explained; {_fit_caption(request, result, waves)}",
+        caption=f"How well each electrogram is reproduced; typically {_fit_caption(request, result, waves)}",
     )
 
 
@@ -128,6 +177,7 @@ CMM = MapKind(
     conductivity_map,
     slow=True,
     unsupported=unsupported,
+    unipolar=True,
 )
 CMM_FIT = MapKind(
     "cmm-fit",
@@ -136,4 +186,5 @@ CMM_FIT = MapKind(
     fit_map,
     slow=True,
     unsupported=unsupported,
+    unipolar=True,
 )

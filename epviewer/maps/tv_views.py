@@ -120,6 +120,7 @@ TV_CURRENT = MapKind(
     scope="wave",
     slow=True,
     unsupported=UNSUPPORTED,
+    unipolar=True,
 )
 TV_ACTIVATION = MapKind(
     "tv-activation",
@@ -129,4 +130,5 @@ TV_ACTIVATION = MapKind(
     scope="wave",
     slow=True,
     unsupported=UNSUPPORTED,
+    unipolar=True,
 )

@@ -123,6 +123,7 @@ UDL_FIT = MapKind(
     scope="wave",
     slow=True,
     unsupported=UNSUPPORTED,
+    unipolar=True,
 )
 UDL_GROUPS = MapKind(
     "udl-groups",
@@ -132,4 +133,5 @@ UDL_GROUPS = MapKind(
     scope="wave",
     slow=True,
     unsupported=UNSUPPORTED,
+    unipolar=True,
 )

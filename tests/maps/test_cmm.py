@@ -5,13 +5,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from epviewer.cmm import tiles
+from epviewer.cmm import descent, estimate, tiles
 from epviewer.cmm.bregman import add_normal_equations, split_bregman
 from epviewer.cmm.fibres import FibreSettings
 from epviewer.cmm.joint import JointProblem
+from epviewer.cmm.model import Upstrokes, conductances, transfer_matrix
+from epviewer.cmm.near_field import NearField, Surroundings
 from epviewer.cmm.settings import ConductivitySettings
 from epviewer.cmm.sheet import Sheet
 from epviewer.conditioning.pipeline import condition
+from epviewer.disk_array import DiskArray
 from epviewer.errors import NotAvailableError
 from epviewer.geometry.layout import Layout
 from epviewer.lat import cmm
@@ -70,7 +73,7 @@ def test_even_tissue_gives_an_even_trusted_map_and_its_own_electrograms(healthy)
     assert 0.85 < data.values.min() < data.values.max() < 1.15
     assert data.trust.min() > 0.9
     assert data.layout.pitch_mm == pytest.approx(2 / 3)
-    assert data.caption.startswith("Relative")
+    assert data.caption.startswith("1 is healthy")
     first = round(data.traces.start_ms)
     measured = healthy.signals.mv[:, first : first + data.traces.values.shape[1]]
     assert np.nanstd(measured - data.traces.values) < 0.15 * measured.std()
@@ -107,6 +110,54 @@ def test_the_map_follows_an_edit(healthy):
     )
 
 
+def test_an_edit_refines_the_automatic_fit_and_earlier_edits_leave_no_trace(diseased, monkeypatch):
+    def after(unedited, channel, moved_ms):
+        edited = np.arange(len(unedited.marks)) == channel
+        lat_ms, status = unedited.marks.lat_ms + moved_ms * edited, edited * np.int8(Status.EDITED)
+        marks = replace(unedited.marks, lat_ms=lat_ms, status=status)
+        return CMM.compute(replace(unedited, marks=marks, memory={}, unedited=unedited), no_progress).values
+
+    automatic, steps, cost = replace(diseased, memory={}), [], JointProblem.cost
+    monkeypatch.setattr(JointProblem, "cost", lambda *given: steps.append(1) or cost(*given))
+    unedited, from_scratch = after(automatic, -1, 0), len(steps)
+    after(automatic, 10, 6)
+    steps.clear()
+    later = after(automatic, 38, 15)
+    assert 0 < len(steps) < from_scratch / 4
+    assert np.abs(later - unedited).max() > 0.1
+    np.testing.assert_array_equal(later, after(replace(diseased, memory={}), 38, 15))
+
+
+def test_many_waves_are_all_fitted_from_signals_on_disk(diseased, monkeypatch):
+    monkeypatch.setattr(descent, "_LEADING_WAVES", 1)
+    signals, marks = diseased.signals, diseased.marks
+    mv, length_ms = np.tile(signals.mv, 3), signals.end_ms - signals.start_ms
+    beats = [replace(marks, lat_ms=marks.lat_ms + k * length_ms, wave=marks.wave + k) for k in range(3)]
+    on_disk = DiskArray(mv.shape, mv.dtype, lambda first, stop: mv[:, first:stop])
+    fields = ([getattr(beat, name) for beat in beats] for name in ("channel", "lat_ms", "confidence", "wave"))
+    data = drawn(CMM, MapRequest(replace(signals, mv=on_disk), Marks.of(*map(np.concatenate, fields))))
+    assert in_and_out(data) == pytest.approx((0.25, 1), abs=0.12)
+    for beat in beats:
+        assert np.isfinite(data.traces.values[24, round(beat.lat_ms[24] - data.traces.start_ms)])
+
+
+def test_downstrokes_alone_give_a_lesion_its_depth(diseased, monkeypatch):
+    monkeypatch.setattr(estimate, "_DOWNSTROKE_SHARES", (1, 1))
+    assert in_and_out(drawn(CMM, diseased, QUICK)) == pytest.approx((0.3, 1), abs=0.17)
+
+
+def test_the_near_field_and_the_rest_add_up_to_the_whole_model():
+    random = np.random.default_rng(0)
+    places_mm = Layout.grid(4, 5, 2.0).positions_mm + random.uniform(-0.4, 0.4, (20, 2))
+    sheet = Sheet(places_mm, 2.0, FibreSettings(0.3, 25).tensor, margin=2)
+    conductance, heights_mm = conductances(sheet, random.random(sheet.size)), random.uniform(0.6, 1.5, 20)
+    near = NearField(Surroundings(sheet), conductance, heights_mm)
+    upstrokes = Upstrokes(random.uniform(-30, 60, sheet.size), 1.5, 30)
+    parts = near.histogram(*near.slots_of(upstrokes), upstrokes.bins) + upstrokes.histogram(near.rest())
+    whole = upstrokes.histogram(transfer_matrix(sheet, conductance, sheet.lead_field(heights_mm)))
+    np.testing.assert_allclose(parts, whole, atol=1e-5)
+
+
 def test_bad_channels_feed_nothing_and_the_map_fades_where_it_fits_badly_or_cannot_see(healthy):
     mv, good = healthy.signals.mv.copy(), ARRAY.positions_mm.max(axis=1) > 3
     mv[40] = np.random.default_rng(0).normal(0, 1, mv.shape[1])
@@ -140,7 +191,7 @@ def test_waves_from_new_directions_and_edited_ones_are_fitted_first():
     assert numbers(request) == [0, 3]
     status = (request.marks.wave == 2) * np.int8(Status.EDITED)
     assert numbers(replace(request, marks=replace(request.marks, status=status), memory={})) == [2, 3]
-    assert "2 of 4 waves" in CMM.compute(request, no_progress).caption
+    assert "2 of the 4 waves" in CMM.compute(request, no_progress).caption
 
 
 def test_block_that_only_one_wave_meets_is_left_out_of_the_fit():
@@ -190,7 +241,7 @@ def test_the_gradient_of_the_joint_cost_agrees_with_finite_differences():
     at = random.normal(0, 0.2, problem.size)
     problem.sharpen(at, 1.5, no_progress)
     _, gradient = problem.cost(at, no_progress)
-    for part in ("tissue", "gains", "lifts", "height", "rise", "times", "amplitudes", "speeds"):
+    for part in ("tissue", "gains", "lifts", "warp", "height", "rise", "times", "amplitudes", "speeds"):
         step = np.zeros(problem.size)
         getattr(problem.named(step), part)[:] = getattr(problem.named(gradient), part)
         step *= 0.02 / np.linalg.norm(step)

@@ -222,4 +222,5 @@ ESTIMATOR = Estimator(
     TvSettings,
     steepest_current,
     UNSUPPORTED,
+    unipolar_only=True,
 )

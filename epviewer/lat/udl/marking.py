@@ -175,4 +175,5 @@ ESTIMATOR = Estimator(
     UdlSettings,
     fitted_wavefronts,
     UNSUPPORTED,
+    unipolar_only=True,
 )
