@@ -1,11 +1,12 @@
 """Conditioned electrograms: what every estimator and map is given."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epviewer.disk_array import is_on_disk
+from epviewer.disk_array import DiskArray, is_on_disk
 from epviewer.geometry.layout import Layout
 
 _EXCERPT_MS = 10_000.0
@@ -66,6 +67,22 @@ class Signals:
         return replace(
             self, mv=self.mv[:, kept], gaps=gaps, start_ms=self.start_ms + kept.start * self.step_ms
         )
+
+    def with_gaps(self, spans: Sequence[tuple[np.ndarray, float, float]]) -> "Signals":
+        """With more time left out: for each of `spans`, these channels from this start to this end in ms."""
+
+        def read(first: int, stop: int) -> np.ndarray:
+            shape = len(self.good), stop - first
+            gaps = np.zeros(shape, bool) if self.gaps is None else self.gaps[:, first:stop].copy()
+            for channels, start_ms, end_ms in spans:
+                kept = self.samples_between(start_ms, end_ms)
+                gaps[channels, max(kept.start - first, 0) : max(kept.stop - first, 0)] = True
+            return gaps
+
+        if not spans:
+            return self
+        on_disk = DiskArray(self.mv.shape, bool, read)
+        return replace(self, gaps=on_disk.as_array() if self.on_disk else read(0, self.mv.shape[1]))
 
     def excerpt(self) -> "Signals":
         """Signals in memory from which to judge the whole: all of them, or the start of those on disk."""

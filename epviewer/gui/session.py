@@ -20,7 +20,6 @@ from epviewer.settings import Settings
 from epviewer.study.analysis import Analysis
 from epviewer.study.choice import chosen_estimator
 from epviewer.study.opening import Study
-from epviewer.study.stored_settings import store_change
 
 _FIRST_SPAN_MS = 300.0
 _SILENCE_MS = 600.0  # further than this from a wave, the cursor is shown with none
@@ -122,6 +121,9 @@ class Session(QObject):
         self._pipeline = Pipeline(self.worker, study, self._take, self.warned.emit)
         self.opened.emit()
         self._pipeline.update()
+        if study.recording.on_disk:
+            # The journal's header needs this slow digest, and the first edit must not wait for it.
+            self.worker.run("digest", "", lambda _: study.recording.source_digest, lambda _: None, delay_s=2)
 
     def set_settings(self, settings: Settings) -> None:
         if self.study is None or settings == self.study.settings:
@@ -133,11 +135,8 @@ class Session(QObject):
             return
         before, self.study.settings = self.study.settings, settings
         self.update()
-        if self.study.path is None:
-            return
         try:
-            store_change(self.study.recording, before, settings)
-            self.study.own_settings = True
+            self.study.store_change(before)
         except InputError as error:
             self.warned.emit(f"These settings will not be remembered. {explained(error)}")
 

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ from epviewer.progress import Progress, no_progress, part
 from epviewer.recording import Recording
 from epviewer.settings import Settings
 from epviewer.signals import Signals
-from epviewer.study import cache
+from epviewer.study import cache, signing
 from epviewer.study.choice import chosen_estimator
 from epviewer.study.marking import MarkedStretch, Marking
 from epviewer.study.marking import estimate as estimate
@@ -48,14 +48,13 @@ class Analysis:
     _unedited: MapRequest | None = None  # handed on by `replace`, so that its memory outlives edits
 
     def __post_init__(self) -> None:
-        names = self.recording.channel_names
-        object.__setattr__(
-            self, "marks", lay_over(self.automatic, self.edits, self.signals, names, self.settings)
-        )
+        automatic = signing.with_signed_marks(self.automatic, self.edits, self.recording, self.settings)
+        marks = lay_over(automatic, self.edits, self.signals, self.recording.channel_names, self.settings)
+        object.__setattr__(self, "marks", marks)
         kept = self._unedited
-        same = kept and kept.signals is self.signals and kept.marks is self.automatic
+        same = kept and kept.signals is self.signals and kept.marks is automatic
         if not (kept and same and kept.settings == self.settings):
-            object.__setattr__(self, "_unedited", MapRequest(self.signals, self.automatic, self.settings))
+            object.__setattr__(self, "_unedited", MapRequest(self.signals, automatic, self.settings))
 
     @property
     def signals(self) -> Signals:
@@ -65,6 +64,15 @@ class Analysis:
     def findings(self) -> tuple[Finding, ...]:
         """What a user must know before trusting the maps."""
         return (*self.conditioned.findings, *self.mark_findings)
+
+    @cached_property
+    def _mapped_signals(self) -> Signals:
+        """The signals, with the time that the auditor excluded as gaps."""
+        return self.signals.with_gaps(self.edits.excluded(self.recording.channel_names))
+
+    @cached_property
+    def _corrected_kinds(self) -> dict[int, str]:
+        return self.edits.wave_kinds(self.marks, self.recording.channel_names)
 
     def reference_trace(self, start_ms: float, end_ms: float) -> tuple[np.ndarray, np.ndarray]:
         """The times and values of the ECG or the common signal; over a long time on disk, of its outline."""
@@ -90,10 +98,11 @@ class Analysis:
             remedy = f"choose one from 1 to {count}" if count else "no activations were found"
             raise InputError(f"there is no wave {scope.wave + 1}; {remedy}")
         return MapRequest(
-            self.signals,
+            self._mapped_signals,
             self.marks,
             self.settings,
             memory=self._memory,
+            corrected_kinds=self._corrected_kinds,
             findings=partial(tuple, self.findings),
             unedited=self._unedited,
         ).over(scope)
@@ -135,9 +144,15 @@ def conditioned_for(
 ) -> Conditioned:
     """Of a recording on disk, the pieces are conditioned only as they are read."""
     section, verdicts = settings.of(ConditioningSettings), edits.verdicts(recording.channel_names)
-    if recording.on_disk:
-        return Pieces(recording, section, verdicts, progress).conditioned()
-    return condition(recording, section, verdicts, progress)
+
+    def under(verdicts: dict[int, bool]) -> Conditioned:
+        if recording.on_disk:
+            return Pieces(recording, section, verdicts, progress).conditioned()
+        return condition(recording, section, verdicts, progress)
+
+    conditioned = under(verdicts)
+    as_signed = signing.channels_as_signed(edits, recording, settings, conditioned.signals.good)
+    return under(verdicts | as_signed) if as_signed else conditioned
 
 
 def unmarked(recording: Recording, settings: Settings, conditioned: Conditioned) -> Analysis:

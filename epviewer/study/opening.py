@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from epviewer.audit.annotations import Signature
 from epviewer.audit.audit import Audit
 from epviewer.errors import InputError, NotAvailableError
 from epviewer.formats.assembly import NO_UNIT
@@ -13,8 +14,11 @@ from epviewer.progress import Progress, no_progress, part
 from epviewer.recording import Recording
 from epviewer.settings import Settings
 from epviewer.study.analysis import Analysis, analyse
+from epviewer.study.auditing import recomputed_notice
 from epviewer.study.choice import EstimatorChoice, chosen_estimator
-from epviewer.study.stored_settings import stored_settings
+from epviewer.study.settings_file import differences, with_values
+from epviewer.study.signing import settings_for
+from epviewer.study.stored_settings import store_settings, stored_settings
 
 
 @dataclass(eq=False)
@@ -29,12 +33,20 @@ class Study:
     options: ReadOptions = field(default_factory=ReadOptions)
     notes: tuple[str, ...] = ()
     own_settings: bool = False  # whether the window has stored settings for this recording
+    usual_settings: Settings = field(default_factory=Settings)  # what the window would use without flags
 
     @property
     def is_bare_matrix(self) -> bool:
         """Whether neither the file nor the user has said what the numbers are or where they were measured."""
         no_unit = any(note.startswith(NO_UNIT) for note in self.recording.notes)
         return no_unit and self.recording.layout is None and self.options == ReadOptions()
+
+    def store_change(self, before: Settings) -> None:
+        """Store what the user has changed since `before`, but not what flags or a script had set."""
+        self.usual_settings = with_values(self.usual_settings, differences(before, self.settings))
+        if self.path is not None:
+            store_settings(self.recording, self.usual_settings)
+            self.own_settings = True
 
     def analyse(self, progress: Progress = no_progress, cached: bool = False) -> Analysis:
         """`cached` uses and fills the cache that the window reads."""
@@ -53,9 +65,11 @@ def read_study(
 
     Raises InputError if a journal is refused, since the results would lack its edits.
     """
-    study = _read(path, options, settings, edits, progress, author)
-    study.audit.require_complete()
-    return study
+    recording, audit = _read(path, options, edits, progress, author)
+    audit.require_complete()
+    settings = settings_for(audit.edits, settings or Settings())
+    notes = (*recording.notes, *filter(None, [recomputed_notice(audit, recording, settings)]))
+    return Study(recording, audit, settings, path.name, path, options, notes)
 
 
 def open_analysis(
@@ -68,7 +82,7 @@ def open_analysis(
 ) -> tuple[Analysis, Audit | None]:
     """Read and analyse in one call. `tell` takes the audit's notices; without edits there is no audit."""
     study = read_study(path, options, settings, edits, part(progress, 0, 0.1))
-    for notice in study.audit.take_notices():
+    for notice in (*study.notes[len(study.recording.notes) :], *study.audit.take_notices()):
         tell(notice)
     return study.analyse(part(progress, 0.1, 1)), study.audit if edits else None
 
@@ -80,25 +94,29 @@ def open_study(
     progress: Progress = no_progress,
     fallback: Settings | None = None,
 ) -> Study:
-    """A study for the window, with the `given` settings, else the stored ones, else `fallback`.
+    """A study for the window. It stores nothing.
 
-    It stores nothing. Settings that cannot be used give way to the defaults, with a note.
+    Its settings are the `given` ones, else the stored ones, else those of a signed audit, else `fallback`.
+    Settings that cannot be used give way to the defaults, with a note.
     """
-    study = _read(path, options, given or fallback, True, progress, None)
+    recording, audit = _read(path, options, True, progress, None)
+    notes, stored = list(recording.notes), None
     try:
-        stored = stored_settings(study.recording)
+        stored = stored_settings(recording)
     except InputError as error:
-        stored = None
-        study.notes += () if given else (f"The stored settings are not used: {error}.",)
-    study.own_settings = stored is not None
-    if given is None and stored is not None:
-        study.settings = stored
+        notes += [] if given else [f"The stored settings are not used: {error}."]
+    is_signed = bool(audit.edits.of_kind(Signature))
+    usual = stored or (None if is_signed else fallback) or settings_for(audit.edits, Settings())
+    settings = usual if given is None else settings_for(audit.edits, given)
     try:
-        chosen_estimator(study.settings, study.recording.layout)
+        chosen_estimator(settings, recording.layout)
     except NotAvailableError as error:
-        study.settings = study.settings.having(EstimatorChoice())
-        study.notes += (f"The default estimator is used: {error}.",)
-    return study
+        settings = settings.having(EstimatorChoice())
+        notes.append(f"The default estimator is used: {error}.")
+    notes += filter(None, [recomputed_notice(audit, recording, settings)])
+    return Study(
+        recording, audit, settings, path.name, path, options, tuple(notes), stored is not None, usual
+    )
 
 
 def study_in_memory(recording: Recording, name: str, settings: Settings | None = None) -> Study:
@@ -106,13 +124,7 @@ def study_in_memory(recording: Recording, name: str, settings: Settings | None =
 
 
 def _read(
-    path: Path,
-    options: ReadOptions,
-    given: Settings | None,
-    edits: bool,
-    progress: Progress,
-    author: str | None,
-) -> Study:
+    path: Path, options: ReadOptions, edits: bool, progress: Progress, author: str | None
+) -> tuple[Recording, Audit]:
     recording = read_recording(path, options, progress)
-    audit = Audit.open(path if edits else None, recording, author)
-    return Study(recording, audit, given or Settings(), path.name, path, options, recording.notes)
+    return recording, Audit.open(path if edits else None, recording, author, options)

@@ -9,7 +9,7 @@ from epviewer.files import user_folder
 from epviewer.recording import Recording
 from epviewer.settings import Settings
 from epviewer.study import cache
-from epviewer.study.settings_file import differences, read_settings, with_values, write_settings
+from epviewer.study.settings_file import read_settings, write_settings
 
 
 def stored_settings(recording: Recording) -> Settings | None:
@@ -21,20 +21,18 @@ def stored_settings(recording: Recording) -> Settings | None:
     return read_settings(file) if file.exists() else None
 
 
-def store_change(recording: Recording, before: Settings, after: Settings) -> None:
-    """Store what the user has changed, and not what flags or a script had set for this sitting."""
+def store_settings(recording: Recording, settings: Settings) -> None:
     file = _file(recording.fingerprint)
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            stored = stored_settings(recording) or Settings()
-        except InputError:
-            stored = Settings()
-            with suppress(FileNotFoundError):
+        if file.exists():
+            try:
+                read_settings(file)
+            except InputError:
                 file.replace(file.with_suffix(".unreadable"))  # it may be a later version's
     except OSError as error:
         raise InputError(f"cannot write to {file.parent}: {error.strerror}") from error
-    write_settings(with_values(stored, differences(before, after)), file, with_defaults=False)
+    write_settings(settings, file, with_defaults=False)
 
 
 def _file(fingerprint: str) -> Path:

@@ -9,7 +9,7 @@ from epviewer.recording import as_on_disk
 from epviewer.settings import Settings
 from epviewer.study.choice import EstimatorChoice
 from epviewer.study.opening import open_study
-from epviewer.study.stored_settings import store_change, stored_settings
+from epviewer.study.stored_settings import store_settings, stored_settings
 
 GRADIENT = Settings().having(EstimatorChoice("gradient"))
 STANDARD = Settings().having(EstimatorChoice("standard"))
@@ -18,7 +18,7 @@ NO_MAINS = ConditioningSettings(mains=False)
 
 def test_flags_hold_for_one_sitting_and_a_change_is_stored_without_them(user, short_af):
     recording = read_recording(short_af)
-    store_change(recording, Settings(), GRADIENT)
+    store_settings(recording, GRADIENT)
     remember(short_af, ReadOptions(unit="mV"))
     session = user.start(short_af, ReadOptions(), STANDARD).session
     assert session.analysis.estimator.name == "standard"
@@ -30,24 +30,24 @@ def test_flags_hold_for_one_sitting_and_a_change_is_stored_without_them(user, sh
 def test_a_fallback_is_used_only_without_stored_settings_and_is_not_stored(short_af):
     study = open_study(short_af, ReadOptions(), fallback=STANDARD)
     assert (study.settings, study.own_settings, stored_settings(study.recording)) == (STANDARD, False, None)
-    store_change(study.recording, Settings(), GRADIENT)
+    store_settings(study.recording, GRADIENT)
     study = open_study(short_af, ReadOptions(), fallback=STANDARD)
     assert (study.settings, study.own_settings) == (GRADIENT, True)
 
 
 def test_stored_settings_that_cannot_be_read_are_set_aside_and_not_lost(short_af):
     recording = read_recording(short_af)
-    store_change(recording, Settings(), GRADIENT)
+    store_settings(recording, GRADIENT)
     (file,) = (user_folder() / "studies").iterdir()
     file.write_text(later := file.read_text().replace('"format_version": 2', '"format_version": 99'))
     assert "upgrade" in open_study(short_af, ReadOptions()).notes[-1]
-    store_change(recording, Settings(), STANDARD)
+    store_settings(recording, STANDARD)
     assert (stored_settings(recording), file.with_suffix(".unreadable").read_text()) == (STANDARD, later)
 
 
 def test_a_long_recording_finds_the_settings_that_the_first_release_stored(short_af):
     recording = read_recording(short_af)
-    store_change(recording, Settings(), GRADIENT)
+    store_settings(recording, GRADIENT)
     (file,) = (user_folder() / "studies").iterdir()
     file.write_text(file.read_text().replace('"format_version": 2', '"format_version": 1'))
     assert stored_settings(as_on_disk(recording)) == GRADIENT

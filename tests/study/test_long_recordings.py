@@ -137,3 +137,12 @@ def test_the_first_failure_stops_the_other_parts():
 
     with pytest.raises(Cancelled):
         in_parallel(work, range(6), no_progress)
+
+
+@pytest.mark.parametrize("recording", [RECORDING, as_on_disk(RECORDING)], ids=["in memory", "on disk"])
+def test_more_gaps_can_be_laid_over_the_signals(recording):
+    signals = conditioned_for(recording, Settings(), Edits(), no_progress).signals
+    stretch = signals.with_gaps([(np.array([2, 5]), 3900, 4100)]).between(3000, 5000)
+    expected = np.outer(np.isin(range(16), [2, 5]), np.abs(stretch.times_ms - 4000) <= 100)
+    np.testing.assert_array_equal(stretch.gaps, expected)
+    assert signals.between(3000, 5000).gaps is None
