@@ -1,40 +1,55 @@
-"""Fronts: runs of marks that plainly belong together, with no channel twice. Waves are built from them."""
+"""Fronts: sets of marks that plainly belong together, with no channel twice. Waves are built from them."""
+
+from functools import lru_cache
 
 import numpy as np
 
 from epviewer.geometry.layout import Layout
-from epviewer.lat.confidence import nearest_on
 from epviewer.lat.marks import Marks
+from epviewer.lat.waves.links import MarkLinks
 
-_LINK_LIMITS_MS = (8.0, 40.0)  # whatever the pitch
 
+def follow_fronts(marks: Marks, links: MarkLinks, layout: Layout) -> np.ndarray:
+    """Label each mark with its front. A mark joins that of a neighbour nearer to the array's middle.
 
-def follow_fronts(marks: Marks, layout: Layout, slowest_m_per_s: float) -> list[list[int]]:
-    """Pass through time, and let each mark join the front that has just reached a neighbour.
-
-    A front that comes back to a channel ends there and a new one starts, which cuts re-entry into turns.
-    Where fronts meet, the largest goes on, so one that starts at a stray mark soon dies out.
+    As no chain of such steps can go round in a circle, re-entry is cut into turns, and the cut depends on
+    the array and not on when the recording starts.
     """
-    neighbours = layout.neighbours[marks.channel]
-    index = nearest_on(marks.channel, marks.lat_ms, neighbours, marks.lat_ms[:, None])
-    apart_mm = np.linalg.norm(layout.positions_mm[:, None] - layout.positions_mm[layout.neighbours], axis=2)
-    longest_ms = np.clip(apart_mm / slowest_m_per_s, *_LINK_LIMITS_MS)[marks.channel]
-    links = np.where(np.abs(marks.lat_ms[:, None] - marks.lat_ms[index]) <= longest_ms, index, -1).tolist()
-    channels = marks.channel.tolist()
-    fronts: list[dict[int, int]] = []
-    front_of: list[dict[int, int] | None] = [None] * (len(marks) + 1)  # the last stands for "no link"
-    for mark in np.argsort(marks.lat_ms, kind="stable").tolist():
-        channel = channels[mark]
-        largest: dict[int, int] = {}
-        for other in links[mark]:
-            front = front_of[other]
-            if front and len(front) > len(largest) and channel not in front:
-                largest = front
-        if not largest:
-            fronts.append(largest)
-        largest[channel] = mark
-        front_of[mark] = largest
-    return [list(front.values()) for front in fronts]
+    depth = _steps_from_middle(layout)
+    inward = np.sign(depth[marks.channel[links.second]] - depth[marks.channel[links.first]])
+    usable = np.flatnonzero(links.is_conducted & (inward != 0))
+    usable = usable[np.argsort(-links.weight[usable], kind="stable")]
+    ends = np.stack([links.first[usable], links.second[usable]])
+    inner, outer = np.where(inward[usable] > 0, ends, ends[::-1])
+    parent = np.arange(len(marks))
+    children, best = np.unique(outer, return_index=True)
+    parent[children] = inner[best]
+    while True:
+        front = _roots(parent)
+        # Two ways round a rotor's core reach one electrode in successive turns.
+        twice = np.flatnonzero((np.diff(front) == 0) & (np.diff(marks.channel) == 0))
+        if not len(twice):
+            return front
+        parent[twice], parent[twice + 1] = twice, twice + 1
+
+
+def _roots(parent: np.ndarray) -> np.ndarray:
+    while not np.array_equal(further := parent[parent], parent):
+        parent = further
+    return parent
+
+
+@lru_cache(maxsize=4)
+def _steps_from_middle(layout: Layout) -> np.ndarray:
+    """For each electrode, the number of edges from the one nearest to the middle of its tissue."""
+    steps = np.full(len(layout) + 1, np.inf)  # the last stands for the padding of `neighbours`
+    for tissue in range(layout.tissue.max() + 1):
+        own = np.flatnonzero(layout.tissue == tissue)
+        apart_mm = np.linalg.norm(layout.positions_mm[own] - layout.positions_mm[own].mean(axis=0), axis=1)
+        steps[own[apart_mm <= apart_mm.min() + 1e-3 * layout.pitch_mm]] = 0
+    while ((nearer := steps[layout.neighbours].min(axis=1) + 1) < steps[:-1]).any():
+        steps[:-1] = np.minimum(steps[:-1], nearer)
+    return np.minimum(steps[:-1], len(layout))
 
 
 def cluster_in_time(marks: Marks, longest_pause_ms: float) -> list[list[int]]:

@@ -7,11 +7,7 @@ from epviewer.geometry.layout import Layout
 
 def tissue_of_channels(layout: Layout | None, channels: int) -> np.ndarray:
     """Each channel's tissue, from 0. Channels without positions are taken to share one."""
-    return (
-        np.zeros(channels, np.int64)
-        if layout is None
-        else getattr(layout, "tissue", np.zeros(channels, np.int64))
-    )
+    return np.zeros(channels, np.int64) if layout is None else layout.tissue
 
 
 def mean_by(group: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:

@@ -11,10 +11,10 @@ from epviewer.lat.waves.groups import median_by, tissue_of_channels
 from epviewer.signals import Signals
 
 _CHANNELS_SAMPLED = 24  # of each tissue: enough for a median, and quick after every edit
-_WAVES_EACH_SIDE = 5  # over which a rhythm is judged
+_WAVES_EACH_SIDE = 8  # over which a rhythm is judged
 _PREMATURE = 0.82  # of the usual cycle
 _LONGEST_FIBRILLATION_MS = 300.0  # a slower rhythm that is irregular is not fibrillation
-_IRREGULAR = 0.035  # of the cycle: by how much an electrode's cycles typically differ in fibrillation
+_IRREGULAR = 0.03  # of the cycle: by how much an electrode's cycles typically differ in fibrillation
 _LATENCY_MS = (-5.0, 150.0)  # from a stimulus to the wave that it starts
 _PROMPT_MS = 40.0  # a wave that follows later is paced only if the next or last one is as late
 _SAME_LATENCY_MS = 15.0
@@ -87,10 +87,10 @@ def _kinds(
     start_ms: np.ndarray, cycle_ms: np.ndarray, change_ms: np.ndarray, stimuli_ms: np.ndarray | None
 ) -> np.ndarray:
     """The kinds of one tissue's waves, which are in order of time."""
-    usual_ms = _running_median(cycle_ms)
-    fibrillation = (usual_ms < _LONGEST_FIBRILLATION_MS) & (
-        _running_median(change_ms) > _IRREGULAR * usual_ms
-    )
+    usual_ms = _running_quantile(cycle_ms, 0.5)
+    # A premature beat disturbs three cycles, so most of them must be irregular.
+    irregular = _running_quantile(change_ms, 0.3) > _IRREGULAR * usual_ms
+    fibrillation = irregular & (usual_ms < _LONGEST_FIBRILLATION_MS)
     # Where the rate steps up for good, only the first fast beat is premature.
     before_ms = np.append(np.nan, cycle_ms[:-1])
     after_ms = np.append(cycle_ms[1:], np.nan)
@@ -102,12 +102,12 @@ def _kinds(
     )
 
 
-def _running_median(values: np.ndarray) -> np.ndarray:
-    """The upper median of the known values round each, without itself."""
+def _running_quantile(values: np.ndarray, share: float) -> np.ndarray:
+    """A quantile of the known values round each, without itself."""
     padded = np.pad(values, _WAVES_EACH_SIDE, constant_values=np.nan)
     around = np.lib.stride_tricks.sliding_window_view(padded, 2 * _WAVES_EACH_SIDE + 1)
     ranked = np.sort(np.delete(around, _WAVES_EACH_SIDE, axis=1), axis=1)
-    return ranked[np.arange(len(values)), np.isfinite(ranked).sum(axis=1) // 2]
+    return ranked[np.arange(len(values)), (share * np.isfinite(ranked).sum(axis=1)).astype(int)]
 
 
 def _is_paced(start_ms: np.ndarray, stimuli_ms: np.ndarray | None) -> np.ndarray:
