@@ -90,7 +90,8 @@ def _kinds(
     usual_ms = _running_quantile(cycle_ms, 0.5)
     # A premature beat disturbs three cycles, so most of them must be irregular.
     irregular = _running_quantile(change_ms, 0.3) > _IRREGULAR * usual_ms
-    fibrillation = irregular & (usual_ms < _LONGEST_FIBRILLATION_MS)
+    # A rhythm lasts, so the waves round each have the last word.
+    fibrillation = _running_quantile(1.0 * (irregular & (usual_ms < _LONGEST_FIBRILLATION_MS)), 0.5) > 0
     # Where the rate steps up for good, only the first fast beat is premature.
     before_ms = np.append(np.nan, cycle_ms[:-1])
     after_ms = np.append(cycle_ms[1:], np.nan)
