@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from epviewer.cli.analysing import add_analysis_arguments, analysis_of
+from epviewer.cli.analysing import add_analysis_arguments, analysed, study_of
 from epviewer.cli.exporting import (
     add_identifiers_argument,
     add_scope_arguments,
@@ -23,6 +23,7 @@ from epviewer.report.movies import MOVIE_SUFFIXES, check_encoder, span_of, write
 from epviewer.report.results import RESULTS_SUFFIXES, write_results
 from epviewer.report.sheet import FIGURE_SUFFIXES
 from epviewer.study.analysis import Analysis, map_kind
+from epviewer.times import format_span
 
 _MOVIES = ("activation", "phase", "tv-current")
 _TIMED = (*MOVIE_SUFFIXES, *FIGURE_SUFFIXES)
@@ -66,30 +67,34 @@ def run(args: argparse.Namespace) -> None:
     for flag, suffixes in _USES.items():
         if getattr(args, flag) is not None and suffix not in suffixes:
             raise InputError(f"--{flag} applies to {', '.join(suffixes)}, not to {suffix}; leave it out")
-    analysis = analysis_of(args.file, args)
-    check_window(analysis, scope_of(args)[1])
+    study = study_of(args.file, args)
+    analysis = analysed(study)
+    check_window(analysis, scope_of(args, analysis).window_ms)
     if suffix in FIGURE_SUFFIXES:
         _draw_traces(args, analysis)
     elif suffix in MOVIE_SUFFIXES:
         with progress_bar("Filming") as progress:
             first_ms, last_ms = _film(args, analysis, progress)
-        print(f"The movie runs from {first_ms:.0f} to {last_ms:.0f} ms.")
+        print(f"The movie runs from {format_span(first_ms, last_ms)}.")
     else:
         with progress_bar("Exporting") as progress:
             write_results(
-                args.out, analysis, provenance_of(args, analysis), args.maps or QUICK_MAPS, progress
+                args.out, analysis, provenance_of(args, study), args.maps or QUICK_MAPS, progress
             )
 
 
 def _film(args: argparse.Namespace, analysis: Analysis, progress: Progress) -> tuple[float, float]:
     kind = args.movie or "activation"
-    scope = (None, None) if map_kind(kind).scope == "recording" else scope_of(args)
-    view, _ = view_of(analysis, kind, *scope, progress=part(progress, 0, 0.2))
-    return write_movie(args.out, analysis, view, span_of(analysis, *scope_of(args)), part(progress, 0.2, 1))
+    scope = scope_of(args, analysis)
+    mapped = None if map_kind(kind).scope == "recording" else scope
+    view, _ = view_of(analysis, kind, progress=part(progress, 0, 0.2), scope=mapped)
+    span_ms = span_of(analysis, scope.wave, scope.window_ms)
+    return write_movie(args.out, analysis, view, span_ms, part(progress, 0.2, 1))
 
 
 def _draw_traces(args: argparse.Namespace, analysis: Analysis) -> None:
-    (wave, window_ms), names = scope_of(args), analysis.recording.channel_names
+    scope, names = scope_of(args, analysis), analysis.recording.channel_names
+    wave, window_ms = scope.wave, scope.window_ms
     if wave is None and window_ms is None:
         wave = None if args.timeline else analysis.marks.first_full_wave()
         window_ms = (analysis.signals.start_ms, analysis.signals.end_ms) if wave is None else None

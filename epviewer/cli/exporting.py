@@ -3,11 +3,13 @@
 import argparse
 from collections.abc import Collection
 
-from epviewer.audit.audit import Audit
 from epviewer.cli.analysing import check_output
 from epviewer.cli.reading import milliseconds, read_options
+from epviewer.lat.waves.kinds import WaveKind
+from epviewer.maps.scope import Scope, region_named
 from epviewer.report.provenance import Provenance, check_destination
 from epviewer.study.analysis import Analysis, map_kind
+from epviewer.study.opening import Study
 
 
 def add_scope_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,9 +24,18 @@ def add_scope_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def scope_of(args: argparse.Namespace) -> tuple[int | None, tuple[float, float] | None]:
-    """The wave, from 0, and the time window."""
-    return None if args.wave is None else args.wave - 1, args.window and tuple(args.window)
+def add_subset_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--kind", dest="wave_kind", choices=list(map(str, WaveKind)), help="only the waves of this kind")
+    parser.add_argument(
+        "--region", metavar="NAME,...", type=lambda text: text.split(","), help="only these electrodes"
+    )
+
+
+def scope_of(args: argparse.Namespace, analysis: Analysis) -> Scope:
+    """From whichever of the flags of `add_scope_arguments` and `add_subset_arguments` the command has."""
+    wave, window, kind, names = (getattr(args, name, None) for name in ("wave", "window", "wave_kind", "region"))
+    region = None if names is None else region_named(names, analysis.recording.channel_names)
+    return Scope(None if wave is None else wave - 1, window and tuple(window), kind, region)
 
 
 def add_identifiers_argument(parser: argparse.ArgumentParser) -> None:
@@ -38,9 +49,8 @@ def check_export(args: argparse.Namespace, suffixes: Collection[str]) -> None:
     check_destination(args.out, suffixes, args.file, read_options(args))
 
 
-def provenance_of(args: argparse.Namespace, analysis: Analysis) -> Provenance:
-    audit = None if args.no_edits else Audit.open(args.file, analysis.recording)
-    return Provenance.of(args.file.name, read_options(args), audit, args.identifiers)
+def provenance_of(args: argparse.Namespace, study: Study) -> Provenance:
+    return Provenance.of(study.name, study.options, None if args.no_edits else study.audit, args.identifiers)
 
 
 def map_names(text: str) -> tuple[str, ...]:

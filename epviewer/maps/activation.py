@@ -9,6 +9,7 @@ from epviewer.maps.block import describe, lines_of
 from epviewer.maps.conduction import conduction_of
 from epviewer.maps.data import MapData
 from epviewer.maps.kind import MapKind, MapRequest
+from epviewer.maps.origins import Origin, find_fronts
 from epviewer.maps.selection import SelectedMarks, percentile
 from epviewer.maps.velocity import arrows_of, mean_directions, velocities
 from epviewer.progress import Progress
@@ -19,6 +20,7 @@ def activation_map(request: MapRequest, progress: Progress) -> MapData:
     selection, lines = conduction.selection, lines_of(conduction)
     marks = selection.marks
     directions = mean_directions(conduction, velocities(conduction))
+    fronts = find_fronts(request, conduction, progress)
     one_wave = MapData(
         "Activation",
         "ms",
@@ -29,7 +31,8 @@ def activation_map(request: MapRequest, progress: Progress) -> MapData:
         jump=conduction.block_ms,
         lines=lines,
         arrows=arrows_of(conduction, directions),
-        caption=describe(conduction, lines),
+        points=(fronts.points(Origin.ENTRY), fronts.points(Origin.BREAKTHROUGH)),
+        caption=describe(conduction),
         columns={"confidence": selection.mean(marks.confidence)},
     )
     return one_wave if selection.is_single else _typical_wave(one_wave, selection, request)
@@ -45,11 +48,11 @@ def _typical_wave(drawn: MapData, selection: SelectedMarks, request: MapRequest)
     range_ms = max(percentile(values, 100) - percentile(values, 0), 1e-6)
     return replace(
         drawn,
-        title="Activation, median of all waves",
+        title="Median activation",
         values=values,
         origin_ms=None,
         trust=np.nan_to_num(1 - 4 * spread_ms / range_ms).clip(0, 1),
-        caption=f"From each wave's start; faded where waves differ. {drawn.caption}",
+        caption=f"{drawn.caption}. Times from each wave's start, faded where waves differ",
         columns=drawn.columns | {"spread_ms": spread_ms},
     )
 
@@ -57,6 +60,6 @@ def _typical_wave(drawn: MapData, selection: SelectedMarks, request: MapRequest)
 ACTIVATION = MapKind(
     "activation",
     "Activation",
-    "When the wave reached each electrode, with its direction and the lines of delay and block.",
+    "When the wave reached each electrode, with its direction, its origins and the lines of delay and block.",
     activation_map,
 )

@@ -29,27 +29,12 @@ def length_mm(ends_mm: np.ndarray) -> float:
     return float(np.linalg.norm(ends_mm[:, 0] - ends_mm[:, 1], axis=1).sum())
 
 
-def prevalence_percent(conduction: Conduction, chosen: np.ndarray) -> float:
-    """Of all the known conduction times between neighbours."""
-    shares = conduction.share_by_edge(chosen)
-    if not np.isfinite(shares).any():
-        return float("nan")
-    if conduction.selection.is_single:
-        return 100 * float(np.nanmean(shares))
-    return 100 * float(chosen.sum() / conduction.known.sum())
-
-
-def describe(conduction: Conduction, lines: tuple[Lines, Lines]) -> str:
-    if not conduction.known.any():
+def describe(conduction: Conduction) -> str:
+    if not conduction.counted.any():
         return "No two neighbours have a mark"
-    lasting = "" if conduction.selection.is_single else " lasting"
-    text = ", ".join(
-        f"{name} {prevalence_percent(conduction, chosen):.1f}% ({length_mm(drawn.ends_mm):.3g} mm{lasting})"
-        for name, chosen, drawn in zip(
-            ("Block", "delay"), (conduction.blocked, conduction.delayed), lines, strict=True
-        )
-    )
-    return text
+    block, delay = conduction.percent(conduction.blocked), conduction.percent(conduction.delayed)
+    lines = "" if conduction.selection.is_single else "; lines where most waves have them"
+    return f"Block {block:.1f}%, delay {delay:.1f}% of neighbour pairs{lines}"
 
 
 def block_map(request: MapRequest, progress: Progress) -> MapData:
@@ -63,7 +48,7 @@ def block_map(request: MapRequest, progress: Progress) -> MapData:
         values,
         limits=(0.0, float(np.fmax.reduce(values, initial=50.0))),
         lines=lines,
-        caption=describe(conduction, lines),
+        caption=describe(conduction),
         columns={
             "delay_percent": conduction.percent_by_electrode(conduction.delayed),
             "longest_conduction_ms": conduction.selection.median(conduction.longest_ms),

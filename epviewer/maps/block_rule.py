@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from epviewer.geometry.neighbours import distances_mm, fit_gradient
-from epviewer.lat.confidence import nearest_on
 from epviewer.lat.waves.groups import median_by, tissue_of_channels
 from epviewer.maps.kind import MapRequest
 from epviewer.maps.selection import LINKED_MS, percentile
@@ -42,7 +41,7 @@ class ConductionSettings(Section):
         0.5,
         "Allow for tissue slower than",
         "Tissue that is this slow all over, such as a cell culture, has its thresholds raised in proportion. "
-        "At a pitch of 1.5 mm or more it must be half as fast again. 0 keeps the atrial rule everywhere.",
+        "At a pitch of 1.5 mm or more it must be under half this speed. 0 keeps the atrial rule everywhere.",
         unit="m/s",
         limits=(0.0, 2.0),
     )
@@ -107,10 +106,10 @@ def _slowness_and_cycle(request: MapRequest) -> tuple[np.ndarray, np.ndarray]:
     if not len(some) or not len(layout.edges):
         return np.full(len(good), np.nan), np.full(len(good), np.nan)
     around = layout.neighbours[channel]
-    index = nearest_on(marks.channel, marks.lat_ms, np.where(good[around], around, -1), lat_ms[:, None])
+    index = marks.nearest(np.where(good[around], around, -1), lat_ms[:, None])
     steps_ms = marks.times_at(index) - lat_ms[:, None]
     slowness = np.linalg.norm(fit_gradient(layout, channel, steps_ms)[0], axis=1)
-    if np.isnan(percentile(slowness, 50)):  # in a row or a ring, no plane can be fitted
+    if np.isnan(percentile(slowness, 50)):  # too few neighbours have marks for a plane
         slowness = np.fmin.reduce(np.abs(steps_ms) / distances_mm(layout)[channel], axis=1)
     before = np.maximum(some - 1, 0)
     follows = (some > 0) & (marks.channel[before] == channel)

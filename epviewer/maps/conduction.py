@@ -8,8 +8,8 @@ import numpy as np
 from epviewer.errors import NotAvailableError
 from epviewer.geometry.layout import Layout
 from epviewer.geometry.neighbours import distances_mm, edge_of_slot
-from epviewer.lat.confidence import nearest_on
 from epviewer.lat.marks import NO_WAVE
+from epviewer.lat.waves.groups import mean_by
 from epviewer.maps.block_rule import BlockRule, ConductionSettings, block_rule
 from epviewer.maps.kind import MapRequest
 from epviewer.maps.scope import Scope
@@ -42,6 +42,12 @@ class Conduction:
         return np.isfinite(self.steps_ms)
 
     @cached_property
+    def counted(self) -> np.ndarray:
+        """The known steps that prevalence is taken over: all but those along the chords of a ring."""
+        adjacent = edge_of_slot(self.layout) < len(self.layout.adjacent)
+        return self.known & adjacent[self.selection.marks.channel]
+
+    @cached_property
     def blocked(self) -> np.ndarray:
         return self._reaching(self.rule.block_ms_per_mm)
 
@@ -64,16 +70,24 @@ class Conduction:
         edge = edge_of_slot(self.layout)[self.selection.marks.channel]
         count = len(self.layout.edges)
         return ratio(
-            np.bincount(edge[chosen], minlength=count), np.bincount(edge[self.known], minlength=count)
+            np.bincount(edge[chosen & self.counted], minlength=count),
+ np.bincount(edge[self.counted], minlength=count),
         )
 
     def percent_by_electrode(self, chosen: np.ndarray) -> np.ndarray:
-        return 100 * ratio(
-            self.selection.mean(chosen.sum(axis=1)), self.selection.mean(self.known.sum(axis=1))
-        )
+        return self.percent_by(self.selection.marks.channel, self.selection.channels, chosen)
+
+    def percent_by(self, group: np.ndarray, count: int, chosen: np.ndarray) -> np.ndarray:
+        """For each of `count` groups of marks, the percent of their conduction times that are chosen."""
+        part, whole = (mean_by(group, steps.sum(axis=1), count) for steps in (chosen & self.counted, self.counted))
+        return 100 * ratio(part, whole)
+
+    def percent(self, chosen: np.ndarray) -> float:
+        """Of all the conduction times between neighbours."""
+        return float(self.percent_by(np.zeros(len(chosen), np.int64), 1, chosen)[0])
 
 
-def conduction_of(request: MapRequest) -> Conduction:
+def conduction_of(request: MapRequest, selection: SelectedMarks | None = None) -> Conduction:
     """Compare each selected mark with the nearest in time on each neighbouring electrode.
 
     That may belong to another wave: block often parts two waves, and re-entry runs from one turn into the
@@ -82,12 +96,12 @@ def conduction_of(request: MapRequest) -> Conduction:
     layout, good = request.layout, request.signals.good
     if not layout.pitch_mm > 0:
         raise NotAvailableError("no electrode has a neighbour to compare with; check the layout")
-    selection, rule = select(request), block_rule(request)
+    selection, rule = selection or select(request), block_rule(request)
     marks, around = selection.marks, np.where(good[layout.neighbours], layout.neighbours, -1)
     # In a single beat, stray marks must not stand in for a neighbour's own.
     is_one_beat = request.scope == Scope() and selection.is_single
     others = marks if is_one_beat else request.marks
-    index = nearest_on(others.channel, others.lat_ms, around[marks.channel], marks.lat_ms[:, None])
+    index = others.nearest(around[marks.channel], marks.lat_ms[:, None])
     steps_ms = others.times_at(index) - marks.lat_ms[:, None]
     same_wave = (others.wave[index] == marks.wave[:, None]) & (marks.wave[:, None] != NO_WAVE)
     linked = (index >= 0) & (same_wave | (np.abs(steps_ms) <= rule.linked_ms[marks.channel, None]))

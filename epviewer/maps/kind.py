@@ -46,6 +46,13 @@ class MapRequest:
         return replace(self, **vars(scope))
 
     @property
+    def wave_tissues(self) -> np.ndarray:
+        """Each wave's tissue. Where there is only one, this costs nothing."""
+        if self.signals.layout is None or not self.layout.tissue.any():
+            return np.zeros(self.marks.wave_count, np.int64)
+        return self.rhythm.tissue
+
+    @property
     def rhythm(self) -> WaveRhythm:
         """The kind and the cycle length of every wave of the recording."""
         return self.remembered(
@@ -80,6 +87,14 @@ class MapRequest:
         if key not in self.memory:
             self.memory[key] = compute()
         return self.memory[key]
+
+    def kept(self, key: Hashable, inputs: tuple[np.ndarray, ...], compute: Callable[[], T]) -> T:
+        """A slow result that outlives edits, for as long as these arrays, which it comes from, are the same."""
+        memory, digest = (self.unedited or self).memory, hash(tuple(array.tobytes() for array in inputs))
+        entry = memory.get(key)
+        if entry is None or entry[0] != digest:
+            memory[key] = entry = digest, compute()
+        return entry[1]
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from epviewer.lat.deflections import falling_slope, natural_smoothing_ms, noise_level
-from epviewer.lat.marks import Marks
+from epviewer.lat.rhythm import cycle_ms
 from epviewer.maps.kind import MapRequest
-from epviewer.maps.selection import SelectedMarks, index_within, select
+from epviewer.maps.sample_windows import SampleWindows, measure_round_marks
+from epviewer.maps.selection import SelectedMarks, select
 from epviewer.progress import Progress
 from epviewer.settings import Section, setting
 from epviewer.signals import Signals
 
 TYPES = ("Single", "Short double", "Long double", "Fractionated")
-_SAMPLES_AT_ONCE = 300_000
+_USUAL_REACH_MS = 40.0
+_UNIPOLAR_LOW_MV = 1.0
 _NOISE_STRETCH_MS = 500.0
 _OVER_NOISE = 4.0
 
@@ -23,10 +25,18 @@ class PotentialSettings(Section):
     NAME = "potentials"
     TITLE = "Voltage and fractionation"
 
-    low_voltage_mv: float = setting(
-        1.0,
+    low_voltage_mv: float | None = setting(
+        None,
         "Low voltage under",
-        "A potential that is smaller than this from peak to peak has low voltage.",
+        "A potential that is smaller than this from peak to peak has low voltage. "
+        "Automatic is 1 mV on calibrated unipolar signals, and no limit on others.",
+        unit="mV",
+        limits=(0.0, 100.0),
+    )
+    low_bipolar_mv: float = setting(
+        0.5,
+        "Low bipolar voltage under",
+        "The same limit for the bipolar and omnipolar electrograms that are derived from the array.",
         unit="mV",
         limits=(0.0, 100.0),
     )
@@ -46,10 +56,11 @@ class PotentialSettings(Section):
         "A downstroke counts if it stands out of the noise and has this share of the steepest one's slope.",
         limits=(0.01, 1.0),
     )
-    reach_ms: float = setting(
-        40.0,
+    reach_ms: float | None = setting(
+        None,
         "Potential reaches",
-        "How far before and after its mark a potential is measured, but at most half way to the next mark.",
+        "How far before and after its mark a potential is measured, but at most half way to the next mark. "
+        "Automatic is 40 ms, or a third of a shorter cycle.",
         unit="ms",
         limits=(1.0, 300.0),
     )
@@ -75,42 +86,41 @@ class Potentials:
 
 
 def potentials_of(request: MapRequest, progress: Progress) -> Potentials:
-    selection, settings, signals = select(request), request.settings.of(PotentialSettings), request.signals
-    marks = selection.marks
-    floor = _OVER_NOISE * request.remembered("slope noise", lambda: _slope_noise(signals))
-    before_ms, after_ms = _reach_ms(marks, request.marks, settings.reach_ms)
-    half = round(settings.reach_ms / signals.step_ms) + 2
-    at_once = max(_SAMPLES_AT_ONCE // (2 * half), 1)
-    measures = []
-    for first in range(0, len(marks), at_once):
-        progress(first / len(marks))
-        some = slice(first, first + at_once)
-        place = (marks.lat_ms[some, None] - signals.start_ms) / signals.step_ms
-        samples = np.rint(place).astype(int) + np.arange(-half, half + 1)
-        from_mark_ms = (samples - place) * signals.step_ms
-        inside = (from_mark_ms >= -before_ms[some, None]) & (from_mark_ms <= after_ms[some, None])
-        inside |= np.abs(samples - place) <= 1
-        mv = signals.mv[marks.channel[some, None], samples.clip(0, signals.mv.shape[1] - 1)]
-        voltage = mv.max(axis=1, where=inside, initial=-np.inf) - mv.min(axis=1, where=inside, initial=np.inf)
-        fall = falling_slope(mv, signals.rate_hz, natural_smoothing_ms(signals)) * inside
-        count, span = _deflections(fall, floor[marks.channel[some]], settings.deflection_share)
-        measures.append(np.stack([voltage, count, span * signals.step_ms]))
-    return Potentials(selection, settings, *np.concatenate(measures, axis=1))
+    selection, settings = select(request), request.settings.of(PotentialSettings)
+    lasting = request.unedited or request
+    smoothing_ms, noise = lasting.remembered("slope noise", lambda: _slope_noise(request.signals.excerpt()))
+
+    def measure(signals: Signals, windows: SampleWindows) -> np.ndarray:
+        mv = signals.mv[windows.channel[:, None], windows.samples]
+        fall = falling_slope(mv, signals.rate_hz, smoothing_ms) * windows.inside
+        count, span = _deflections(fall, _OVER_NOISE * noise[windows.channel], settings.deflection_share)
+        return np.stack([windows.peak_to_peak(mv), count, span * signals.step_ms])
+
+    measures = measure_round_marks(request, selection, reach_ms(request), "potentials", measure, progress)
+    return Potentials(selection, settings, *measures)
 
 
-def _slope_noise(signals: Signals) -> np.ndarray:
-    middle_ms = (signals.start_ms + signals.end_ms) / 2
+def reach_ms(request: MapRequest) -> float:
+    """How far before and after its mark a potential is measured."""
+    if (chosen_ms := request.settings.of(PotentialSettings).reach_ms) is not None:
+        return chosen_ms
+    lasting = request.unedited or request
+    return lasting.remembered("reach", lambda: float(np.fmin(_USUAL_REACH_MS, cycle_ms(lasting.marks) / 3)))
+
+
+def low_voltage_mv(request: MapRequest) -> float:
+    """The limit of low voltage; NaN where the usual one does not hold and the user gave none."""
+    chosen_mv, signals = request.settings.of(PotentialSettings).low_voltage_mv, request.signals
+    if chosen_mv is not None:
+        return chosen_mv
+    return _UNIPOLAR_LOW_MV if signals.calibrated and not signals.bipolar else np.nan
+
+
+def _slope_noise(signals: Signals) -> tuple[float, np.ndarray]:
+    """The smoothing for slopes, and each channel's noise after it."""
+    middle_ms, smoothing_ms = (signals.start_ms + signals.end_ms) / 2, natural_smoothing_ms(signals)
     stretch = signals.between(middle_ms - _NOISE_STRETCH_MS / 2, middle_ms + _NOISE_STRETCH_MS / 2)
-    fall = falling_slope(stretch.mv, signals.rate_hz, natural_smoothing_ms(signals))
-    return noise_level(fall, signals.rate_hz)
-
-
-def _reach_ms(marks: Marks, every: Marks, most_ms: float) -> tuple[np.ndarray, np.ndarray]:
-    """How far each mark's potential reaches back and ahead without entering another's."""
-    halves = np.where(np.diff(every.channel) == 0, np.diff(every.lat_ms) / 2, most_ms)
-    halves = np.pad(np.minimum(halves, most_ms), 1, constant_values=most_ms)
-    index = index_within(marks, every)
-    return halves[index], halves[index + 1]
+    return smoothing_ms, noise_level(falling_slope(stretch.mv, signals.rate_hz, smoothing_ms), signals.rate_hz)
 
 
 def _deflections(fall: np.ndarray, floor: np.ndarray, share: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,10 +1,12 @@
 """What a map or a summary is over."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from epviewer.errors import InputError
+from epviewer.formats.source import listed
 from epviewer.lat.waves.kinds import WaveKind
 
 Span = tuple[float, float]
@@ -30,6 +32,15 @@ class Scope:
     @property
     def is_single(self) -> bool:
         return self.wave is not None or self.window_ms is not None
+
+
+def region_named(names: Iterable[str], channel_names: Sequence[str]) -> frozenset[int]:
+    """The indices of the channels with these names."""
+    index = {name: channel for channel, name in enumerate(channel_names)}
+    wanted = [name if name in index else name.strip() for name in names]
+    if unknown := [name for name in wanted if name not in index]:
+        raise InputError(f"there is no electrode {unknown[0]!r}; choose from {listed(channel_names)}")
+    return frozenset(index[name] for name in wanted)
 
 
 def region_within(points: np.ndarray, outline: np.ndarray) -> frozenset[int]:

@@ -7,13 +7,14 @@ import numpy as np
 
 from epviewer.errors import NotAvailableError
 from epviewer.lat.marks import NO_WAVE, Marks
-from epviewer.lat.waves.groups import mean_by, median_by
+from epviewer.lat.waves.groups import mean_by, median_by, tissue_of_channels
 from epviewer.lat.waves.kinds import WaveKind
 from epviewer.maps.kind import MapRequest
 from epviewer.times import format_span
 
 # Marks of different waves that lie further apart than this belong to different beats.
 LINKED_MS = 80.0
+_STRAYS_WITHIN_MS = 1000.0
 _NOUNS = {kind.value: f"{kind} wave" for kind in WaveKind}
 
 
@@ -92,11 +93,44 @@ def select(request: MapRequest) -> SelectedMarks:
     else:
         index = np.flatnonzero(channels[marks.channel])
         counts = np.bincount(marks.channel[index])
-        if len(index) and np.median(counts[counts > 0]) <= 1 and not request.rhythm.tissue.any():
+        if len(index) and np.median(counts[counts > 0]) <= 1 and not request.wave_tissues.any():
             index = index[_one_beat(marks.where(index))]
     if not len(index):
         raise NotAvailableError(_why_empty(request))
     return SelectedMarks(marks.where(index), len(channels), index)
+
+
+def host_waves(request: MapRequest, marks: Marks) -> np.ndarray:
+    """Each mark's wave or, for a mark in none, the last that began in its tissue, or else the first."""
+    host, stray = marks.wave.copy(), np.flatnonzero(marks.wave == NO_WAVE)
+    if len(stray):
+        start_ms = request.marks.wave_spans_ms[:, 0]
+        tissue = tissue_of_channels(request.signals.layout, len(request.signals.good))[marks.channel[stray]]
+        for label in np.unique(tissue):
+            waves = np.flatnonzero(np.isfinite(start_ms) & (request.wave_tissues == label))
+            waves, own = waves[np.argsort(start_ms[waves], kind="stable")], stray[tissue == label]
+            if len(waves):
+                host[own] = waves[np.maximum(np.searchsorted(start_ms[waves], marks.lat_ms[own], "right") - 1, 0)]
+    return host
+
+
+def with_strays(request: MapRequest, selection: SelectedMarks) -> SelectedMarks:
+    """The selection, and the marks in no wave whose `host_waves` are the request's."""
+    marks = request.marks
+    if request.wave is not None:
+        start_ms, end_ms = marks.wave_spans_ms[request.wave]
+        index = marks.indices_between(start_ms - _STRAYS_WITHIN_MS, end_ms + _STRAYS_WITHIN_MS)
+        wanted = np.arange(marks.wave_count) == request.wave
+    elif request.is_whole and (request.kind is not None or request.stretch_ms is not None):
+        index, wanted = np.arange(len(marks)), waves_of(request)
+    else:
+        return selection
+    index = index[(marks.wave[index] == NO_WAVE) & channels_of(request)[marks.channel[index]]]
+    index = index[np.append(wanted, False)[host_waves(request, marks.where(index))]]
+    if not len(index):
+        return selection
+    index = np.union1d(selection.index, index)
+    return SelectedMarks(marks.where(index), selection.channels, index)
 
 
 def _why_empty(request: MapRequest) -> str:

@@ -2,16 +2,18 @@
 
 import numpy as np
 
+from epviewer.geometry.layout import LayoutKind
 from epviewer.geometry.neighbours import fit_gradient
 from epviewer.maps.block import lines_of
 from epviewer.maps.conduction import Conduction, conduction_of
 from epviewer.maps.data import Arrows, MapData
 from epviewer.maps.kind import MapKind, MapRequest
-from epviewer.maps.selection import percentile
+from epviewer.maps.selection import percentile, ratio
 from epviewer.progress import Progress
 
 # An arrow over many waves is drawn only where their unit vectors average to at least this length.
 _LEAST_AGREEMENT = 0.5
+_PARALLEL = 0.95  # planes are averaged only where their mean keeps this share of their slope
 
 
 def velocities(conduction: Conduction) -> np.ndarray:
@@ -23,10 +25,29 @@ def velocities(conduction: Conduction) -> np.ndarray:
     """
     steps_ms = np.where(conduction.blocked, np.nan, conduction.steps_ms)
     gradient, misfit = fit_gradient(conduction.layout, conduction.selection.marks.channel, steps_ms)
+    gradient, misfit = _pooled(conduction, gradient, misfit)
     tilt = np.linalg.norm(gradient, axis=1)
     ms_per_mm = np.sqrt(tilt**2 + 2 * misfit**2)
     believable = (tilt > misfit / 2) & (ms_per_mm * conduction.settings.fastest_m_per_s >= 1)
     return gradient / np.where(believable, tilt * ms_per_mm, np.nan)[:, None]
+
+
+def _pooled(conduction: Conduction, gradient: np.ndarray, misfit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where neighbours lie under a sample apart, average each plane with its neighbours'.
+
+    The misfit is then the error of the marks and no bend of the front, so it must not lower the speed.
+    """
+    marks, partners = conduction.selection.marks, conduction.partners
+    is_fine = (conduction.rule.usual_ms_per_mm * conduction.layout.pitch_mm < conduction.sample_ms)[marks.channel]
+    if not is_fine.any():
+        return gradient, misfit
+    usable = (partners >= 0) & ~conduction.blocked & (marks.wave[partners] == marks.wave[:, None])
+    planes = np.concatenate([gradient[:, None], np.where(usable[..., None], gradient[partners], np.nan)], axis=1)
+    count = np.isfinite(planes[..., 0]).sum(axis=1)
+    mean = ratio(np.nansum(planes, axis=1), count[:, None])
+    steepness = ratio(np.nansum(np.linalg.norm(planes, axis=2), axis=1), count)
+    agrees = is_fine & (np.linalg.norm(mean, axis=1) >= _PARALLEL * steepness)
+    return np.where(agrees[:, None], mean, gradient), np.where(agrees, 0, misfit)
 
 
 def speeds_m_per_s(conduction: Conduction) -> np.ndarray:
@@ -53,9 +74,10 @@ def velocity_map(request: MapRequest, progress: Progress) -> MapData:
     values = conduction.selection.median(speeds)
     directions = mean_directions(conduction, vectors)
     median = percentile(speeds, 50)
-    known = np.isfinite(median)
+    known, in_row = np.isfinite(median), conduction.layout.kind is LayoutKind.ROW
+    limit = "; a wave that crosses the row at an angle looks faster" * in_row
     return MapData(
-        "Conduction velocity",
+        "Speed along the row" if in_row else "Conduction velocity",
         "m/s",
         conduction.layout,
         values,
@@ -65,7 +87,7 @@ def velocity_map(request: MapRequest, progress: Progress) -> MapData:
         lines=lines_of(conduction)[:1],
         arrows=arrows_of(conduction, directions),
         histogram=True,
-        caption=f"Median {median:.3g} m/s" if known else "No electrode has enough neighbours for a speed",
+        caption=f"Median {median:.3f} m/s{limit}" if known else "No electrode has enough neighbours for a speed",
         columns={f"direction_{axis}": column for axis, column in zip("xyz", directions.T, strict=False)},
     )
 

@@ -7,41 +7,37 @@ import numpy as np
 from epviewer.geometry.neighbours import boundaries_mm
 from epviewer.lat.marks import NO_WAVE
 from epviewer.maps.block import lines_of
-from epviewer.maps.conduction import Conduction, conduction_of
+from epviewer.maps.conduction import conduction_of
 from epviewer.maps.data import MapData, Points
-from epviewer.maps.fronts import Fronts, Origin, find_fronts
+from epviewer.maps.origins import RECURRING, Fronts, Origin, find_fronts
 from epviewer.maps.kind import MapKind, MapRequest
 from epviewer.progress import Progress
 
 _MOST_CLASSES = 8
-_RECURRING = 0.1  # over many waves, entries and collisions are drawn where they recur in this share
 
 
-def _points(conduction: Conduction, fronts: Fronts) -> tuple[Points, ...]:
-    layout, mean = conduction.layout, conduction.selection.mean
-    places = layout.positions_mm
-    meetings = boundaries_mm(layout)[conduction.share_by_edge(fronts.collides) >= _RECURRING]
-    return (
-        Points("Entry", places[mean(fronts.starts(Origin.ENTRY)) >= _RECURRING], "triangle"),
-        Points("Breakthrough", places[mean(fronts.starts(Origin.BREAKTHROUGH)) > 0], "star"),
-        Points("Beyond block", places[mean(fronts.starts(Origin.BEYOND_BLOCK)) >= _RECURRING], "circle"),
-        Points("Collision", meetings.mean(axis=1), "cross"),
-    )
+def _points(fronts: Fronts) -> tuple[Points, ...]:
+    conduction = fronts.conduction
+    meetings = boundaries_mm(conduction.layout)[conduction.share_by_edge(fronts.collides) >= RECURRING]
+    starts = map(fronts.points, (Origin.ENTRY, Origin.BREAKTHROUGH, Origin.BEYOND_BLOCK))
+    return *starts, Points("Collision", meetings.mean(axis=1), "cross")
 
 
-def _membership(request: MapRequest, conduction: Conduction, fronts: Fronts) -> tuple[np.ndarray, np.ndarray]:
+def _membership(request: MapRequest, fronts: Fronts) -> tuple[np.ndarray, np.ndarray]:
     """Each electrode's wave, and its front if that is one of several; -1 for none.
 
     Electrodes that the selection leaves out show the wave that crossed them meanwhile.
     """
-    marks, channels = conduction.selection.marks, conduction.selection.channels
-    meanwhile = request.marks.index_between(marks.lat_ms.min(), marks.lat_ms.max(), channels)
+    selection = fronts.conduction.selection
+    in_wave = selection.marks.wave != NO_WAVE
+    marks, channels, front_of = selection.marks.where(in_wave), selection.channels, fronts.front[in_wave]
+    meanwhile = request.marks.index_between(selection.marks.lat_ms.min(), selection.marks.lat_ms.max(), channels)
     wave = np.where((meanwhile >= 0) & request.signals.good, request.marks.wave[meanwhile], NO_WAVE)
     wave[marks.channel] = marks.wave
     front = np.full(channels, -1)
     for number in np.unique(marks.wave):
-        own = (marks.wave == number) & (fronts.front >= 0)
-        found, rank = np.unique(fronts.front[own], return_inverse=True)
+        own = (marks.wave == number) & (front_of >= 0)
+        found, rank = np.unique(front_of[own], return_inverse=True)
         if len(found) > 1:
             front[marks.channel[own]] = np.minimum(rank, len(ascii_lowercase) - 1)
     return wave, front
@@ -63,16 +59,17 @@ def _as_classes(wave: np.ndarray, front: np.ndarray) -> tuple[np.ndarray, tuple[
 
 def waves_map(request: MapRequest, progress: Progress) -> MapData:
     conduction = conduction_of(request)
-    selection, fronts = conduction.selection, find_fronts(conduction, progress)
+    fronts = find_fronts(request, conduction, progress)
+    selection = fronts.conduction.selection
     entries, breakthroughs = fronts.starts(Origin.ENTRY), fronts.starts(Origin.BREAKTHROUGH)
     events = {"entries": entries, "breakthroughs": breakthroughs, "collisions": fronts.collides.max(axis=1)}
     columns = {name: np.rint(selection.mean(chosen) * selection.counts) for name, chosen in events.items()}
     caption = (
         f"Entries {entries.sum()}, breakthroughs {breakthroughs.sum()}, "
-        f"collisions {fronts.collision_count(conduction)}"
+        f"collisions {fronts.collision_count}"
     )
-    if selection.is_single:
-        wave, front = _membership(request, conduction, fronts)
+    if conduction.selection.is_single:
+        wave, front = _membership(request, fronts)
         values, classes = _as_classes(wave, front)
         columns["wave"] = np.where(wave == NO_WAVE, np.nan, wave + 1)
         title, unit, limits = "Waves", "", None
@@ -88,7 +85,7 @@ def waves_map(request: MapRequest, progress: Progress) -> MapData:
         limits=limits,
         classes=classes,
         lines=lines_of(conduction)[:1],
-        points=_points(conduction, fronts),
+        points=_points(fronts),
         caption=caption,
         columns=columns,
     )

@@ -7,11 +7,15 @@ import numpy as np
 
 from epviewer.audit.doubtful import DoubtSettings, tally
 from epviewer.errors import NotAvailableError
+from epviewer.geometry.points import nearest
 from epviewer.lat.marks import Marks
 from epviewer.maps.data import MapData
-from epviewer.maps.summary import Row, summarise
+from epviewer.maps.kind import MapRequest
+from epviewer.maps.scope import Scope
+from epviewer.maps.selection import select, waves_of
+from epviewer.maps.summary import Quantity, summarise
 from epviewer.phase.analysis import PhaseAnalysis, phase_of
-from epviewer.phase.cycles import cycle_lengths
+from epviewer.phase.tracks import Track
 from epviewer.progress import Progress, no_progress, part
 from epviewer.study.analysis import Analysis
 
@@ -28,9 +32,18 @@ QUICK_MAPS = (
     "dominant-frequency",
     "singularity-density",
 )
+HEADLINES = (
+    "cycle_length_ms",
+    "median_speed_m_per_s",
+    "block_percent",
+    "low_voltage_area_percent",
+    "breakthroughs",
+    "rotors",
+)
 _FULL_SHARE = 0.8  # of the largest wave's electrodes
 _MOST_COMPARED = 150
 _ALIKE_MS = 1.0  # waves whose times differ by less, on average, are one pattern
+_UNLIKE_MS = 1000.0
 
 
 def attempt(compute: Callable[..., T], *arguments: object) -> T | str:
@@ -41,46 +54,70 @@ def attempt(compute: Callable[..., T], *arguments: object) -> T | str:
         return str(error)
 
 
-def whole_maps(analysis: Analysis, names: Sequence[str], progress: Progress) -> dict[str, MapData | str]:
-    return {
-        name: attempt(
-            analysis.map, name, None, None, part(progress, done / len(names), (done + 1) / len(names))
-        )
-        for done, name in enumerate(names)
-    }
+def whole_maps(
+    analysis: Analysis, names: Sequence[str], progress: Progress, scope: Scope = Scope()
+) -> dict[str, MapData | str]:
+    steps = [part(progress, done / len(names), (done + 1) / len(names)) for done in range(len(names))]
+    return {name: attempt(analysis.map, name, None, None, step, scope) for name, step in zip(names, steps, strict=True)}
 
 
 def phase_or_reason(analysis: Analysis, progress: Progress = no_progress) -> PhaseAnalysis | str:
     return attempt(phase_of, analysis.request(), progress)
 
 
-def summary_of(analysis: Analysis, progress: Progress = no_progress) -> list[Row]:
-    """The same rows for every recording; NaN where this one cannot give a figure."""
-    recording, marks = analysis.recording, analysis.marks
-    conduction = summarise(analysis.request(), part(progress, 0, 0.5))
+def summary_of(analysis: Analysis, progress: Progress = no_progress, scope: Scope = Scope()) -> list[Quantity]:
+    """The same quantities for every recording and scope, the HEADLINES first; NaN where one cannot be had."""
+    request = analysis.request(scope=scope)
+    if scope.is_single:
+        return _summary(analysis, request, progress)
+    return list(request.remembered(("summary", scope), lambda: _summary(analysis, request, progress)))
+
+
+def _summary(analysis: Analysis, request: MapRequest, progress: Progress) -> list[Quantity]:
+    recording, conduction = analysis.recording, summarise(request, part(progress, 0, 0.5))
     phase = phase_or_reason(analysis, part(progress, 0.5, 1))
-    cycles = attempt(cycle_lengths, marks, recording.channels)
-    counts = tally(marks, analysis.settings.of(DoubtSettings))
+    selection = attempt(select, request)
+    marks = analysis.marks.where(np.empty(0, int)) if isinstance(selection, str) else selection.marks
+    counts = tally(analysis.marks if request.scope == Scope() else marks, analysis.settings.of(DoubtSettings))
     rotors = longest_ms = others = np.nan
     if not isinstance(phase, str):
-        rotors, others = len(phase.rotors), len(phase.tracks) - len(phase.rotors)
-        longest_ms = max((rotor.lifetime_ms for rotor in phase.rotors), default=np.nan)
-    return [
-        Row("channels", "Channels", recording.channels, ""),
-        Row("bad_channels", "Bad channels", len(analysis.conditioned.bad), ""),
-        Row("rate_hz", "Sampling rate", recording.rate_hz, "Hz"),
-        Row("duration_ms", "Duration", recording.end_ms - recording.start_ms, "ms"),
+        tracks = _tracks_within(phase, request)
+        lifetimes_ms = [track.lifetime_ms for track in tracks if track.kind == "rotor"]
+        rotors, others = len(lifetimes_ms), len(tracks) - len(lifetimes_ms)
+        longest_ms = max(lifetimes_ms, default=np.nan)
+    quantities = [
         *conduction,
-        Row(
-            "cycle_length_ms", "Cycle length", np.nan if isinstance(cycles, str) else cycles.typical_ms, "ms"
-        ),
-        Row("rotors", "Rotors", rotors, ""),
-        Row("longest_rotor_ms", "Longest rotor", longest_ms, "ms"),
-        Row("other_tracks", "Other singularities", others, ""),
-        Row("doubtful_marks", "Doubtful marks", counts.doubtful, ""),
-        Row("checked_marks", "Checked marks", counts.checked, ""),
-        Row("edited_marks", "Edited marks", counts.edited, ""),
+        Quantity("rotors", "Rotors", rotors, ""),
+        Quantity("longest_rotor_ms", "Longest rotor", longest_ms, "ms"),
+        Quantity("other_tracks", "Other singularities", others, ""),
+        Quantity("channels", "Channels", recording.channels, ""),
+        Quantity("bad_channels", "Bad channels", len(analysis.conditioned.bad), ""),
+        Quantity("rate_hz", "Sampling rate", recording.rate_hz, "Hz"),
+        Quantity("duration_ms", "Duration", recording.end_ms - recording.start_ms, "ms"),
+        Quantity("doubtful_marks", "Doubtful marks", counts.doubtful, ""),
+        Quantity("checked_marks", "Checked marks", counts.checked, ""),
+        Quantity("edited_marks", "Edited marks", counts.edited, ""),
     ]
+    return sorted(quantities, key=lambda each: each.key not in HEADLINES)
+
+
+def _tracks_within(phase: PhaseAnalysis, request: MapRequest) -> list[Track]:
+    """The tracks that live during the request's waves, and have their centre in its region."""
+    tracks = list(phase.tracks)
+    if tracks and request.region is not None:
+        centres_mm = np.array([track.centre_mm for track in tracks])
+        electrodes = nearest(phase.layout.positions_mm, centres_mm, 1)[:, 0].tolist()
+        tracks = [track for track, at in zip(tracks, electrodes, strict=True) if at in request.region]
+    if request.window_ms is not None:
+        spans_ms = np.array([request.window_ms])
+    elif request.wave is not None:
+        spans_ms = request.marks.wave_spans_ms[[request.wave]]
+    elif request.kind is not None or request.stretch_ms is not None:
+        spans_ms = request.marks.wave_spans_ms[waves_of(request)]
+    else:
+        return tracks
+    first_ms, last_ms = spans_ms.T
+    return [track for track in tracks if ((first_ms <= track.end_ms) & (last_ms >= track.start_ms)).any()]
 
 
 def lat_by_wave(analysis: Analysis) -> np.ndarray:
@@ -95,18 +132,28 @@ def full_waves(marks: Marks) -> np.ndarray:
     return np.flatnonzero(marks.wave_sizes >= _FULL_SHARE * marks.wave_sizes.max(initial=1))
 
 
-def typical_waves(analysis: Analysis, most: int) -> list[tuple[int, float]]:
+def typical_waves(analysis: Analysis, most: int, scope: Scope = Scope()) -> list[tuple[int, float]]:
     """The full waves that best stand for the others, each with the share of those that it is nearest to."""
-    full = full_waves(analysis.marks)
+    request, sizes = analysis.request(scope=scope), analysis.marks.wave_sizes
+    sizes = sizes * waves_of(request)
+    full = np.flatnonzero(sizes >= _FULL_SHARE * sizes.max(initial=1))
     if not len(full):
         return []
     full = full[:: -(-len(full) // _MOST_COMPARED)]
-    lat_ms = lat_by_wave(analysis)[full]
+    marks, channels = analysis.marks, analysis.recording.channels
+    lat_ms = np.array([marks.times_at(marks.index_in_wave(wave, channels)) for wave in full])
     patterns = lat_ms - np.nanmedian(lat_ms, axis=1, keepdims=True)
-    apart_ms = np.array([np.nanmean(np.abs(patterns - pattern), axis=1) for pattern in patterns])
+    apart_ms = np.array([_apart_ms(patterns, pattern) for pattern in patterns])
     chosen = [int(apart_ms.sum(axis=1).argmin())]
     while len(chosen) < most and apart_ms[chosen].min(axis=0).max() > _ALIKE_MS:
         left_ms = np.minimum(apart_ms, apart_ms[chosen].min(axis=0)).sum(axis=1)
         chosen.append(int(left_ms.argmin()))
     shares = np.bincount(apart_ms[chosen].argmin(axis=0), minlength=len(chosen)) / len(full)
     return sorted(zip(full[chosen].tolist(), shares.tolist(), strict=True), key=lambda pair: -pair[1])
+
+
+def _apart_ms(patterns: np.ndarray, pattern: np.ndarray) -> np.ndarray:
+    """The mean difference of each from this one. Waves of different tissues count as far apart."""
+    differences_ms = np.abs(patterns - pattern)
+    shared = np.isfinite(differences_ms).sum(axis=1)
+    return np.where(shared > 0, np.nansum(differences_ms, axis=1) / np.maximum(shared, 1), _UNLIKE_MS)

@@ -4,13 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from epviewer.audit.steps import counted
 from epviewer.maps.data import Traces
+from epviewer.maps.selection import describe_scope
 from epviewer.report import trace_figures
 from epviewer.report.map_figure import MapDrawing, MapView, caption_of, draw_key, height_for
-from epviewer.report.sheet import BODY, CREATOR, HEADING, MUTED, SMALL, Box, Sheet, drawing, line_mm, wrapped
+from epviewer.report.sheet import BODY, CREATOR, HEADING, MUTED, SMALL, Box, Sheet, capitalised, drawing, line_mm, wrapped
 from epviewer.report.trace_figures import Span
 from epviewer.study.analysis import Analysis
+from epviewer.times import format_time
 
 _WIDE_MM, _NARROW_MM, _MARGIN_MM = 180.0, 120.0, 4.0
 _TALLEST_MM = 150.0
@@ -18,10 +19,7 @@ _HEAD_MM, _KEY_MM, _FOOT_MM = 13.0, 4.5, 7.0
 
 
 def subject_of(analysis: Analysis, wave: int | None, window_ms: Span | None) -> str:
-    if window_ms is not None:
-        return f"{window_ms[0]:,.0f} to {window_ms[1]:,.0f} ms"
-    count = analysis.marks.wave_count
-    return f"Whole recording, {counted(count, 'wave')}" if wave is None else f"Wave {wave + 1} of {count}"
+    return capitalised(describe_scope(analysis.request(wave, window_ms)))
 
 
 class Plate(Sheet):
@@ -52,7 +50,7 @@ def map_plate(analysis: Analysis, view: MapView, subject: str) -> tuple[Plate, M
     inner, caption = width - 2 * _MARGIN_MM, caption_of(view.data)
     height = min(height_for(view, inner), _TALLEST_MM)
     plate = Plate(analysis, view.data.title, width, height, len(wrapped(caption, inner, SMALL)))
-    plate.subtitle.set_text(subject if np.isnan(view.moment_ms) else f"At {view.moment_ms:,.1f} ms")
+    plate.subtitle.set_text(subject if np.isnan(view.moment_ms) else f"At {format_time(view.moment_ms, 1)}")
     drawn = MapDrawing(plate, plate.body, view)
     draw_key(plate, plate.key, view.data)
     plate.paragraph(plate.caption, caption, SMALL, MUTED)

@@ -10,10 +10,11 @@ import numpy as np
 from epviewer.errors import InputError, NotAvailableError
 from epviewer.files import written_whole
 from epviewer.geometry.layout import Layout
+from epviewer.maps.scope import Scope
 from epviewer.progress import Progress, no_progress
-from epviewer.report.figures import save_map, subject_of
+from epviewer.report.figures import save_map
 from epviewer.report.map_figure import MapView
-from epviewer.report.sheet import FIGURE_SUFFIXES
+from epviewer.report.sheet import FIGURE_SUFFIXES, capitalised
 from epviewer.report.trace_figures import Span
 from epviewer.study.analysis import Analysis, map_kind
 from epviewer.tables import write_csv
@@ -38,14 +39,18 @@ def view_of(
     window_ms: Span | None = None,
     time_ms: float | None = None,
     progress: Progress = no_progress,
+    scope: Scope | None = None,
 ) -> tuple[MapView, str]:
-    """The map, and in words what it is of. Waves count from 0."""
-    check_window(analysis, window_ms)
-    if wave is not None and window_ms is not None:
+    """The map, and in words what it is over. Waves count from 0."""
+    scope = scope or Scope(wave, window_ms)
+    check_window(analysis, scope.window_ms)
+    if scope.wave is not None and scope.window_ms is not None:
         raise InputError("a map is of a wave or of a time window; give one of the two")
-    if map_kind(kind).scope == "wave" and wave is None and window_ms is None:
-        wave = analysis.marks.first_full_wave()
-    data = analysis.map(kind, wave, window_ms, progress)
+    if scope.kind is not None and scope.is_single:
+        raise InputError("a map is of one wave, a time window or a kind of wave; give one of the three")
+    if map_kind(kind).scope == "recording" and not scope.is_single and scope != Scope():
+        raise InputError(f"the {kind} map covers the whole recording; leave out the kind and the region")
+    data = analysis.map(kind, progress=progress, scope=scope)
     if time_ms is not None:
         if (movie := data.movie) is None:
             raise InputError(f"the {kind} map does not change with time; leave out the time")
@@ -55,7 +60,7 @@ def view_of(
                 f"there is no {kind} map at {time_ms:g} ms; choose from {movie.start_ms:g} to {last_ms:g}"
             )
     view = MapView(data, analysis.recording.layout or data.layout, time_ms)
-    return view, subject_of(analysis, wave, window_ms)
+    return view, capitalised(data.over)
 
 
 def write_map(path: Path, analysis: Analysis, view: MapView, subject: str) -> None:
@@ -63,16 +68,15 @@ def write_map(path: Path, analysis: Analysis, view: MapView, subject: str) -> No
     if path.suffix.lower() in FIGURE_SUFFIXES:
         save_map(path, analysis, view, subject)
     elif path.suffix.lower() in MESH_SUFFIXES:
-        write_mesh(
-            path, view.data.layout, {f"{view.data.title} {view.data.unit}": view.values} | view.columns
-        )
+        values = {f"{view.data.title} {view.data.unit}": view.values} | view.columns
+        write_mesh(path, view.data.layout, file_positions_mm(analysis, view.data.layout), values)
     else:
         _write_table(path, analysis, view)
 
 
 def _write_table(path: Path, analysis: Analysis, view: MapView) -> None:
     data, values = view.data, view.values
-    x_mm, y_mm, z_mm, *_ = (*data.layout.positions_mm.round(6).T, np.full(len(values), np.nan))
+    x_mm, y_mm, z_mm, *_ = (*file_positions_mm(analysis, data.layout).round(6).T, np.full(len(values), np.nan))
     columns: dict[str, Any] = {"x_mm": x_mm, "y_mm": y_mm, "value": values, "z_mm": z_mm, **view.columns}
     if data.classes:
         named = dict(enumerate(data.classes))
@@ -84,19 +88,24 @@ def _write_table(path: Path, analysis: Analysis, view: MapView) -> None:
     write_csv(path, list(columns), zip(*columns.values(), strict=True))
 
 
+def file_positions_mm(analysis: Analysis, layout: Layout) -> np.ndarray:
+    """The points of a map in the file's own coordinates, which differ where a tilted array was laid flat."""
+    return (analysis.recording.layout or layout).in_file_coordinates(layout.positions_mm)
+
+
 def identifier(name: str) -> str:
     """A name that VTK and MATLAB both take."""
     return re.sub(r"[^a-z0-9]+", "_", name.lower().replace("%", "percent").replace("/", " per ")).strip("_")
 
 
-def write_mesh(path: Path, layout: Layout, values: Mapping[str, np.ndarray]) -> None:
+def write_mesh(path: Path, layout: Layout, positions_mm: np.ndarray, values: Mapping[str, np.ndarray]) -> None:
     """Triangles with values at their corners, for ParaView. A flat array lies at z = 0."""
     import meshio
 
     if not len(layout.mesh):
         raise NotAvailableError("these electrodes cover no area, so there is no surface; write a CSV table")
     mesh = meshio.Mesh(
-        np.pad(layout.positions_mm, ((0, 0), (0, 3 - layout.positions_mm.shape[1]))),
+        np.pad(positions_mm, ((0, 0), (0, 3 - positions_mm.shape[1]))),
         [("triangle", np.array(layout.mesh))],
         point_data={identifier(name): np.array(column, float) for name, column in values.items()},
     )

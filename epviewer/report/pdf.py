@@ -9,7 +9,8 @@ import numpy as np
 from epviewer.files import written_whole
 from epviewer.lat.estimator import needs_positions
 from epviewer.maps.data import MapData, Points
-from epviewer.maps.summary import Row
+from epviewer.maps.scope import Scope
+from epviewer.maps.summary import Quantity
 from epviewer.phase.analysis import PhaseAnalysis
 from epviewer.phase.tracks import Track
 from epviewer.progress import Progress, no_progress, part
@@ -76,7 +77,7 @@ _SETTINGS_INDENT_MM = 20.0
 class _Contents:
     analysis: Analysis
     provenance: Provenance
-    summary: list[Row]
+    summary: list[Quantity]
     phase: PhaseAnalysis | str
     maps: dict[str, MapData | str]  # by name; for one that cannot be computed, the reason
 
@@ -93,7 +94,7 @@ class _Contents:
 
 
 def write_report(
-    path: Path, analysis: Analysis, provenance: Provenance, progress: Progress = no_progress
+    path: Path, analysis: Analysis, provenance: Provenance, progress: Progress = no_progress, scope: Scope = Scope()
 ) -> None:
     from matplotlib.backends.backend_pdf import PdfPages
 

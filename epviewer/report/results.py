@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from epviewer.disk_array import blocks, is_on_disk
 from epviewer.errors import InputError, NotAvailableError
 from epviewer.files import written_whole
 from epviewer.formats.readers.native import write_native
@@ -14,19 +15,19 @@ from epviewer.maps.data import MapData
 from epviewer.phase import table as singularity_table
 from epviewer.progress import Progress, no_progress, part
 from epviewer.report.contents import QUICK_MAPS, lat_by_wave, phase_or_reason, summary_of, whole_maps
-from epviewer.report.map_files import MESH_SUFFIXES, identifier, write_mesh
+from epviewer.report.map_files import MESH_SUFFIXES, file_positions_mm, identifier, write_mesh
 from epviewer.report.provenance import Provenance
-from epviewer.study import marks_table
+from epviewer.study import marks_table, waves_table
 from epviewer.study.analysis import Analysis
 from epviewer.study.settings_file import as_dict
 from epviewer.version import __version__
 
 FORMAT = "epviewer-results"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RESULTS_SUFFIXES = (".h5", ".hdf5", ".mat", *MESH_SUFFIXES)
 
 _TEXT_COLUMNS = {"channel", "source", "status", "comment", "kind"}
-_MOST_MATLAB_BYTES = 2**31
+_MOST_MATLAB_VALUES = 2**31 // 9  # a variable holds 2 GB, and the results have the signals and the phase
 
 Tree = dict[str, Any]  # of trees, arrays, numbers, texts and lists of texts
 
@@ -39,6 +40,8 @@ def write_results(
     progress: Progress = no_progress,
 ) -> None:
     """In the format that the suffix names, which is one of RESULTS_SUFFIXES."""
+    if path.suffix.lower() == ".mat" and analysis.recording.signals_mv.size > _MOST_MATLAB_VALUES:
+        raise InputError("the recording is too long for a MATLAB v5 file; write .h5, which MATLAB reads too")
     computed = whole_maps(analysis, maps, part(progress, 0, 0.7))
     if path.suffix.lower() in MESH_SUFFIXES:
         _write_surface(path, analysis, computed)
@@ -85,9 +88,14 @@ def _results(
             "reason": [reason for _, reason in bad],
         },
         "marks": columns_of(marks_table.COLUMNS, marks_table.rows(analysis)),
+        "waves": columns_of(waves_table.COLUMNS, waves_table.rows(analysis, part(progress, 0.5, 0.75))),
+        "findings": {
+            "kind": [finding.kind for finding in analysis.findings],
+            "message": [finding.message for finding in analysis.findings],
+        },
         "lat_by_wave_ms": lat_by_wave(analysis),
-        "summary": {row.key: float(row.value) for row in summary_of(analysis, part(progress, 0.5, 1))},
-        "maps": {identifier(name): _map(data) for name, data in maps.items() if not isinstance(data, str)},
+        "summary": {row.key: float(row.value) for row in summary_of(analysis, part(progress, 0.75, 1))},
+        "maps": {identifier(name): _map(analysis, data) for name, data in maps.items() if not isinstance(data, str)},
     }
     if isinstance(phase, str):
         return results | {"not_available": missing | {"singularities": phase}}
@@ -100,12 +108,13 @@ def _results(
     }
 
 
-def _map(data: MapData) -> Tree:
-    described: Tree = {"title": data.title, "unit": data.unit, "caption": data.caption}
+def _map(analysis: Analysis, data: MapData) -> Tree:
+    described: Tree = {"title": data.title, "unit": data.unit, "caption": data.caption, "over": data.over}
+    described |= {"warnings": list(data.warnings)} if data.warnings else {}
     described |= {"classes": list(data.classes)} if data.classes else {}
     described |= {} if data.trust is None else {"trust": data.trust}
     more = {identifier(name): column for name, column in data.columns.items()}
-    return more | described | {"positions_mm": data.layout.positions_mm, "value": data.values}
+    return more | described | {"positions_mm": file_positions_mm(analysis, data.layout), "value": data.values}
 
 
 def _storable(text: str) -> str:
@@ -120,6 +129,10 @@ def _store(group: Any, tree: Tree) -> None:
             _store(group.create_group(name), value)
         elif isinstance(value, list):
             group[name] = np.array([_storable(text) for text in value], h5py.string_dtype())
+        elif is_on_disk(value):
+            dataset = group.create_dataset(name, value.shape, value.dtype)
+            for where, block in blocks(value):
+                dataset[..., where] = block
         elif isinstance(value, np.ndarray):
             group[name] = value
         else:
@@ -137,9 +150,9 @@ def _recording(analysis: Analysis, provenance: Provenance) -> Tree:
         "simulated": recording.simulated,
     }
     if recording.aux_mv:
-        tree["aux"] = {"names": list(recording.aux_mv), "mv": np.array(list(recording.aux_mv.values()))}
+        tree["aux"] = {"names": list(recording.aux_mv), "mv": np.array([lead[:] for lead in recording.aux_mv.values()])}
     if layout is not None:
-        tree |= {"positions_mm": layout.positions_mm, "triangles": layout.mesh + 1.0}  # MATLAB counts from 1
+        tree |= {"positions_mm": layout.as_given.positions_mm, "triangles": layout.mesh + 1.0}  # MATLAB counts from 1
         tree |= {} if layout.grid_index is None else {"grid_index": layout.grid_index + 1.0}
     if provenance.identifiers:
         tree["identifiers"] = [f"{name}: {text}" for name, text in recording.identifiers.items()]
@@ -151,14 +164,14 @@ def _for_matlab(value: Any) -> Any:
         return {name: _for_matlab(item) for name, item in value.items()}
     if isinstance(value, list):
         return np.array([_storable(text) for text in value], object)  # a cell array, so nothing is padded
+    if is_on_disk(value):
+        return np.asarray(value)
     return _storable(value) if isinstance(value, str) else value
 
 
 def _write_matlab(path: Path, tree: Tree) -> None:
     from scipy.io import savemat
 
-    if 1.5 * tree["signals_mv"].nbytes > _MOST_MATLAB_BYTES:
-        raise InputError("the recording is too long for a MATLAB v5 file; write .h5, which MATLAB reads too")
     with written_whole(path) as scratch, scratch.open("wb") as file:
         savemat(file, _for_matlab(tree), long_field_names=True, oned_as="column")
 
@@ -177,4 +190,4 @@ def _write_surface(path: Path, analysis: Analysis, maps: Mapping[str, MapData | 
             same = np.array_equal(data.layout.positions_mm, layout.positions_mm)
             nearest = slice(None) if same else KDTree(data.layout.positions_mm).query(layout.positions_mm)[1]
             values[f"{name} {data.unit}"] = data.values[nearest]
-    write_mesh(path, layout, values)
+    write_mesh(path, layout, layout.as_given.positions_mm, values)

@@ -2,21 +2,33 @@
 
 from collections.abc import Iterator
 
-from epviewer.lat.marks import NO_WAVE, Status
+import numpy as np
+
+from epviewer.lat.marks import Status
+from epviewer.maps.recovery import intervals_ms
+from epviewer.progress import Progress, no_progress
 from epviewer.study.analysis import Analysis
 
 COLUMNS = ("channel", "wave", "lat_ms", "confidence", "source", "x_mm", "y_mm", "z_mm", "status", "comment")
+_ROWS_AT_ONCE = 20_000
 
 
 def rows(analysis: Analysis) -> Iterator[tuple[object, ...]]:
+    """Waves count from 1; a mark in no wave has 0."""
     marks, names, layout = analysis.marks, analysis.recording.channel_names, analysis.recording.layout
-    places = [[]] * len(names) if layout is None else layout.positions_mm.round(6).tolist()
-    columns = marks.channel, marks.wave, marks.lat_ms.round(4), marks.confidence.round(6), marks.status
-    for index, (channel, wave, lat_ms, confidence, status) in enumerate(
-        zip(*(c.tolist() for c in columns), strict=True)
-    ):
-        source = "auto" if status == Status.AUTOMATIC else "manual"
-        comment = analysis.edits.comment(marks, index, names) if analysis.edits else ""
-        place = (*places[channel], None, None, None)[:3]
-        number = None if wave == NO_WAVE else wave + 1
-        yield names[channel], number, lat_ms, confidence, source, *place, Status(status).name.lower(), comment
+    positions = [[]] * len(names) if layout is None else layout.as_given.positions_mm.round(6).tolist()
+    places = [(*position, None, None, None)[:3] for position in positions]
+    columns = marks.channel, marks.wave + 1, marks.lat_ms.round(4), marks.confidence.round(6), marks.status
+    statuses = {status.value: status.name.lower() for status in Status}
+    for first in range(0, len(marks), _ROWS_AT_ONCE):
+        some = zip(*(column[first : first + _ROWS_AT_ONCE].tolist() for column in columns), strict=True)
+        for index, (channel, wave, lat_ms, confidence, status) in enumerate(some, first):
+            source = "auto" if status == Status.AUTOMATIC else "manual"
+            comment = analysis.edits.comment(marks, index, names) if analysis.edits else ""
+            yield names[channel], wave, lat_ms, confidence, source, *places[channel], statuses[status], comment
+
+
+def rows_with_recovery(analysis: Analysis, progress: Progress = no_progress) -> Iterator[tuple[object, ...]]:
+    """`rows`, each with its activation-recovery interval in ms at the end."""
+    ari_ms = intervals_ms(analysis.request(), np.arange(len(analysis.marks)), progress).round(2)
+    return ((*row, ari) for row, ari in zip(rows(analysis), ari_ms, strict=True))

@@ -124,7 +124,7 @@ def test_any_marks_give_maps_or_a_reason(rows, columns, seed):
     waves_ms[:, 1:][random.random((3, len(layout) - 1)) < 0.4] = np.nan
     request = request_of(layout, *waves_ms)
     for scope in ({}, {"wave": 1}, {"window_ms": (10, 60)}):
-        assert len(summarise(replace(request, **scope))) == 20
+        assert len(summarise(replace(request, **scope))) == 27
         for kind in QUICK:
             try:
                 values = drawn(kind, request, **scope).values

@@ -2,17 +2,22 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Literal
 
 import numpy as np
 
 from epviewer.geometry.neighbours import fit_gradient, on_rim
-from epviewer.maps.conduction import Conduction
+from epviewer.maps.conduction import Conduction, conduction_of
+from epviewer.maps.data import Points
+from epviewer.maps.kind import MapRequest
+from epviewer.maps.selection import host_waves, with_strays
 from epviewer.progress import Progress
 
 # One early mark is more likely an error than a source, so a front must lead by this many marks, and by
 # this share of the threshold for delay, when it meets another.
 _LEAST_MARKS = 4
 _LEAST_LEAD = 1 / 3
+RECURRING = 0.1  # over many waves, entries and collisions are drawn where they recur in this share
 
 
 class Origin(IntEnum):
@@ -22,8 +27,17 @@ class Origin(IntEnum):
     CONTINUED = 3  # from marks that were not selected, as in the next turn of a re-entry
 
 
+_SYMBOLS: dict[Origin, tuple[str, Literal["triangle", "star", "circle"]]] = {
+    Origin.ENTRY: ("Entry", "triangle"),
+    Origin.BREAKTHROUGH: ("Breakthrough", "star"),
+    Origin.BEYOND_BLOCK: ("Beyond block", "circle"),
+}
+
+
 @dataclass(frozen=True, eq=False)
 class Fronts:
+    conduction: Conduction  # of the request's marks, and of the stray ones among them
+    wave: np.ndarray  # for each of those marks, the wave that it counts with
     front: np.ndarray  # for each selected mark: an index into `sources`, or -1 for a few stray marks
     sources: np.ndarray  # each front's first mark, in order of time
     origins: np.ndarray  # each front's Origin
@@ -35,23 +49,40 @@ class Fronts:
         chosen[self.sources[self.origins == origin]] = True
         return chosen
 
-    def collision_count(self, conduction: Conduction) -> int:
+    def count(self, origin: Origin) -> int:
+        return int((self.origins == origin).sum())
+
+    def points(self, origin: Origin) -> Points:
+        """Where such fronts set out. Over many waves: every breakthrough, and the others where they recur."""
+        share = self.conduction.selection.mean(self.starts(origin))
+        drawn = share > 0 if origin is Origin.BREAKTHROUGH else share >= RECURRING
+        label, symbol = _SYMBOLS[origin]
+        return Points(label, self.conduction.layout.positions_mm[drawn], symbol)
+
+    @property
+    def collision_count(self) -> int:
         """The number of pairs of fronts that collide."""
         own = self.front[np.nonzero(self.collides)[0]]
-        other = self.front[conduction.partners[self.collides]]
+        other = self.front[self.conduction.partners[self.collides]]
         return len(np.unique((own * len(self.sources) + other)[own < other]))
 
 
-def find_fronts(conduction: Conduction, progress: Progress) -> Fronts:
-    lat_ms = conduction.selection.marks.lat_ms
-    links = np.where(conduction.blocked, -1, conduction.partners)
+def find_fronts(request: MapRequest, conduction: Conduction, progress: Progress) -> Fronts:
+    """Fronts are followed within each wave, so a wave has the same alone as among all the others."""
+    selection = with_strays(request, conduction.selection)
+    if selection is not conduction.selection:
+        conduction = conduction_of(request, selection)
+    lat_ms, wave = selection.marks.lat_ms, host_waves(request, selection.marks)
+    apart = (wave[conduction.partners] != wave[:, None]) & (request.window_ms is None)
+    links = np.where(conduction.blocked | apart, -1, conduction.partners)
     source = _flood(lat_ms, links, _LEAST_LEAD * conduction.delay_ms, progress)
     sources = np.flatnonzero(np.bincount(source) >= _LEAST_MARKS)
     sources = sources[np.argsort(lat_ms[sources], kind="stable")]
     number = np.full(len(source), -1)
     number[sources] = np.arange(len(sources))
     front = number[source]
-    return Fronts(front, sources, _origins(conduction, sources), _collisions(conduction, links, front))
+    return Fronts(
+conduction, wave, front, sources, _origins(conduction, links, sources), _collisions(conduction, links, front))
 
 
 def _flood(lat_ms: np.ndarray, links: np.ndarray, lead_ms: float, progress: Progress) -> np.ndarray:
@@ -81,7 +112,7 @@ def _flood(lat_ms: np.ndarray, links: np.ndarray, lead_ms: float, progress: Prog
     return np.array([source_of(mark) for mark in range(len(times))])
 
 
-def _origins(conduction: Conduction, sources: np.ndarray) -> np.ndarray:
+def _origins(conduction: Conduction, links: np.ndarray, sources: np.ndarray) -> np.ndarray:
     channel = conduction.selection.marks.channel[sources]
     earlier, blocked = conduction.steps_ms[sources] < 0, conduction.blocked[sources]
     unknown = (conduction.layout.neighbours[channel] >= 0) & ~conduction.known[sources]
@@ -93,7 +124,7 @@ def _origins(conduction: Conduction, sources: np.ndarray) -> np.ndarray:
     outermost = rim[channel] | beside_rim.any(axis=1)
     return np.select(
         [
-            (earlier & ~blocked & (conduction.partners[sources] < 0)).any(axis=1),
+            (earlier & ~blocked & (links[sources] < 0)).any(axis=1),
             outermost,
             (earlier & blocked).any(axis=1) | (unknown.sum(axis=1) > 1),
         ],
