@@ -15,7 +15,7 @@ from epviewer.progress import Progress
 
 # One early mark is more likely an error than a source, so a front must lead by this many marks, and by
 # this share of the threshold for delay, when it meets another.
-_LEAST_MARKS = 4
+_LEAST_MARKS = 3
 _LEAST_LEAD = 1 / 3
 RECURRING = 0.1  # over many waves, entries and collisions are drawn where they recur in this share
 
@@ -81,8 +81,11 @@ def find_fronts(request: MapRequest, conduction: Conduction, progress: Progress)
     number = np.full(len(source), -1)
     number[sources] = np.arange(len(sources))
     front = number[source]
-    return Fronts(
-conduction, wave, front, sources, _origins(conduction, links, sources), _collisions(conduction, links, front))
+    origins = _origins(conduction, links, sources)
+    # A wave that was under way when the recording began seems to start wherever it then was.
+    under_way = lat_ms[sources] < request.signals.start_ms + conduction.block_ms
+    origins[under_way & (origins == Origin.BREAKTHROUGH)] = Origin.CONTINUED
+    return Fronts(conduction, wave, front, sources, origins, _collisions(conduction, links, front))
 
 
 def _flood(lat_ms: np.ndarray, links: np.ndarray, lead_ms: float, progress: Progress) -> np.ndarray:

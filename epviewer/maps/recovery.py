@@ -105,7 +105,9 @@ def _t_wave_lag_ms(mv: np.ndarray, place: np.ndarray, step_ms: float, free_ms: f
     middle = np.rint(place[:, None] + lags_ms / step_ms).astype(int)
     width = np.ceil(_STEP_WIDTH * lags_ms / step_ms).astype(int)
     before, at, after = (sums[rows, (middle + side * width).clip(0, mv.shape[1] - 1)] for side in (-1, 0, 1))
-    steps_mv = np.where(middle + width < mv.shape[1], np.abs(after - 2 * at + before) / width, 0)
+    # The change over a share of the lag, however `width` was rounded.
+    steps_mv = np.abs(after - 2 * at + before) * (_STEP_WIDTH * lags_ms / step_ms / width**2)
+    steps_mv[middle + width >= mv.shape[1]] = 0
     # One noisy electrode must not pass for a T wave.
     profile_mv = np.sort(steps_mv, axis=0)[: max(round(0.9 * len(mv)), 1)].mean(axis=0)
     near = np.rint(place[:, None] + np.arange(-_QRS_MS, _QRS_MS, step_ms) / step_ms).astype(int)
