@@ -39,10 +39,8 @@ class Quantity(NamedTuple):
         return voltage_text(self.value) if self.unit == "mV" else f"{self.value:,.{_DECIMALS.get(self.unit, 0)}f}"
 
 
-Row = Quantity
-
 # What a clinician asks first comes first.
-_LABELS = {
+LABELS = {
     "cycle_length_ms": ("Cycle length", "ms"),
     "median_speed_m_per_s": ("Median speed", "m/s"),
     "block_percent": ("Conduction block", "%"),
@@ -76,7 +74,7 @@ _LABELS = {
 def summarise(request: MapRequest, progress: Progress = no_progress) -> list[Quantity]:
     """The same quantities for every recording and scope, so that tables line up."""
     figures: dict[str, float] = {"waves": 0, "activations": 0}
-    layout, labels = request.signals.layout, dict(_LABELS)
+    layout, labels = request.signals.layout, dict(LABELS)
     try:
         figures |= _rhythm_figures(request, part(progress, 0, 0.2))
         figures |= _potential_figures(request, part(progress, 0.2, 0.6))

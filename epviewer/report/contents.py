@@ -40,6 +40,7 @@ HEADLINES = (
     "breakthroughs",
     "rotors",
 )
+RECORDING_FACTS = ("channels", "bad_channels", "rate_hz", "duration_ms")  # the same for every scope
 _FULL_SHARE = 0.8  # of the largest wave's electrodes
 _MOST_COMPARED = 150
 _ALIKE_MS = 1.0  # waves whose times differ by less, on average, are one pattern

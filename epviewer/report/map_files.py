@@ -10,12 +10,11 @@ import numpy as np
 from epviewer.errors import InputError, NotAvailableError
 from epviewer.files import written_whole
 from epviewer.geometry.layout import Layout
-from epviewer.maps.scope import Scope
+from epviewer.maps.scope import Scope, Span
 from epviewer.progress import Progress, no_progress
 from epviewer.report.figures import save_map
 from epviewer.report.map_figure import MapView
 from epviewer.report.sheet import FIGURE_SUFFIXES, capitalised
-from epviewer.report.trace_figures import Span
 from epviewer.study.analysis import Analysis, map_kind
 from epviewer.tables import write_csv
 

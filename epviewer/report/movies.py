@@ -16,13 +16,14 @@ from epviewer.errors import InputError, NotAvailableError
 from epviewer.files import written_whole
 from epviewer.lat.estimator import needs_positions
 from epviewer.maps.data import MapData, Movie
+from epviewer.maps.scope import Span
 from epviewer.progress import Progress, no_progress
 from epviewer.report.contents import full_waves
 from epviewer.report.figures import map_plate
 from epviewer.report.map_figure import MapView
 from epviewer.report.sheet import drawing
-from epviewer.report.trace_figures import Span
 from epviewer.study.analysis import Analysis
+from epviewer.times import format_time
 
 MOVIE_SUFFIXES = (".gif", ".mp4")
 
@@ -152,7 +153,7 @@ def _frames(
             else contours(view.data.layout, lat_ms, np.array([time_ms]), _FRONT_JUMP_MS)
         )
         drawn.show_time(time_ms, front_mm)
-        plate.subtitle.set_text(f"{time_ms:,.1f} ms")
+        plate.subtitle.set_text(format_time(time_ms, 1, times_ms[-1]))
         plate.canvas.restore_region(still)
         plate.figure.draw_artist(plate.subtitle)
         for axes in all_axes:

@@ -24,7 +24,7 @@ A4_MM = 210.0, 297.0
 _MARGIN_MM = 14.0
 
 
-class Page(Sheet):
+class ReportPage(Sheet):
     def __init__(self) -> None:
         super().__init__(*A4_MM)
         self.free = self.box.inset(_MARGIN_MM, _MARGIN_MM, _MARGIN_MM, _MARGIN_MM + 3)
@@ -39,7 +39,7 @@ class Page(Sheet):
         self.take(top - self.free.top)
 
     def heading(self, box: Box, title: str, aside: str = "") -> Box:
-        """Returns the rest of the box."""
+        """Draw a heading at the top of a box, and return the rest of the box."""
         self.text(box.left, box.top, title, HEADING, ACCENT, weight="bold")
         if aside:
             self.text(box.right, box.top + 1, aside, SMALL, MUTED, ha="right")
@@ -52,7 +52,7 @@ class Page(Sheet):
     def facts(
         self, box: Box, facts: Facts, size: float = BODY, most_lines: int = 3, indent: float = 19
     ) -> float:
-        """Returns where they end."""
+        """Draw labelled lines, and return where they end."""
         top = box.top
         for label, text in facts:
             if text:
@@ -61,8 +61,13 @@ class Page(Sheet):
                 top = self.paragraph(room, text, size, INK) + 0.3
         return top
 
-    def excuse(self, box: Box, reason: str) -> None:
-        """In place of a part that cannot be computed."""
+    def height_of(self, facts: Facts, size: float = BODY, most_lines: int = 3, indent: float = 19) -> float:
+        """The height that `facts` needs across the whole page."""
+        lines = [len(wrapped(text, self.free.width - indent, size, most_lines)) for _, text in facts if text]
+        return sum(lines) * line_mm(size) + 0.3 * len(lines)
+
+    def placeholder(self, box: Box, reason: str) -> None:
+        """Say why a part could not be computed, in the place that it would have had."""
         self.fill(box, WASH)
         lines = wrapped(sentence(reason), box.width - 6, BODY, max(int(box.height / line_mm(BODY)), 1))
         top = box.top + (box.height - len(lines) * line_mm(BODY)) / 2
@@ -78,7 +83,7 @@ class Page(Sheet):
             top += line_mm(BODY)
         picture = box.inset(left=43) if words_beside else box.inset(top=4, bottom=4 * line_mm(SMALL))
         if isinstance(view, str):
-            self.excuse(picture.inset(top=1, bottom=4), view)
+            self.placeholder(picture.inset(top=1, bottom=4), view)
             return
         drawn = MapDrawing(self, picture, view)
         top = top + 1 if words_beside else drawn.bottom

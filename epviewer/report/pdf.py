@@ -1,5 +1,6 @@
-"""The report: what was recorded and found on one page, the maps on a second, rotors and settings last."""
+"""The PDF report: the rhythm, findings and audit first, then the waves, the maps, rotors and settings."""
 
+import io
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,14 +11,16 @@ from epviewer.files import written_whole
 from epviewer.lat.estimator import needs_positions
 from epviewer.maps.data import MapData, Points
 from epviewer.maps.scope import Scope
-from epviewer.maps.summary import Quantity
+from epviewer.maps.selection import describe_scope
+from epviewer.maps.summary import Quantity, describe_rhythm
 from epviewer.phase.analysis import PhaseAnalysis
 from epviewer.phase.tracks import Track
 from epviewer.progress import Progress, no_progress, part
 from epviewer.report import report_text, trace_figures
 from epviewer.report.contents import (
+    HEADLINES,
+    RECORDING_FACTS,
     attempt,
-    full_waves,
     phase_or_reason,
     summary_of,
     typical_waves,
@@ -26,7 +29,7 @@ from epviewer.report.contents import (
 from epviewer.report.figures import subject_of
 from epviewer.report.map_figure import MapView
 from epviewer.report.movies import span_of
-from epviewer.report.page import Page, with_remark
+from epviewer.report.page import ReportPage, with_remark
 from epviewer.report.provenance import Provenance
 from epviewer.report.rotors import draw_rotors
 from epviewer.report.sheet import (
@@ -39,44 +42,32 @@ from epviewer.report.sheet import (
     WARNING,
     WASH,
     Box,
+    capitalised,
     drawing,
-    line_mm,
     sentence,
-    wrapped,
 )
 from epviewer.study.analysis import Analysis, map_kind
+from epviewer.study.auditing import audit_state
+from epviewer.study.settings_file import write_settings
 
 _TITLE = "Activation mapping report"
 _PURPOSE = "For research and teaching only. Not a medical device."
-_HEADLINES = (
-    "waves",
-    "cycle_length_ms",
-    "median_speed_m_per_s",
-    "block_percent",
-    "median_voltage_mv",
-    "rotors",
-)
-_SAID_IN_WORDS = (
-    "channels",
-    "bad_channels",
-    "rate_hz",
-    "duration_ms",
-    "doubtful_marks",
-    "checked_marks",
-    "edited_marks",
-)
+_SAID_IN_WORDS = (*RECORDING_FACTS, "doubtful_marks", "checked_marks", "edited_marks")
 _MAPS = ("velocity", "block", "voltage", "singularity-density")
-_SPARE_MAPS = ("cycle-length", "fractionation")
+_SPARE_MAPS = ("recovery", "cycle-length", "fractionation")
 _MOST_TRACES = 256  # that can be read beside a map
 _GLOSSARY_MM = 62.0
 _WIDE = 1.4  # a map's width over its height
-_SETTINGS_INDENT_MM = 20.0
+_LABEL_MM = 22.0
+_LEAST_WAVES_MM = 62.0  # with less room than this, the typical waves get a page of their own
+_SETTINGS_NAME = "settings.json"
 
 
 @dataclass(frozen=True, eq=False)
 class _Contents:
     analysis: Analysis
     provenance: Provenance
+    scope: Scope
     summary: list[Quantity]
     phase: PhaseAnalysis | str
     maps: dict[str, MapData | str]  # by name; for one that cannot be computed, the reason
@@ -88,6 +79,10 @@ class _Contents:
         return view.obstacle or view
 
     @property
+    def over(self) -> str:
+        return describe_scope(self.analysis.request(scope=self.scope))
+
+    @property
     def aspect(self) -> float:
         layout = self.analysis.recording.layout
         return 1.0 if layout is None else MapView(MapData("", "", layout, np.empty(0)), layout).aspect
@@ -96,27 +91,38 @@ class _Contents:
 def write_report(
     path: Path, analysis: Analysis, provenance: Provenance, progress: Progress = no_progress, scope: Scope = Scope()
 ) -> None:
+    """Write the report. Its figures and maps are over `scope`, which may name a kind of wave and a region."""
     from matplotlib.backends.backend_pdf import PdfPages
+    from pypdf import PdfWriter
 
-    contents = _gather(analysis, provenance, part(progress, 0, 0.7))
-    count = 2 if analysis.recording.layout is None else 3
+    contents, document = _gather(analysis, provenance, scope, part(progress, 0, 0.6)), io.BytesIO()
     about = {"Title": _TITLE, "Subject": _PURPOSE, "Creator": CREATOR, "CreationDate": None}
-    with drawing(), written_whole(path) as scratch, PdfPages(scratch, metadata=about) as pdf:
-        for number, page in enumerate(_pages(contents), 1):
-            progress(0.7 + 0.3 * (number - 1) / count)
-            _draw_footer(page, contents, f"Page {number} of {count}")
+    with drawing(), PdfPages(document, metadata=about) as pdf:
+        pages = []
+        for page in _pages(contents):
+            pages.append(page)
+            progress(min(0.6 + 0.05 * len(pages), 0.8))
+        for number, page in enumerate(pages, 1):
+            _draw_footer(page, contents, f"Page {number} of {len(pages)}")
+            progress(0.8 + 0.2 * (number - 1) / len(pages))
             pdf.savefig(page.figure, dpi=300)
-        progress(1)
+    with written_whole(path) as scratch:
+        write_settings(analysis.settings, scratch)
+        writer = PdfWriter(clone_from=document)
+        writer.add_attachment(_SETTINGS_NAME, scratch.read_bytes())
+        writer.write(scratch)
+    progress(1)
 
 
-def _gather(analysis: Analysis, provenance: Provenance, progress: Progress) -> _Contents:
-    summary = summary_of(analysis, part(progress, 0, 0.15))
+def _gather(analysis: Analysis, provenance: Provenance, scope: Scope, progress: Progress) -> _Contents:
+    summary = summary_of(analysis, part(progress, 0, 0.15), scope)
     phase = phase_or_reason(analysis)
-    maps = whole_maps(analysis, ["cmm"], part(progress, 0.15, 0.9))
+    unsuited = map_kind("cmm").unsuited(analysis.signals)
+    maps: dict[str, MapData | str] = {"cmm": unsuited} if unsuited else whole_maps(analysis, ["cmm"], part(progress, 0.15, 0.9), scope)
     if isinstance(why := maps["cmm"], str):
-        quick = attempt(analysis.map, "eikonal")
+        quick = whole_maps(analysis, ["eikonal"], no_progress, scope)["eikonal"]
         maps = {"eikonal": quick if isinstance(quick, str) else with_remark(quick, why)}
-    maps |= whole_maps(analysis, (*_MAPS, *_SPARE_MAPS), part(progress, 0.9, 1))
+    maps |= whole_maps(analysis, (*_MAPS, *_SPARE_MAPS), part(progress, 0.9, 1), scope)
     if (
         not isinstance(phase, str)
         and phase.rotors
@@ -124,7 +130,7 @@ def _gather(analysis: Analysis, provenance: Provenance, progress: Progress) -> _
     ):
         centres = Points("Centre of a rotor", np.array([_on_tissue(rotor) for rotor in phase.rotors]), "star")
         maps["singularity-density"] = replace(density, points=(centres,))
-    return _Contents(analysis, provenance, summary, phase, maps)
+    return _Contents(analysis, provenance, scope, summary, phase, maps)
 
 
 def _on_tissue(rotor: Track) -> np.ndarray:
@@ -134,39 +140,52 @@ def _on_tissue(rotor: Track) -> np.ndarray:
     return rotor.positions_mm[np.linalg.norm(rotor.positions_mm - rotor.centre_mm, axis=1).argmin()]
 
 
-def _pages(contents: _Contents) -> Iterator[Page]:
-    page = Page()
+def _pages(contents: _Contents) -> Iterator[ReportPage]:
+    page, analysis = ReportPage(), contents.analysis
     _draw_masthead(page, contents)
-    _draw_facts(page, contents)
-    _draw_summary(page, contents)
-    _draw_waves(page, contents)
-    yield page
-    page = Page()
-    page.section("Maps of the whole recording")
-    if reason := needs_positions(contents.analysis.recording.layout):
-        page.excuse(
+    _draw_headlines(page, contents)
+    findings = report_text.finding_facts(analysis, contents.phase)
+    audit = report_text.audit_facts(analysis, contents.provenance)
+    for title, facts in (("Findings", findings), ("Audit", audit)):
+        page.section(title)
+        page.move_to(page.facts(page.free, facts, 7.5, most_lines=6, indent=_LABEL_MM) + 2.5)
+    for draw, needs_mm in ((_draw_summary, 75.0), (_draw_facts, 50.0), (_draw_waves, _LEAST_WAVES_MM)):
+        if page.free.height < needs_mm:
+            yield page
+            page = ReportPage()
+        draw(page, contents)
+    if reason := needs_positions(analysis.recording.layout):
+        if page.free.height < 100:
+            yield page
+            page = ReportPage()
+        page.section("Maps")
+        page.placeholder(
             page.take(16, gap=5),
             f"Conductivity, block, voltage and singularities are not shown. A map cannot be drawn: {reason}",
         )
     else:
+        yield page
+        page = ReportPage()
+        page.section("Maps", capitalised(contents.over))
         _draw_maps(page, contents)
         yield page
-        page = Page()
-    settings = report_text.reproduction_facts(contents.analysis, contents.provenance)
-    lines = sum(len(wrapped(text, page.free.width - _SETTINGS_INDENT_MM, SMALL)) for _, text in settings)
-    settings_mm = 7 + lines * line_mm(SMALL) + 0.3 * len(settings)
-    draw_rotors(page, contents.analysis, contents.phase, keep_mm=settings_mm)
+        page = ReportPage()
+    settings = report_text.reproduction_facts(analysis, contents.provenance)
+    settings_mm = 7 + page.height_of(settings, SMALL, 12, _LABEL_MM)
+    draw_rotors(page, analysis, contents.phase, keep_mm=settings_mm)
     if not reason and page.free.height > settings_mm + _GLOSSARY_MM:
         _draw_glossary(page, contents)
-    page.section("To reproduce this report", "Named as in a settings file; * differs from the default")
-    page.facts(page.free, settings, SMALL, most_lines=12, indent=_SETTINGS_INDENT_MM)
+    page.section("To reproduce this report", f"Every setting is attached to this PDF as {_SETTINGS_NAME}")
+    page.facts(page.free, settings, SMALL, most_lines=12, indent=_LABEL_MM)
     yield page
 
 
-def _draw_masthead(page: Page, contents: _Contents) -> None:
+def _draw_masthead(page: ReportPage, contents: _Contents) -> None:
     strip = page.take(14, gap=2)
     page.text(strip.left, strip.top - 1, _TITLE, 17, INK, weight="bold")
-    page.text(strip.left, strip.top + 7.5, contents.provenance.name, 10, MUTED, room=108)
+    state = audit_state(contents.analysis)
+    names = state.patient and f"Patient {state.patient}", state.site, contents.provenance.name
+    page.text(strip.left, strip.top + 7.5, " · ".join(filter(None, names)), 10, MUTED, room=108)
     page.text(strip.right, strip.top + 8.7, _PURPOSE, SMALL, WARNING, ha="right")
     if contents.analysis.recording.simulated:
         badge = Box(strip.right - 36, strip.top, 36, 6)
@@ -174,9 +193,13 @@ def _draw_masthead(page: Page, contents: _Contents) -> None:
         page.text(
             badge.left + 18, badge.top + 1.2, "SIMULATED DATA", BODY, "white", weight="bold", ha="center"
         )
-    rows = {row.key: row for row in contents.summary}
-    for key, tile in zip(_HEADLINES, page.take(15, gap=4).cells(1, len(_HEADLINES), gap=2), strict=True):
-        row, middle = rows[key], tile.left + tile.width / 2
+
+
+def _draw_headlines(page: ReportPage, contents: _Contents) -> None:
+    page.section(f"Rhythm: {describe_rhythm(contents.summary).lower()}", capitalised(contents.over))
+    tiles = page.take(15, gap=4).cells(1, len(HEADLINES), gap=2)
+    for row, tile in zip(contents.summary, tiles, strict=False):
+        middle = tile.left + tile.width / 2
         known = bool(np.isfinite(row.value))
         page.fill(tile, WASH)
         figure = f"{row.text} {row.unit * known}".strip()
@@ -184,27 +207,22 @@ def _draw_masthead(page: Page, contents: _Contents) -> None:
         page.text(middle, tile.top + 9.8, row.label, 7, MUTED, ha="center")
 
 
-def _draw_facts(page: Page, contents: _Contents) -> None:
+def _draw_facts(page: ReportPage, contents: _Contents) -> None:
     analysis, provenance = contents.analysis, contents.provenance
     left, right = page.free.cells(1, 2, gap=8)
     described = report_text.recording_facts(analysis, provenance)
     left = left._replace(top=page.facts(page.heading(left, "Recording"), described, 7.5) + 2)
     top = page.facts(page.heading(right, "Signal quality"), report_text.quality_facts(analysis), 7.5, 4)
-    doubts = () if isinstance(contents.phase, str) else contents.phase.warnings
-    notes = " ".join(map(sentence, (*analysis.conditioned.notes, *doubts, *analysis.recording.notes)))
-    right = right._replace(
-        top=page.paragraph(right._replace(top=top + 0.5, height=40), notes, 7, WARNING) + 1.5
-    )
-    shorter, longer = sorted((left, right), key=lambda column: column.top)
-    top = page.facts(page.heading(shorter, "Audit"), report_text.audit_facts(analysis, provenance), 7.5)
-    page.move_to(max(top + 3, longer.top))
-    signals = analysis.signals
-    trace_figures.draw_timeline(page, page.take(22, gap=2), analysis, (signals.start_ms, signals.end_ms))
+    notes = " ".join(map(sentence, (*analysis.conditioned.notes, *analysis.recording.notes)))
+    top = page.paragraph(right._replace(top=top + 0.5, height=20), notes, 7, MUTED)
+    page.move_to(max(left.top, top + 2) + 1)
 
 
-def _draw_summary(page: Page, contents: _Contents) -> None:
-    page.section("Summary", "A dash: this recording has no such figure")
-    rows = [row for row in contents.summary if row.key not in _SAID_IN_WORDS]
+def _draw_summary(page: ReportPage, contents: _Contents) -> None:
+    page.section("Summary", f"{capitalised(contents.over)}. A dash: this recording has no such figure")
+    signals = contents.analysis.signals
+    trace_figures.draw_timeline(page, page.take(23, gap=2), contents.analysis, (signals.start_ms, signals.end_ms))
+    rows = [row for row in contents.summary if row.key not in (*HEADLINES, *_SAID_IN_WORDS)]
     count = -(-len(rows) // 3)
     for number, column in enumerate(page.take(count * 4.1, gap=4).cells(1, 3, gap=5)):
         for row, cell in zip(rows[number * count :], column.cells(count, 1), strict=False):
@@ -214,22 +232,25 @@ def _draw_summary(page: Page, contents: _Contents) -> None:
             page.rule(cell.left, cell.right, cell.bottom, width=0.3)
 
 
-def _draw_waves(page: Page, contents: _Contents) -> None:
+def _draw_waves(page: ReportPage, contents: _Contents) -> None:
     analysis, wide = contents.analysis, contents.aspect > _WIDE
-    rows = 2 if wide and page.free.height > 88 else 1
-    waves = typical_waves(analysis, 2 * rows)
+    rows = 2 if page.free.height > (88 if wide else 170) else 1
+    waves = typical_waves(analysis, 2 * rows, contents.scope)
     page.section("Typical waves" if len(waves) > 1 else "Typical wave")
     if not waves:
-        page.excuse(page.take(16), "No activations were found")
+        page.placeholder(page.take(16), "No activations were found")
     elif (layout := analysis.recording.layout) is None:
-        _draw_electrograms(page, page.free, analysis, waves[0][0])
+        box = page.take(min(page.free.height, 30 + 8 * analysis.recording.channels), gap=2)
+        _draw_electrograms(page, box, analysis, waves[0][0])
     else:
-        cells = page.free.cells(rows if len(waves) > 2 else 1, 2, gap=3)
+        rows = rows if len(waves) > 2 else 1
+        room = page.take(min(page.free.height, rows * (56 if wide and len(waves) > 1 else 110)))
+        cells = room.cells(rows, 2, gap=3)
         if len(waves) == 1 and (wide or not layout.is_grid or len(layout) > _MOST_TRACES):
-            cells = [page.free]
-        several = len(full_waves(analysis.marks)) > 1
+            cells = [room]
+        kinds, several = analysis.request().rhythm.kind, analysis.marks.wave_count > 1
         for (wave, share), cell in zip(waves, cells, strict=False):
-            likeness = f": stands for {share:.0%} of the full waves" if several else ""
+            likeness = f", {kinds[wave]}: like {share:.0%} of the full waves" if several else ""
             data = attempt(analysis.map, "activation", wave)
             page.map(cell, f"Wave {wave + 1}{likeness}", contents.view(data))
         if len(waves) == 1 and len(cells) == 2:
@@ -238,7 +259,7 @@ def _draw_waves(page: Page, contents: _Contents) -> None:
             )
 
 
-def _draw_electrograms(page: Page, box: Box, analysis: Analysis, wave: int) -> None:
+def _draw_electrograms(page: ReportPage, box: Box, analysis: Analysis, wave: int) -> None:
     page.text(box.left, box.top, f"Electrograms. {subject_of(analysis, wave, None)}", BODY, weight="bold")
     place, span_ms = trace_figures.array_places(analysis), span_of(analysis, wave, None)
     scale = trace_figures.draw_grid(page, box.inset(top=4, bottom=11), analysis, span_ms, place)
@@ -246,13 +267,13 @@ def _draw_electrograms(page: Page, box: Box, analysis: Analysis, wave: int) -> N
     page.paragraph(box.inset(top=box.height - 6.6), scale, SMALL, MUTED)
 
 
-def _draw_maps(page: Page, contents: _Contents) -> None:
+def _draw_maps(page: ReportPage, contents: _Contents) -> None:
     """Wide maps lie under one another. Two columns may have room for one more."""
     in_rows, maps = contents.aspect > _WIDE, contents.maps
     drawn = {name: data for name, data in maps.items() if isinstance(data, MapData)}
-    names = [name for name in drawn if name not in _SPARE_MAPS]
+    names = [name for name in drawn if name not in _SPARE_MAPS or name == "recovery"]
     if not in_rows and len(names) % 2:
-        names += [name for name in drawn if name in _SPARE_MAPS][:1]
+        names += [name for name in drawn if name not in names][:1]
     missing = [(name, why) for name, why in maps.items() if isinstance(why, str) and name not in _SPARE_MAPS]
     rows = len(names) if in_rows else -(-len(names) // 2)
     room = page.take(min(page.free.height - 14 * len(missing), rows * 92))
@@ -260,10 +281,10 @@ def _draw_maps(page: Page, contents: _Contents) -> None:
         page.map(cell, drawn[name].title, contents.view(drawn[name]), in_rows)
     for name, why in missing:
         page.take(2)
-        page.excuse(page.take(12), f"{map_kind(name).title} is not shown. {sentence(why)}")
+        page.placeholder(page.take(12), f"{map_kind(name).title} is not shown. {sentence(why)}")
 
 
-def _draw_glossary(page: Page, contents: _Contents) -> None:
+def _draw_glossary(page: ReportPage, contents: _Contents) -> None:
     estimator = contents.analysis.estimator
     kinds = [map_kind(name) for name in ("activation", *contents.maps) if name not in _SPARE_MAPS]
     page.section("What the maps show")
@@ -274,7 +295,7 @@ def _draw_glossary(page: Page, contents: _Contents) -> None:
     page.move_to(page.facts(page.free, terms, 7.5, most_lines=2, indent=48) + 4)
 
 
-def _draw_footer(page: Page, contents: _Contents, number: str) -> None:
+def _draw_footer(page: ReportPage, contents: _Contents, number: str) -> None:
     left, right, top = page.free.left, page.free.right, page.free.bottom + 4
     simulated = "Simulated data. " * contents.analysis.recording.simulated
     page.rule(left, right, top)

@@ -6,39 +6,54 @@ from collections import Counter
 from importlib.metadata import version
 
 from epviewer.audit.doubtful import DoubtSettings, tally
-from epviewer.audit.edits import State
 from epviewer.audit.steps import counted
 from epviewer.formats.options import flag_of
 from epviewer.formats.source import listed
-from epviewer.geometry.layout import Layout
+from epviewer.geometry.layout import Layout, LayoutKind
+from epviewer.phase.analysis import PhaseAnalysis
 from epviewer.report.provenance import Provenance
-from epviewer.report.sheet import CREATOR
+from epviewer.report.sheet import CREATOR, capitalised, sentence
 from epviewer.settings import Settings
 from epviewer.study.analysis import Analysis
-from epviewer.study.settings_file import as_dict
+from epviewer.study.auditing import AuditStatus, audit_state
+from epviewer.study.settings_file import differences
+from epviewer.times import format_time
 
 Facts = list[tuple[str, str]]
+
+_SHAPES = {
+    LayoutKind.ROW: "in one row",
+    LayoutKind.RING: "in a ring",
+    LayoutKind.FLAT: "scattered",
+    LayoutKind.OPEN: "on a surface",
+    LayoutKind.CLOSED: "on a closed surface",
+}
 
 
 def _array(layout: Layout | None, channels: int) -> str:
     if layout is None:
         return f"{counted(channels, 'channel')}, positions unknown"
-    shape = "{} × {} grid".format(*layout.channel_at.shape) if layout.is_grid else "scattered"
+    shape = _SHAPES[layout.kind]
+    if layout.is_grid and layout.kind is LayoutKind.FLAT:
+        shape = "{} × {} grid".format(*layout.channel_at.shape)
+    if layout.tissue.any():
+        shape = f"on {layout.tissue.max() + 1} separate tissues"
     pitch = f", {layout.pitch_mm:.3g} mm apart" if math.isfinite(layout.pitch_mm) else ""
-    return f"{channels}, {'on a surface' if layout.is_surface else shape}{pitch}"
+    return f"{channels}, {shape}{pitch}"
 
 
 def recording_facts(analysis: Analysis, provenance: Provenance) -> Facts:
-    recording = analysis.recording
-    start = f", from {recording.start_ms / 1000:g} s" if recording.start_ms else ""
+    recording, signals = analysis.recording, analysis.signals
+    start = f", from {format_time(recording.start_ms)}" if recording.start_ms else ""
     details = "; ".join(f"{name}: {text}" for name, text in recording.identifiers.items())
     return [
         ("Patient", (details or "The file names none") if provenance.identifiers else ""),
         ("Data", "Simulated" if recording.simulated else "Not marked as simulated"),
         ("Electrodes", _array(recording.layout, recording.channels)),
+        ("Signals", ("Bipolar" if signals.bipolar else "Unipolar") + ", not calibrated" * (not signals.calibrated)),
         (
             "Length",
-            f"{(recording.end_ms - recording.start_ms) / 1000:.4g} s at {recording.rate_hz:g} Hz{start}",
+            f"{format_time(recording.end_ms - recording.start_ms)} at {recording.rate_hz:g} Hz{start}",
         ),
         ("Marks by", analysis.estimator.title),
         ("About", recording.description),
@@ -47,7 +62,7 @@ def recording_facts(analysis: Analysis, provenance: Provenance) -> Facts:
 
 def quality_facts(analysis: Analysis) -> Facts:
     conditioned, names = analysis.conditioned, analysis.recording.channel_names
-    settings, gaps = conditioned.settings, analysis.signals.gaps
+    settings = conditioned.settings
     by_reason: dict[str, list[str]] = {}
     for channel, reason in sorted(conditioned.bad.items()):
         by_reason.setdefault(reason, []).append(names[channel])
@@ -63,53 +78,48 @@ def quality_facts(analysis: Analysis) -> Facts:
         ("Left out", "; ".join(f"{listed(some, 5)} ({reason})" for reason, some in by_reason.items())),
         ("Mains hum", f"{conditioned.mains_hz:g} Hz, removed" if conditioned.mains_hz else "None removed"),
         ("Far field", far_field if settings.far_field else "Cancellation is off"),
-        ("Gaps", "" if gaps is None else f"{100 * gaps.mean():.2g}% of the samples"),
     ]
 
 
+def finding_facts(analysis: Analysis, phase: PhaseAnalysis | str) -> Facts:
+    facts = [(capitalised(finding.kind), sentence(finding.message)) for finding in analysis.findings]
+    facts += [("Rotors", sentence(doubt)) for doubt in (() if isinstance(phase, str) else phase.warnings)]
+    return list(dict.fromkeys(facts)) or [("None", "Nothing was seen that puts the maps in doubt.")]
+
+
 def audit_facts(analysis: Analysis, provenance: Provenance) -> Facts:
-    marks, edits = analysis.marks, analysis.edits
+    marks, state = analysis.marks, audit_state(analysis)
     counts = tally(marks, analysis.settings.of(DoubtSettings))
-    seen = counts.checked + counts.edited
-    deleted = sum(edit.state == State.DELETED for _, edit in edits.each_mark())
     doubtful = ("Doubtful", f"{counts.doubtful:,} of {counted(len(marks), 'mark')}, not yet checked")
     if provenance.steps is None:
-        return [("Audited", "Saved edits, if any, were left out"), doubtful]
-    if not (edits or provenance.steps):
-        return [("Audited", "No: every mark is automatic"), doubtful]
-    steps, days = (
-        Counter(step.who for step in provenance.steps),
-        sorted(step.when[:10] for step in provenance.steps),
-    )
-    judged = f"; {counted(len(edits.is_good), 'channel')} judged" if edits.is_good else ""
+        return [("State", "Saved edits, if any, were left out"), doubtful]
+    steps = Counter(step.who for step in provenance.steps)
+    days = sorted(step.when[:10] for step in provenance.steps)
+    auditors = ", ".join(f"{who} ({counted(count, 'step')})" for who, count in steps.most_common())
+    status = "" if state.status is AuditStatus.NEW else f"{sentence(state.status)} "
     return [
-        ("Audited", f"{seen:,} of {counted(len(marks), 'mark')} ({100 * seen / max(len(marks), 1):.2g}%)"),
-        (
-            "Edits",
-            f"{counts.checked:,} accepted, {counts.edited:,} moved or added, {deleted:,} deleted{judged}",
-        ),
-        ("By", ", ".join(f"{who} ({counted(count, 'step')})" for who, count in steps.most_common())),
-        ("On", " to ".join(dict.fromkeys(days[:1] + days[-1:]))),
+        ("State", status + state.sentence),
+        ("By", auditors and f"{auditors}, {' to '.join(dict.fromkeys(days[:1] + days[-1:]))}"),
         doubtful,
     ]
 
 
 def reproduction_facts(analysis: Analysis, provenance: Provenance) -> Facts:
-    """Each setting has the name that it has in a settings file."""
+    """The program, the signals, and the settings that differ from the defaults, named as in their file."""
     flags = (
         flag_of(name) + ("" if value is True else f" {value}") for name, value in provenance.reading.items()
     )
-    usual = as_dict(Settings())
     facts = [
         ("Program", f"{CREATOR}, with NumPy {version('numpy')} and SciPy {version('scipy')}"),
         ("Read with", " ".join(flags) or "What the file says"),
         ("Signals", f"Fingerprint {analysis.recording.fingerprint}"),
         ("Edits", f"Digest {analysis.edits.digest}" if analysis.edits else "None"),
     ]
-    for section, values in as_dict(analysis.settings).items():
-        pairs = (
-            f"{name}={json.dumps(value).strip(chr(34))}{'*' * (value != usual[section][name])}"
-            for name, value in values.items()
-        )
-        facts.append((section, ", ".join(pairs)))
-    return facts
+    changed = differences(Settings(), analysis.settings)
+    for section, values in changed.items():
+        facts.append((section, ", ".join(f"{name}={_as_text(value)}" for name, value in values.items())))
+    return [*facts, ("Settings", "All others are at their defaults" if changed else "All are at their defaults")]
+
+
+def _as_text(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value)

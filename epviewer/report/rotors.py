@@ -11,9 +11,11 @@ from epviewer.phase.analysis import PhaseAnalysis
 from epviewer.phase.ring import Ring, ring_of
 from epviewer.phase.tracks import Track
 from epviewer.report.map_figure import MapDrawing, MapView
-from epviewer.report.page import Page
+from epviewer.report.page import ReportPage
 from epviewer.report.sheet import ACCENT, BODY, INK, MUTED, SMALL, WARNING, Box, line_mm, plain, sentence
+from epviewer.report.trace_figures import label_time_axis
 from epviewer.study.analysis import Analysis
+from epviewer.times import format_span, format_time
 
 _MOST_LISTED = 6
 _EVIDENCE_MM = 68.0
@@ -21,7 +23,7 @@ _COLUMNS = {
     "Track": 0,
     "Sense": 13,
     "Centre (mm)": 39,
-    "Time (ms)": 71,
+    "Time": 69,
     "Cycle": 103,
     "Turns": 121,
     "Followed round": 135,
@@ -29,11 +31,11 @@ _COLUMNS = {
 }
 
 
-def draw_rotors(page: Page, analysis: Analysis, phase: PhaseAnalysis | str, keep_mm: float) -> None:
-    """Leaves at least `keep_mm` of the page free."""
+def draw_rotors(page: ReportPage, analysis: Analysis, phase: PhaseAnalysis | str, keep_mm: float) -> None:
+    """Draw the section, leaving at least `keep_mm` of the page free."""
     page.section("Rotors")
     if isinstance(phase, str):
-        page.excuse(page.take(12, gap=5), f"Rotors could not be looked for. {sentence(phase)}")
+        page.placeholder(page.take(12, gap=5), f"Rotors could not be looked for. {sentence(phase)}")
         return
     rule = (
         f"A singularity counts as a rotor if it lasts {phase.settings.least_turns:g} turns, the marks follow "
@@ -56,13 +58,13 @@ def draw_rotors(page: Page, analysis: Analysis, phase: PhaseAnalysis | str, keep
     page.take(4)
 
 
-def _draw_table(page: Page, phase: PhaseAnalysis, rotors: list[Track]) -> None:
+def _draw_table(page: ReportPage, phase: PhaseAnalysis, rotors: list[Track]) -> None:
     rows = [tuple(_COLUMNS)] + [
         (
             str(rotor.number),
             phase.sense(rotor),
             ", ".join(f"{mm:.1f}" for mm in rotor.centre_mm),
-            f"{rotor.start_ms:,.0f} to {rotor.end_ms:,.0f}",
+            format_span(rotor.start_ms, rotor.end_ms),
             f"{rotor.cycle_ms:.0f} ms",
             f"{rotor.evidence.turns:.1f}",
             f"{rotor.evidence.closed_turns} of {int(rotor.evidence.turns)}",
@@ -81,7 +83,7 @@ def _draw_table(page: Page, phase: PhaseAnalysis, rotors: list[Track]) -> None:
     page.take(3)
 
 
-def _draw_evidence(page: Page, box: Box, analysis: Analysis, phase: PhaseAnalysis, rotor: Track) -> None:
+def _draw_evidence(page: ReportPage, box: Box, analysis: Analysis, phase: PhaseAnalysis, rotor: Track) -> None:
     ring, layout = ring_of(phase, rotor), phase.layout
     if ring.start_ms < analysis.signals.start_ms:  # phase is not known everywhere in the first cycle
         later = ring_of(
@@ -97,7 +99,7 @@ def _draw_evidence(page: Page, box: Box, analysis: Analysis, phase: PhaseAnalysi
     )
     left, right = box.inset(top=4.5, bottom=10).cells(1, 2, gap=4)
     page.text(
-        box.left, box.top, f"Track {rotor.number}: phase at {ring.time_ms:,.0f} ms", BODY, weight="bold"
+        box.left, box.top, f"Track {rotor.number}: phase at {format_time(ring.time_ms)}", BODY, weight="bold"
     )
     page.text(right.left, box.top, "Electrograms round the ring of dots", BODY, weight="bold")
     MapDrawing(page, left, MapView(data, layout, ring.time_ms, facing))
@@ -105,7 +107,7 @@ def _draw_evidence(page: Page, box: Box, analysis: Analysis, phase: PhaseAnalysi
     page.paragraph(box.inset(top=box.height - 9), f"{rotor.reason} {ring.caption}", BODY)
 
 
-def _draw_ring(page: Page, box: Box, analysis: Analysis, ring: Ring) -> None:
+def _draw_ring(page: ReportPage, box: Box, analysis: Analysis, ring: Ring) -> None:
     """In the order in which the wave passes them, with the first again at the end."""
     axes, signals = page.axes(box.inset(13, 1, 1, 8)), analysis.signals.between(ring.start_ms, ring.end_ms)
     rows, mv = np.arange(len(ring.channels)), signals.mv[ring.channels]
@@ -115,5 +117,6 @@ def _draw_ring(page: Page, box: Box, analysis: Analysis, ring: Ring) -> None:
         axes.plot(ring.lat_ms[step : step + 2], rows[step : step + 2], color=ACCENT, linewidth=1)
     axes.plot(ring.lat_ms, rows, "o", color=ACCENT, ms=2.5)
     axes.set_yticks(rows, [plain(analysis.recording.channel_names[channel])[:9] for channel in ring.channels])
-    axes.set(xlim=(signals.start_ms, signals.end_ms), ylim=(len(rows) - 0.3, -0.7), xlabel="Time (ms)")
+    axes.set(xlim=(signals.start_ms, signals.end_ms), ylim=(len(rows) - 0.3, -0.7))
+    label_time_axis(axes)
     axes.spines[["top", "right"]].set_visible(False)

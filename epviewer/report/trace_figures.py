@@ -9,7 +9,9 @@ import numpy as np
 from epviewer.audit.doubtful import DoubtSettings, is_doubtful
 from epviewer.drawing.picture import round_step
 from epviewer.lat.marks import Status
+from epviewer.lat.waves.kinds import WaveKind
 from epviewer.maps.data import Traces
+from epviewer.maps.scope import Span
 from epviewer.report.sheet import (
     ACCENT,
     INK,
@@ -25,11 +27,10 @@ from epviewer.report.sheet import (
 )
 from epviewer.signals import Signals
 from epviewer.study.analysis import Analysis
+from epviewer.times import format_span, format_time
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-Span = tuple[float, float]
 
 # Each state differs by shape as well as by colour.
 _STATES = {
@@ -37,6 +38,12 @@ _STATES = {
     "doubtful": ("^", 1.1, "#e69f00"),
     "checked": ("s", 0.85, "#009e73"),
     "edited": ("D", 0.9, "#cc3399"),
+}
+_KIND_TICKS = {
+    WaveKind.REGULAR: (ACCENT, 0.14),
+    WaveKind.PREMATURE: ("#d55e00", 0.26),
+    WaveKind.PACED: ("#007a5a", 0.2),
+    WaveKind.FIBRILLATION: ("#6a51d6", 0.1),
 }
 _MODEL_COLOUR = "#d55e00"
 _WEAKEST_ENLARGED = 0.3  # of the typical peak: a weaker trace stays small, so that noise looks like noise
@@ -52,9 +59,8 @@ def _marks_by_state(
     analysis: Analysis, shown: np.ndarray, span_ms: Span
 ) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     """The state, channels and times of the marks in this time on the channels that are shown."""
-    marks = analysis.marks
-    doubtful = is_doubtful(marks, analysis.settings.of(DoubtSettings))
-    inside = shown[marks.channel] & (marks.lat_ms >= span_ms[0]) & (marks.lat_ms <= span_ms[1])
+    marks = analysis.marks.where(analysis.marks.indices_between(*span_ms))
+    doubtful, inside = is_doubtful(marks, analysis.settings.of(DoubtSettings)), shown[marks.channel]
     automatic = (marks.status == Status.AUTOMATIC) & ~doubtful
     masks = automatic, doubtful, marks.status == Status.CHECKED, marks.status == Status.EDITED
     for state, mask in zip(_STATES, masks, strict=True):
@@ -153,12 +159,13 @@ def draw_grid(
     (_label_stack if columns == 1 else _label_cells)(sheet, axes, frame, analysis, place)
     gain = f"is {cell_mv[0]:.3g} mV high" if same_gain else "has its own gain"
     return (
-        f"Each trace runs from {span_ms[0]:,.0f} to {span_ms[1]:,.0f} ms and {gain}. Hatched: a bad channel."
+        f"Each trace runs from {format_span(*span_ms)} and {gain}. Hatched: a bad channel."
     )
 
 
 def _label_stack(sheet: Sheet, axes: "Axes", frame: Box, analysis: Analysis, place: np.ndarray) -> None:
-    axes.set(yticks=[], xlabel="Time (ms)")
+    axes.set(yticks=[])
+    label_time_axis(axes)
     axes.spines[["left", "top", "right"]].set_visible(False)
     shown = np.flatnonzero(np.isfinite(place[:, 0]))
     height = frame.height / (place[shown, 0].max() + 1)
@@ -214,22 +221,43 @@ def draw_electrogram(
         axes.plot(model_ms, model_mv[channel], color=_MODEL_COLOUR, linewidth=0.7)
     for state, channels, lat_ms in _marks_by_state(analysis, np.arange(len(mv)) == channel, span_ms):
         axes.plot(lat_ms, signals.mv_at(channels, lat_ms), label=state, **_mark_style(state, 6))
-    axes.set(xlim=span_ms, xlabel="Time (ms)", ylabel="mV")
+    axes.set(xlim=span_ms, ylabel="mV" if signals.calibrated else "a.u.")
+    label_time_axis(axes)
     axes.spines[["top", "right"]].set_visible(False)
 
 
+def label_time_axis(axes: "Axes", remark: str = "") -> None:
+    """In ms, or as minutes and seconds once the times are long. Set the axis's limits first."""
+    from matplotlib.ticker import FixedLocator
+
+    first_ms, last_ms = axes.get_xlim()
+    if format_time(last_ms).endswith("ms"):
+        axes.set_xlabel(f"Time (ms){remark}")
+        return
+    unit_ms = 60_000 if last_ms - first_ms > 180_000 else 1
+    step_ms = unit_ms * round_step((last_ms - first_ms) / unit_ms, 6)
+    axes.xaxis.set_major_locator(FixedLocator((step_ms * np.arange(math.ceil(first_ms / step_ms), last_ms // step_ms + 1)).tolist()))
+    axes.xaxis.set_major_formatter(lambda time_ms, _: format_time(time_ms, among_ms=last_ms))
+    axes.set_xlabel(f"Time (min:s){remark}")
+
+
 def draw_timeline(sheet: Sheet, box: Box, analysis: Analysis, span_ms: Span) -> None:
-    """The ECG or the common signal, over one tick for each wave."""
-    signals, frame = analysis.signals, box.inset(12, 1, 2, 8)
-    axes, kept = sheet.axes(frame), signals.samples_between(*span_ms)
-    times_ms, mv = _envelope(signals.times_ms[kept], analysis.conditioned.reference_mv[kept])
+    """The ECG or the common signal, over one tick for each wave in the colour and height of its kind."""
+    frame = box.inset(12, 3, 2, 8)
+    axes = sheet.axes(frame)
+    times_ms, mv = _envelope(*analysis.reference_trace(*span_ms))
     axes.plot(times_ms, mv, color=INK, linewidth=0.5)
     low, high = np.fmin.reduce(mv, initial=0), np.fmax.reduce(mv, initial=1e-6)
-    middles_ms = analysis.marks.wave_spans_ms.mean(axis=1)
-    axes.vlines(middles_ms, 0, 0.14, transform=axes.get_xaxis_transform(), color=ACCENT, linewidth=0.7)
-    step_mv = round_step(high - low, 4)
+    middles_ms, rhythm, right = analysis.marks.wave_spans_ms.mean(axis=1), analysis.request().rhythm, frame.right
+    for kind in rhythm.counts:
+        colour, height = _KIND_TICKS[kind]
+        ticks_ms = middles_ms[rhythm.kind == kind]
+        axes.vlines(ticks_ms, 0, height, transform=axes.get_xaxis_transform(), color=colour, linewidth=0.8)
+        sheet.text(right, box.top - 0.3, f"| {kind}", SMALL, colour, ha="right")
+        right -= width_mm(f"| {kind}", SMALL) + 3
+    step_mv = round_step(high - low, 3)
     axes.set_yticks(step_mv * np.arange(math.ceil(low / step_mv), math.floor(high / step_mv) + 1))
-    axes.set(xlim=span_ms, ylim=(low - 0.28 * (high - low), high + 0.05 * (high - low)), ylabel="mV")
+    axes.set(xlim=span_ms, ylim=(low - 0.36 * (high - low), high + 0.05 * (high - low)), ylabel="mV")
     name = shortened(plain(analysis.conditioned.reference_name), frame.width / 2, SMALL)
-    axes.set_xlabel(f"Time (ms). Trace: {name}. Ticks: waves.")
+    label_time_axis(axes, f". Trace: {name}. Ticks: waves.")
     axes.spines[["top", "right"]].set_visible(False)

@@ -1,5 +1,6 @@
-"""The panel with the figures of the conduction maps and the histogram of speeds."""
+"""The summary panel: the rhythm, findings and audit, the figures of the maps, and the histogram of speeds."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +13,18 @@ from epviewer.gui import theme
 from epviewer.gui.commands import Command
 from epviewer.gui.views.plot import LEFT, RIGHT, Axis, Plot, Ruler, draw_path
 from epviewer.gui.views.rows import Column, RowsView
-from epviewer.gui.widgets import label, tip
+from epviewer.gui.widgets import label, set_role, tip
 from epviewer.gui.window import Window
 from epviewer.gui.worker import explained
 from epviewer.maps.conduction import conduction_of
-from epviewer.maps.kind import MapRequest
-from epviewer.maps.summary import Row, summarise
+from epviewer.maps.scope import Scope
+from epviewer.maps.selection import describe_scope
+from epviewer.maps.summary import Quantity, describe_rhythm
 from epviewer.maps.velocity import speeds_m_per_s
-from epviewer.progress import Progress
+from epviewer.progress import Progress, part
+from epviewer.report.contents import RECORDING_FACTS, summary_of
+from epviewer.study.analysis import Analysis
+from epviewer.study.auditing import AuditState, audit_state
 
 _TITLE = "Summary"
 _SETTLE_S = 0.1  # waits for a pause in editing or stepping
@@ -32,17 +37,24 @@ _COLUMNS = (
 )
 
 
-class Figures(NamedTuple):
-    rows: list[Row]
+class ScopeFigures(NamedTuple):
+    over: str
+    quantities: list[Quantity]
     speeds: np.ndarray
 
 
-def _figures(request: MapRequest, progress: Progress) -> Figures:
-    try:
-        speeds = np.empty(0) if request.signals.layout is None else speeds_m_per_s(conduction_of(request))
-    except NotAvailableError:
-        speeds = np.empty(0)
-    return Figures(summarise(request, progress), speeds)
+def _figures(analysis: Analysis, scope: Scope, progress: Progress) -> ScopeFigures:
+    request = analysis.request(scope=scope)
+
+    def speeds() -> np.ndarray:
+        try:
+            return np.empty(0) if request.signals.layout is None else speeds_m_per_s(conduction_of(request))
+        except NotAvailableError:
+            return np.empty(0)
+
+    quantities = [each for each in summary_of(analysis, progress, scope) if each.key not in RECORDING_FACTS]
+    known = speeds() if scope.is_single else request.remembered(("speeds", scope), speeds)
+    return ScopeFigures(describe_scope(request), quantities, known)
 
 
 class SpeedHistogram(Plot):
@@ -95,19 +107,26 @@ class Summary(QWidget):
     def __init__(self, window: Window) -> None:
         super().__init__()
         self._session = session = window.session
-        self.table = RowsView(_COLUMNS, "The whole recording, and the wave or time window that is shown")
+        self.table = RowsView(_COLUMNS, "All waves, or those of the chosen kind, beside the wave or time window that is shown")
         self.histogram = SpeedHistogram()
         self.badge = label("out of date", "badge")
         self.badge.setToolTip("The marks, the settings or the wave have changed since these were computed")
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(2)
+        self.rhythm, self.over = label("", "title", wrap=True), label("", "muted", wrap=True)
+        self.standing = label("", "muted", wrap=True)  # the findings and the audit
+        self._headings = self.rhythm, self.standing, self.over
+        for heading in self._headings:
+            heading.setContentsMargins(6, 0, 6, 0)
+            column.addWidget(heading)
         column.addWidget(self.table, 4)
         column.addWidget(self.histogram, 1)
         self.panel = window.add_panel("summary", _TITLE, self, beside=True)
         self.panel.add_control(self.badge)
         for signal in (self.panel.visibilityChanged, session.opened, session.analysed, session.shifted):
             signal.connect(self._refresh)
+        session.scope_changed.connect(self._refresh)
         window.commands["resume"].triggered.connect(self._refresh)
         session.restyled.connect(self.histogram.redraw)
 
@@ -125,10 +144,13 @@ class Summary(QWidget):
             self._say(f"No summary yet: {session.needs_all_marks()}.")
             return
 
-        def work(progress: Progress) -> list[Figures]:
-            whole, shown = analysis.request(), analysis.request(selection.wave, selection.window_ms)
-            figures = whole.remembered("summary", lambda: _figures(whole, progress))
-            return [figures] if shown.is_whole else [figures, _figures(shown, progress)]
+        whole = Scope(kind=selection.kind, region=selection.region)
+        shown = replace(whole, wave=selection.wave, window_ms=selection.window_ms)
+
+        def work(progress: Progress) -> tuple[list[ScopeFigures], AuditState]:
+            figures = [_figures(analysis, whole, part(progress, 0, 0.9))]
+            figures += [_figures(analysis, shown, part(progress, 0.9, 1))] if shown.is_single else []
+            return figures, audit_state(analysis)
 
         self.badge.setVisible(bool(self.table.rows))
         session.worker.run(
@@ -144,15 +166,25 @@ class Summary(QWidget):
     def _say(self, message: str) -> None:
         self._session.worker.drop(self)
         self.table.show_rows(())
-        self.table.hide()
+        for widget in (self.table, *self._headings):
+            widget.hide()
         self.histogram.show_speeds([], message)
         self.badge.hide()
 
-    def _show(self, figures: list[Figures]) -> None:
-        whole = figures[0].rows
-        shown = figures[1].rows if len(figures) > 1 else [None] * len(whole)
+    def _show(self, result: tuple[list[ScopeFigures], AuditState]) -> None:
+        figures, audit = result
+        whole, findings = figures[0].quantities, self._session.analysis.findings if self._session.analysis else ()
+        shown = figures[1].quantities if len(figures) > 1 else [None] * len(whole)
+        self.rhythm.setText(describe_rhythm(whole))
+        kinds = ", ".join(dict.fromkeys(finding.kind for finding in findings))
+        self.standing.setText(f"Findings: {kinds or 'none'}. Audit: {audit.status}.")
+        self.standing.setToolTip(tip("\n".join([*(finding.message for finding in findings), audit.sentence])))
+        set_role(self.standing, "warning" if findings else "muted")
+        columns = zip(("All", "Shown"), figures, strict=False)
+        self.over.setText(" ".join(f"{title}: {each.over.removeprefix('all ')}." for title, each in columns))
         self.table.show_rows(list(zip(whole, shown, strict=True)), self.table.row)
-        self.table.show()
+        for widget in (self.table, *self._headings):
+            widget.show()
         self.histogram.show_speeds([each.speeds for each in figures], "No speed is known.")
         self.badge.hide()
 
@@ -162,8 +194,8 @@ def install(window: Window) -> None:
     window.commands.add(
         Command(
             "summary",
-            "Conduction summary",
-            "Speed, block, voltage, potential types and waves in one table, with the histogram of speeds",
+            "Summary",
+            "Rhythm, cycle length, speed, block, voltage and rotors in one table, for all waves and the one shown",
             summary.panel.bring_up,
             "Analyse",
             40,
