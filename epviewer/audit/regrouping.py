@@ -103,7 +103,7 @@ class Layer:
         index = self._kept(indices_within(automatic, [(channels, starts_ms[near] - 1, ends_ms[near] + 1)]))
         context = together(added, automatic.where(index[np.append(near, False)[automatic.wave[index]]]))
         own = np.flatnonzero(np.isin(context.key, added.key[loose]))
-        wave = _placed(context, self._layout, self._settings, own)
+        wave = place_in_waves(context, self._layout, self._settings, own).wave[own]
         # A new wave is numbered after the last, so that no number changes under the auditor's hands.
         new = wave >= context.wave_count
         wave[new] += max(automatic.wave_count - context.wave_count, 0)
@@ -146,13 +146,3 @@ class Layer:
         wave[index] = chosen[choice]
         self.added = dataclasses.replace(self.added, wave=wave)
         self.settle(winning_keys=key)
-
-
-def _placed(context: Marks, layout: Layout | None, settings: WaveSettings, own: np.ndarray) -> np.ndarray:
-    placed = place_in_waves(context, layout, settings).wave
-    loose = context.wave == NO_WAVE
-    number = np.full(placed.max() + 1, NO_WAVE)
-    number[placed[~loose]] = context.wave[~loose]
-    new = np.unique(placed[loose & (number[placed] == NO_WAVE)])
-    number[new] = context.wave_count + np.arange(len(new))
-    return number[placed[own]]

@@ -78,9 +78,7 @@ def run(args: argparse.Namespace) -> None:
         print(f"The movie runs from {format_span(first_ms, last_ms)}.")
     else:
         with progress_bar("Exporting") as progress:
-            write_results(
-                args.out, analysis, provenance_of(args, study), args.maps or QUICK_MAPS, progress
-            )
+            write_results(args.out, analysis, provenance_of(args, study), args.maps or QUICK_MAPS, progress)
 
 
 def _film(args: argparse.Namespace, analysis: Analysis, progress: Progress) -> tuple[float, float]:

@@ -25,7 +25,9 @@ def add_scope_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_subset_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--kind", dest="wave_kind", choices=list(map(str, WaveKind)), help="only the waves of this kind")
+    parser.add_argument(
+        "--kind", dest="wave_kind", choices=list(map(str, WaveKind)), help="only the waves of this kind"
+    )
     parser.add_argument(
         "--region", metavar="NAME,...", type=lambda text: text.split(","), help="only these electrodes"
     )
@@ -33,7 +35,9 @@ def add_subset_arguments(parser: argparse.ArgumentParser) -> None:
 
 def scope_of(args: argparse.Namespace, analysis: Analysis) -> Scope:
     """From whichever of the flags of `add_scope_arguments` and `add_subset_arguments` the command has."""
-    wave, window, kind, names = (getattr(args, name, None) for name in ("wave", "window", "wave_kind", "region"))
+    wave, window, kind, names = (
+        getattr(args, name, None) for name in ("wave", "window", "wave_kind", "region")
+    )
     region = None if names is None else region_named(names, analysis.recording.channel_names)
     return Scope(None if wave is None else wave - 1, window and tuple(window), kind, region)
 

@@ -35,5 +35,6 @@ def run(args: argparse.Namespace) -> None:
     analysis = analysis_of(args.file, args)
     with progress_bar("Mapping") as progress:
         view, subject = view_of(
-analysis, args.kind, time_ms=args.time, progress=progress, scope=scope_of(args, analysis))
+            analysis, args.kind, time_ms=args.time, progress=progress, scope=scope_of(args, analysis)
+        )
     write_map(args.out, analysis, view, subject)

@@ -4,7 +4,13 @@ import argparse
 from pathlib import Path
 
 from epviewer.cli.analysing import add_analysis_arguments, analysed, study_of
-from epviewer.cli.exporting import add_identifiers_argument, add_subset_arguments, check_export, provenance_of, scope_of
+from epviewer.cli.exporting import (
+    add_identifiers_argument,
+    add_subset_arguments,
+    check_export,
+    provenance_of,
+    scope_of,
+)
 from epviewer.cli.terminal import progress_bar
 from epviewer.report.pdf import write_report
 

@@ -120,10 +120,14 @@ def _sizes(bipoles: _Bipoles, omnipolar: bool, signals: Signals, windows: Sample
 def _voltage_map(omnipolar: bool, request: MapRequest, progress: Progress) -> MapData:
     title = "Omnipolar voltage" if omnipolar else "Bipolar voltage"
     measure, selection = partial(_sizes, _Bipoles(request.signals), omnipolar), select(request)
-    voltage_mv, *each_mv = measure_round_marks(request, selection, reach_ms(request), title, measure, progress)
+    voltage_mv, *each_mv = measure_round_marks(
+        request, selection, reach_ms(request), title, measure, progress
+    )
     if np.isnan(voltage_mv).all():
         raise NotAvailableError(f"{title.lower()} needs good neighbours{' in two directions' * omnipolar}")
-    threshold_mv = request.settings.of(PotentialSettings).low_bipolar_mv if request.signals.calibrated else np.nan
+    threshold_mv = (
+        request.settings.of(PotentialSettings).low_bipolar_mv if request.signals.calibrated else np.nan
+    )
     data = draw_voltage(title, request, selection, voltage_mv, threshold_mv, measure)
     if not request.layout.is_grid:
         return data

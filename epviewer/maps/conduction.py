@@ -71,7 +71,7 @@ class Conduction:
         count = len(self.layout.edges)
         return ratio(
             np.bincount(edge[chosen & self.counted], minlength=count),
- np.bincount(edge[self.counted], minlength=count),
+            np.bincount(edge[self.counted], minlength=count),
         )
 
     def percent_by_electrode(self, chosen: np.ndarray) -> np.ndarray:
@@ -79,7 +79,9 @@ class Conduction:
 
     def percent_by(self, group: np.ndarray, count: int, chosen: np.ndarray) -> np.ndarray:
         """For each of `count` groups of marks, the percent of their conduction times that are chosen."""
-        part, whole = (mean_by(group, steps.sum(axis=1), count) for steps in (chosen & self.counted, self.counted))
+        part, whole = (
+            mean_by(group, steps.sum(axis=1), count) for steps in (chosen & self.counted, self.counted)
+        )
         return 100 * ratio(part, whole)
 
     def percent(self, chosen: np.ndarray) -> float:

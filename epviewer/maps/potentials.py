@@ -120,7 +120,9 @@ def _slope_noise(signals: Signals) -> tuple[float, np.ndarray]:
     """The smoothing for slopes, and each channel's noise after it."""
     middle_ms, smoothing_ms = (signals.start_ms + signals.end_ms) / 2, natural_smoothing_ms(signals)
     stretch = signals.between(middle_ms - _NOISE_STRETCH_MS / 2, middle_ms + _NOISE_STRETCH_MS / 2)
-    return smoothing_ms, noise_level(falling_slope(stretch.mv, signals.rate_hz, smoothing_ms), signals.rate_hz)
+    return smoothing_ms, noise_level(
+        falling_slope(stretch.mv, signals.rate_hz, smoothing_ms), signals.rate_hz
+    )
 
 
 def _deflections(fall: np.ndarray, floor: np.ndarray, share: float) -> tuple[np.ndarray, np.ndarray]:

@@ -98,7 +98,7 @@ def _read_t_waves(signals: Signals, channel: np.ndarray, lat_ms: np.ndarray, fre
 
 def _t_wave_lag_ms(mv: np.ndarray, place: np.ndarray, step_ms: float, free_ms: float) -> float:
     """How long after activation the array's signals change fastest again; NaN if no T wave stands out."""
-    lags_ms = _LAGS_MS[_LAGS_MS * (1 + _STEP_WIDTH) < free_ms]
+    lags_ms = _LAGS_MS[free_ms > _LAGS_MS * (1 + _STEP_WIDTH)]
     if len(lags_ms) < 3:
         return np.nan
     sums, rows = np.cumsum(mv, axis=1, dtype=float), np.arange(len(mv))[:, None]
@@ -182,7 +182,9 @@ def recovery_map(request: MapRequest, progress: Progress) -> MapData:
 def _artefact_warning(lat_ms: np.ndarray, ari_ms: np.ndarray, wave: np.ndarray) -> tuple[str, ...]:
     """Tissue that was activated in turn does not recover all at once; a spike on every channel does."""
     own = wave == wave[np.isfinite(ari_ms)][0]
-    spreads_ms = [percentile(np.abs(at - percentile(at, 50)), 50) for at in (lat_ms[own], (lat_ms + ari_ms)[own])]
+    spreads_ms = [
+        percentile(np.abs(at - percentile(at, 50)), 50) for at in (lat_ms[own], (lat_ms + ari_ms)[own])
+    ]
     together = spreads_ms[1] < _TOGETHER_MS and spreads_ms[0] > 4 * _TOGETHER_MS
     return ("Most electrodes recover at one instant: an artefact may lie in the T wave",) * together
 

@@ -33,7 +33,12 @@ Measure = Callable[[Signals, SampleWindows], np.ndarray]
 
 
 def measure_round_marks(
-    request: MapRequest, selection: SelectedMarks, reach_ms: float, name: str, measure: Measure, progress: Progress
+    request: MapRequest,
+    selection: SelectedMarks,
+    reach_ms: float,
+    name: str,
+    measure: Measure,
+    progress: Progress,
 ) -> np.ndarray:
     """Figures × selected marks. Over many waves they are kept under `name`, so an edit costs one stretch."""
     marks, parts = selection.marks, []
@@ -46,7 +51,9 @@ def measure_round_marks(
         step = part(progress, done / len(numbers), (done + 1) / len(numbers))
         compute = partial(_measure_stretch, request.signals, *inputs, reach_ms, measure, step)
         is_part = request.kind is not None or request.region is not None or request.stretch_ms is not None
-        parts.append(request.kept((name, number, is_part), inputs, compute) if request.is_whole else compute())
+        parts.append(
+            request.kept((name, number, is_part), inputs, compute) if request.is_whole else compute()
+        )
     return np.concatenate(parts, axis=1)[:, np.argsort(order)]
 
 
@@ -79,5 +86,7 @@ def _measure_stretch(
         from_mark_ms = (samples - place) * signals.step_ms
         inside = (from_mark_ms >= -reaches_ms[0, some, None]) & (from_mark_ms <= reaches_ms[1, some, None])
         inside |= np.abs(samples - place) <= 1
-        parts.append(measure(signals, SampleWindows(channel[some], samples.clip(0, signals.mv.shape[1] - 1), inside)))
+        parts.append(
+            measure(signals, SampleWindows(channel[some], samples.clip(0, signals.mv.shape[1] - 1), inside))
+        )
     return np.concatenate(parts, axis=1)

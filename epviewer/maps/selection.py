@@ -110,7 +110,9 @@ def host_waves(request: MapRequest, marks: Marks) -> np.ndarray:
             waves = np.flatnonzero(np.isfinite(start_ms) & (request.wave_tissues == label))
             waves, own = waves[np.argsort(start_ms[waves], kind="stable")], stray[tissue == label]
             if len(waves):
-                host[own] = waves[np.maximum(np.searchsorted(start_ms[waves], marks.lat_ms[own], "right") - 1, 0)]
+                host[own] = waves[
+                    np.maximum(np.searchsorted(start_ms[waves], marks.lat_ms[own], "right") - 1, 0)
+                ]
     return host
 
 

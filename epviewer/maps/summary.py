@@ -36,7 +36,11 @@ class Quantity(NamedTuple):
         """The value as a table shows it."""
         if not np.isfinite(self.value):
             return "–"
-        return voltage_text(self.value) if self.unit == "mV" else f"{self.value:,.{_DECIMALS.get(self.unit, 0)}f}"
+        return (
+            voltage_text(self.value)
+            if self.unit == "mV"
+            else f"{self.value:,.{_DECIMALS.get(self.unit, 0)}f}"
+        )
 
 
 # What a clinician asks first comes first.

@@ -32,17 +32,23 @@ def velocities(conduction: Conduction) -> np.ndarray:
     return gradient / np.where(believable, tilt * ms_per_mm, np.nan)[:, None]
 
 
-def _pooled(conduction: Conduction, gradient: np.ndarray, misfit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _pooled(
+    conduction: Conduction, gradient: np.ndarray, misfit: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Where neighbours lie under a sample apart, average each plane with its neighbours'.
 
     The misfit is then the error of the marks and no bend of the front, so it must not lower the speed.
     """
     marks, partners = conduction.selection.marks, conduction.partners
-    is_fine = (conduction.rule.usual_ms_per_mm * conduction.layout.pitch_mm < conduction.sample_ms)[marks.channel]
+    is_fine = (conduction.rule.usual_ms_per_mm * conduction.layout.pitch_mm < conduction.sample_ms)[
+        marks.channel
+    ]
     if not is_fine.any():
         return gradient, misfit
     usable = (partners >= 0) & ~conduction.blocked & (marks.wave[partners] == marks.wave[:, None])
-    planes = np.concatenate([gradient[:, None], np.where(usable[..., None], gradient[partners], np.nan)], axis=1)
+    planes = np.concatenate(
+        [gradient[:, None], np.where(usable[..., None], gradient[partners], np.nan)], axis=1
+    )
     count = np.isfinite(planes[..., 0]).sum(axis=1)
     mean = ratio(np.nansum(planes, axis=1), count[:, None])
     steepness = ratio(np.nansum(np.linalg.norm(planes, axis=2), axis=1), count)
@@ -87,7 +93,9 @@ def velocity_map(request: MapRequest, progress: Progress) -> MapData:
         lines=lines_of(conduction)[:1],
         arrows=arrows_of(conduction, directions),
         histogram=True,
-        caption=f"Median {median:.3f} m/s{limit}" if known else "No electrode has enough neighbours for a speed",
+        caption=f"Median {median:.3f} m/s{limit}"
+        if known
+        else "No electrode has enough neighbours for a speed",
         columns={f"direction_{axis}": column for axis, column in zip("xyz", directions.T, strict=False)},
     )
 

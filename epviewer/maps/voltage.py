@@ -61,9 +61,14 @@ def draw_voltage(
     measure: Measure = _unipolar_size,
 ) -> MapData:
     """The map of these voltages, one for each selected mark. A NaN threshold outlines no area."""
-    values, calibrated = voltage_by_electrode(request, selection, voltage_mv, measure), request.signals.calibrated
+    values, calibrated = (
+        voltage_by_electrode(request, selection, voltage_mv, measure),
+        request.signals.calibrated,
+    )
     low, has_limit = values < threshold_mv, bool(np.isfinite(threshold_mv))
-    caption = f"Median {voltage_text(percentile(voltage_mv, 50))} {'mV' if calibrated else '(not calibrated)'}"
+    caption = (
+        f"Median {voltage_text(percentile(voltage_mv, 50))} {'mV' if calibrated else '(not calibrated)'}"
+    )
     if has_limit:
         caption += f"; {low_percent(values, threshold_mv):.1f}% of electrodes under {threshold_mv:g} mV"
     is_low = np.where(np.isfinite(voltage_mv) & has_limit, voltage_mv < threshold_mv, np.nan)
@@ -93,7 +98,9 @@ def voltage_text(mv: float) -> str:
 
 def voltage_map(request: MapRequest, progress: Progress) -> MapData:
     potentials = potentials_of(request, progress)
-    return draw_voltage("Voltage", request, potentials.selection, potentials.voltage_mv, low_voltage_mv(request))
+    return draw_voltage(
+        "Voltage", request, potentials.selection, potentials.voltage_mv, low_voltage_mv(request)
+    )
 
 
 VOLTAGE = MapKind(

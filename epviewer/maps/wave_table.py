@@ -56,7 +56,12 @@ def _measure(request: MapRequest, progress: Progress) -> WaveTable:
             figures |= _conduction_figures(request, part(progress, 0.6, 1))
     except NotAvailableError:
         pass  # without marks or neighbours, the remaining figures are unknown
-    known = {"start_ms": spans_ms[:, 0], "stop_ms": spans_ms[:, 1], "kind": rhythm.kind, "tissue": rhythm.tissue}
+    known = {
+        "start_ms": spans_ms[:, 0],
+        "stop_ms": spans_ms[:, 1],
+        "kind": rhythm.kind,
+        "tissue": rhythm.tissue,
+    }
     unknown = dict.fromkeys(list(WaveTable.__annotations__)[1:], np.full(len(spans_ms), np.nan))
     return WaveTable(wave, **{name: column[wave] for name, column in (unknown | figures | known).items()})
 
@@ -73,7 +78,9 @@ def _signal_figures(request: MapRequest, progress: Progress) -> dict[str, np.nda
         "recovery_ms": median_by(wave, intervals_ms(request, selection.index, part(progress, 0, 0.4)), count),
     }
     if signals.calibrated:
-        figures["amplitude_mv"] = median_by(wave, potentials_of(request, part(progress, 0.4, 1)).voltage_mv, count)
+        figures["amplitude_mv"] = median_by(
+            wave, potentials_of(request, part(progress, 0.4, 1)).voltage_mv, count
+        )
     return figures
 
 

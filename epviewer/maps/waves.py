@@ -9,8 +9,8 @@ from epviewer.lat.marks import NO_WAVE
 from epviewer.maps.block import lines_of
 from epviewer.maps.conduction import conduction_of
 from epviewer.maps.data import MapData, Points
-from epviewer.maps.origins import RECURRING, Fronts, Origin, find_fronts
 from epviewer.maps.kind import MapKind, MapRequest
+from epviewer.maps.origins import RECURRING, Fronts, Origin, find_fronts
 from epviewer.progress import Progress
 
 _MOST_CLASSES = 8
@@ -31,7 +31,9 @@ def _membership(request: MapRequest, fronts: Fronts) -> tuple[np.ndarray, np.nda
     selection = fronts.conduction.selection
     in_wave = selection.marks.wave != NO_WAVE
     marks, channels, front_of = selection.marks.where(in_wave), selection.channels, fronts.front[in_wave]
-    meanwhile = request.marks.index_between(selection.marks.lat_ms.min(), selection.marks.lat_ms.max(), channels)
+    meanwhile = request.marks.index_between(
+        selection.marks.lat_ms.min(), selection.marks.lat_ms.max(), channels
+    )
     wave = np.where((meanwhile >= 0) & request.signals.good, request.marks.wave[meanwhile], NO_WAVE)
     wave[marks.channel] = marks.wave
     front = np.full(channels, -1)
@@ -65,8 +67,7 @@ def waves_map(request: MapRequest, progress: Progress) -> MapData:
     events = {"entries": entries, "breakthroughs": breakthroughs, "collisions": fronts.collides.max(axis=1)}
     columns = {name: np.rint(selection.mean(chosen) * selection.counts) for name, chosen in events.items()}
     caption = (
-        f"Entries {entries.sum()}, breakthroughs {breakthroughs.sum()}, "
-        f"collisions {fronts.collision_count}"
+        f"Entries {entries.sum()}, breakthroughs {breakthroughs.sum()}, collisions {fronts.collision_count}"
     )
     if conduction.selection.is_single:
         wave, front = _membership(request, fronts)

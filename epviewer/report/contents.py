@@ -59,14 +59,19 @@ def whole_maps(
     analysis: Analysis, names: Sequence[str], progress: Progress, scope: Scope = Scope()
 ) -> dict[str, MapData | str]:
     steps = [part(progress, done / len(names), (done + 1) / len(names)) for done in range(len(names))]
-    return {name: attempt(analysis.map, name, None, None, step, scope) for name, step in zip(names, steps, strict=True)}
+    return {
+        name: attempt(analysis.map, name, None, None, step, scope)
+        for name, step in zip(names, steps, strict=True)
+    }
 
 
 def phase_or_reason(analysis: Analysis, progress: Progress = no_progress) -> PhaseAnalysis | str:
     return attempt(phase_of, analysis.request(), progress)
 
 
-def summary_of(analysis: Analysis, progress: Progress = no_progress, scope: Scope = Scope()) -> list[Quantity]:
+def summary_of(
+    analysis: Analysis, progress: Progress = no_progress, scope: Scope = Scope()
+) -> list[Quantity]:
     """The same quantities for every recording and scope, the HEADLINES first; NaN where one cannot be had."""
     request = analysis.request(scope=scope)
     if scope.is_single:

@@ -9,7 +9,19 @@ from epviewer.maps.scope import Span
 from epviewer.maps.selection import describe_scope
 from epviewer.report import trace_figures
 from epviewer.report.map_figure import MapDrawing, MapView, caption_of, draw_key, height_for
-from epviewer.report.sheet import BODY, CREATOR, HEADING, MUTED, SMALL, Box, Sheet, capitalised, drawing, line_mm, wrapped
+from epviewer.report.sheet import (
+    BODY,
+    CREATOR,
+    HEADING,
+    MUTED,
+    SMALL,
+    Box,
+    Sheet,
+    capitalised,
+    drawing,
+    line_mm,
+    wrapped,
+)
 from epviewer.study.analysis import Analysis
 from epviewer.times import format_time
 

@@ -75,7 +75,10 @@ def write_map(path: Path, analysis: Analysis, view: MapView, subject: str) -> No
 
 def _write_table(path: Path, analysis: Analysis, view: MapView) -> None:
     data, values = view.data, view.values
-    x_mm, y_mm, z_mm, *_ = (*file_positions_mm(analysis, data.layout).round(6).T, np.full(len(values), np.nan))
+    x_mm, y_mm, z_mm, *_ = (
+        *file_positions_mm(analysis, data.layout).round(6).T,
+        np.full(len(values), np.nan),
+    )
     columns: dict[str, Any] = {"x_mm": x_mm, "y_mm": y_mm, "value": values, "z_mm": z_mm, **view.columns}
     if data.classes:
         named = dict(enumerate(data.classes))
@@ -97,7 +100,9 @@ def identifier(name: str) -> str:
     return re.sub(r"[^a-z0-9]+", "_", name.lower().replace("%", "percent").replace("/", " per ")).strip("_")
 
 
-def write_mesh(path: Path, layout: Layout, positions_mm: np.ndarray, values: Mapping[str, np.ndarray]) -> None:
+def write_mesh(
+    path: Path, layout: Layout, positions_mm: np.ndarray, values: Mapping[str, np.ndarray]
+) -> None:
     """Triangles with values at their corners, for ParaView. A flat array lies at z = 0."""
     import meshio
 

@@ -89,7 +89,11 @@ class _Contents:
 
 
 def write_report(
-    path: Path, analysis: Analysis, provenance: Provenance, progress: Progress = no_progress, scope: Scope = Scope()
+    path: Path,
+    analysis: Analysis,
+    provenance: Provenance,
+    progress: Progress = no_progress,
+    scope: Scope = Scope(),
 ) -> None:
     """Write the report. Its figures and maps are over `scope`, which may name a kind of wave and a region."""
     from matplotlib.backends.backend_pdf import PdfPages
@@ -118,7 +122,9 @@ def _gather(analysis: Analysis, provenance: Provenance, scope: Scope, progress: 
     summary = summary_of(analysis, part(progress, 0, 0.15), scope)
     phase = phase_or_reason(analysis)
     unsuited = map_kind("cmm").unsuited(analysis.signals)
-    maps: dict[str, MapData | str] = {"cmm": unsuited} if unsuited else whole_maps(analysis, ["cmm"], part(progress, 0.15, 0.9), scope)
+    maps: dict[str, MapData | str] = (
+        {"cmm": unsuited} if unsuited else whole_maps(analysis, ["cmm"], part(progress, 0.15, 0.9), scope)
+    )
     if isinstance(why := maps["cmm"], str):
         quick = whole_maps(analysis, ["eikonal"], no_progress, scope)["eikonal"]
         maps = {"eikonal": quick if isinstance(quick, str) else with_remark(quick, why)}
@@ -221,7 +227,9 @@ def _draw_facts(page: ReportPage, contents: _Contents) -> None:
 def _draw_summary(page: ReportPage, contents: _Contents) -> None:
     page.section("Summary", f"{capitalised(contents.over)}. A dash: this recording has no such figure")
     signals = contents.analysis.signals
-    trace_figures.draw_timeline(page, page.take(23, gap=2), contents.analysis, (signals.start_ms, signals.end_ms))
+    trace_figures.draw_timeline(
+        page, page.take(23, gap=2), contents.analysis, (signals.start_ms, signals.end_ms)
+    )
     rows = [row for row in contents.summary if row.key not in (*HEADLINES, *_SAID_IN_WORDS)]
     count = -(-len(rows) // 3)
     for number, column in enumerate(page.take(count * 4.1, gap=4).cells(1, 3, gap=5)):

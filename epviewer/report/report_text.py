@@ -50,7 +50,10 @@ def recording_facts(analysis: Analysis, provenance: Provenance) -> Facts:
         ("Patient", (details or "The file names none") if provenance.identifiers else ""),
         ("Data", "Simulated" if recording.simulated else "Not marked as simulated"),
         ("Electrodes", _array(recording.layout, recording.channels)),
-        ("Signals", ("Bipolar" if signals.bipolar else "Unipolar") + ", not calibrated" * (not signals.calibrated)),
+        (
+            "Signals",
+            ("Bipolar" if signals.bipolar else "Unipolar") + ", not calibrated" * (not signals.calibrated),
+        ),
         (
             "Length",
             f"{format_time(recording.end_ms - recording.start_ms)} at {recording.rate_hz:g} Hz{start}",
@@ -118,7 +121,10 @@ def reproduction_facts(analysis: Analysis, provenance: Provenance) -> Facts:
     changed = differences(Settings(), analysis.settings)
     for section, values in changed.items():
         facts.append((section, ", ".join(f"{name}={_as_text(value)}" for name, value in values.items())))
-    return [*facts, ("Settings", "All others are at their defaults" if changed else "All are at their defaults")]
+    return [
+        *facts,
+        ("Settings", "All others are at their defaults" if changed else "All are at their defaults"),
+    ]
 
 
 def _as_text(value: object) -> str:

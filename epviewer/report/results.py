@@ -95,7 +95,9 @@ def _results(
         },
         "lat_by_wave_ms": lat_by_wave(analysis),
         "summary": {row.key: float(row.value) for row in summary_of(analysis, part(progress, 0.75, 1))},
-        "maps": {identifier(name): _map(analysis, data) for name, data in maps.items() if not isinstance(data, str)},
+        "maps": {
+            identifier(name): _map(analysis, data) for name, data in maps.items() if not isinstance(data, str)
+        },
     }
     if isinstance(phase, str):
         return results | {"not_available": missing | {"singularities": phase}}
@@ -150,9 +152,15 @@ def _recording(analysis: Analysis, provenance: Provenance) -> Tree:
         "simulated": recording.simulated,
     }
     if recording.aux_mv:
-        tree["aux"] = {"names": list(recording.aux_mv), "mv": np.array([lead[:] for lead in recording.aux_mv.values()])}
+        tree["aux"] = {
+            "names": list(recording.aux_mv),
+            "mv": np.array([lead[:] for lead in recording.aux_mv.values()]),
+        }
     if layout is not None:
-        tree |= {"positions_mm": layout.as_given.positions_mm, "triangles": layout.mesh + 1.0}  # MATLAB counts from 1
+        tree |= {
+            "positions_mm": layout.as_given.positions_mm,
+            "triangles": layout.mesh + 1.0,
+        }  # MATLAB counts from 1
         tree |= {} if layout.grid_index is None else {"grid_index": layout.grid_index + 1.0}
     if provenance.identifiers:
         tree["identifiers"] = [f"{name}: {text}" for name, text in recording.identifiers.items()]

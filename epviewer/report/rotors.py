@@ -83,7 +83,9 @@ def _draw_table(page: ReportPage, phase: PhaseAnalysis, rotors: list[Track]) -> 
     page.take(3)
 
 
-def _draw_evidence(page: ReportPage, box: Box, analysis: Analysis, phase: PhaseAnalysis, rotor: Track) -> None:
+def _draw_evidence(
+    page: ReportPage, box: Box, analysis: Analysis, phase: PhaseAnalysis, rotor: Track
+) -> None:
     ring, layout = ring_of(phase, rotor), phase.layout
     if ring.start_ms < analysis.signals.start_ms:  # phase is not known everywhere in the first cycle
         later = ring_of(

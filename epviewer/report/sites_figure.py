@@ -32,7 +32,11 @@ from epviewer.report.sheet import (
 from epviewer.study.analysis import Analysis, map_kind
 
 _QUANTITIES = ("cycle_length_ms", "median_speed_m_per_s", "block_percent", "low_voltage_area_percent")
-_MAPS: dict[str, tuple[str, Scale]] = {"velocity": ("m/s", "tissue"), "block": ("%", "amount"), "voltage": ("mV", "tissue")}
+_MAPS: dict[str, tuple[str, Scale]] = {
+    "velocity": ("m/s", "tissue"),
+    "block": ("%", "amount"),
+    "voltage": ("mV", "tissue"),
+}
 _WIDTH_MM, _MARGIN_MM, _NAMES_MM = 210.0, 5.0, 24.0
 _SITE_MM, _TALLEST_MAP_MM = 6.0, 42.0
 _MOST_MAPPED, _MOST_SITES = 12, 60
@@ -53,7 +57,9 @@ class SiteFigures:
         return np.nan if (value := self.summary.get(key)) is None else value
 
 
-def site_maps(analysis: Analysis, progress: Progress = no_progress) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+def site_maps(
+    analysis: Analysis, progress: Progress = no_progress
+) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """The maps of `SiteFigures`. One in other units, as of uncalibrated signals, has no place on its scale."""
     return {
         name: (data.layout.positions_mm, data.values)
@@ -68,19 +74,28 @@ def save_sites(path: Path, recordings: Sequence[SiteFigures]) -> None:
     for each in recordings:
         sites.setdefault(each.site or each.name, []).append(each)
     if not 0 < len(sites) <= _MOST_SITES:
-        raise NotAvailableError(f"the figure compares 1 to {_MOST_SITES} sites, not {len(sites)}; give each recording its site")
+        raise NotAvailableError(
+            f"the figure compares 1 to {_MOST_SITES} sites, not {len(sites)}; give each recording its site"
+        )
     sites = dict(sorted(sites.items()))
     mapped, note = _recordings_to_map(sites)
     views = _views(mapped)
     inner = _WIDTH_MM - 2 * _MARGIN_MM - _NAMES_MM
     heights = [
-        min(max(height_for(view, inner / len(_MAPS)) for view in row.values()), _TALLEST_MAP_MM) + 2 for row in views
+        min(max(height_for(view, inner / len(_MAPS)) for view in row.values()), _TALLEST_MAP_MM) + 2
+        for row in views
     ]
     plots_mm = _SITE_MM * len(sites) + 16
     with drawing():
         sheet = Sheet(_WIDTH_MM, 13 + plots_mm + 8 * bool(mapped) + sum(heights) + 8)
         sheet.text(_MARGIN_MM, 3, "Sites compared", HEADING, weight="bold")
-        sheet.text(_MARGIN_MM, 7.5, f"Over all waves. Dots: recordings. Bars: medians. Lines: one patient. {note}", SMALL, MUTED)
+        sheet.text(
+            _MARGIN_MM,
+            7.5,
+            f"Over all waves. Dots: recordings. Bars: medians. Lines: one patient. {note}",
+            SMALL,
+            MUTED,
+        )
         _draw_quantities(sheet, Box(_MARGIN_MM + _NAMES_MM, 13, inner, plots_mm), sites)
         _draw_maps(sheet, Box(_MARGIN_MM + _NAMES_MM, 13 + plots_mm, inner, 0), mapped, views, heights)
         simulated = "Includes simulated data · " * any(each.simulated for each in recordings)
@@ -95,13 +110,17 @@ def _recordings_to_map(sites: Mapping[str, list[SiteFigures]]) -> tuple[list[Sit
         return [each for group in groups for each in group], ""
     ranked = [sorted(group, key=lambda each: np.nan_to_num(each.value("block_percent"))) for group in groups]
     first = f", for the first {_MOST_MAPPED} sites" * (len(groups) > _MOST_MAPPED)
-    return [group[len(group) // 2] for group in ranked[:_MOST_MAPPED]], f"Maps: each site's median recording by block{first}."
+    return [
+        group[len(group) // 2] for group in ranked[:_MOST_MAPPED]
+    ], f"Maps: each site's median recording by block{first}."
 
 
 def _views(mapped: Sequence[SiteFigures]) -> list[dict[str, MapView]]:
     views: list[dict[str, MapView]] = [{} for _ in mapped]
     for name, (unit, scale) in _MAPS.items():
-        having = [(row, *each.maps[name]) for row, each in zip(views, mapped, strict=True) if name in each.maps]
+        having = [
+            (row, *each.maps[name]) for row, each in zip(views, mapped, strict=True) if name in each.maps
+        ]
         highest = percentile(np.concatenate([[], *(np.array(values, float) for _, _, values in having)]), 98)
         limits = 0.0, float(np.fmax(highest, 50.0 if name == "block" else 1e-6))
         for row, positions_mm, values in having:
@@ -118,7 +137,9 @@ def _draw_quantities(sheet: Sheet, box: Box, sites: Mapping[str, list[SiteFigure
         by_patient: dict[str, list[tuple[float, int]]] = {}
         for row, group in enumerate(sites.values()):
             values = np.array([each.value(key) for each in group])
-            axes.plot(values, np.full(len(values), row), "o", color=ACCENT, ms=3, alpha=0.7, mew=0, clip_on=False)
+            axes.plot(
+                values, np.full(len(values), row), "o", color=ACCENT, ms=3, alpha=0.7, mew=0, clip_on=False
+            )
             axes.plot([percentile(values, 50)] * 2, [row - 0.3, row + 0.3], color=INK, linewidth=1)
             for each in group:
                 by_patient.setdefault(each.patient, []).append((each.value(key), row))
@@ -133,15 +154,23 @@ def _draw_quantities(sheet: Sheet, box: Box, sites: Mapping[str, list[SiteFigure
 
 
 def _draw_maps(
-    sheet: Sheet, box: Box, mapped: Sequence[SiteFigures], views: list[dict[str, MapView]], heights: list[float]
+    sheet: Sheet,
+    box: Box,
+    mapped: Sequence[SiteFigures],
+    views: list[dict[str, MapView]],
+    heights: list[float],
 ) -> None:
     for name, cell in zip(_MAPS if mapped else (), box.cells(1, len(_MAPS)), strict=False):
         sheet.text(cell.left, cell.top, map_kind(name).title, BODY, weight="bold")
     top = box.top + 6
     for each, row, height in zip(mapped, views, heights, strict=True):
         sheet.text(_MARGIN_MM, top + 2, each.site or each.name, BODY, weight="bold", room=_NAMES_MM - 1)
-        sheet.text(_MARGIN_MM, top + 6, each.patient or each.name * bool(each.site), SMALL, MUTED, room=_NAMES_MM - 1)
-        for name, cell in zip(_MAPS, box._replace(top=top, height=height - 2).cells(1, len(_MAPS)), strict=True):
+        sheet.text(
+            _MARGIN_MM, top + 6, each.patient or each.name * bool(each.site), SMALL, MUTED, room=_NAMES_MM - 1
+        )
+        for name, cell in zip(
+            _MAPS, box._replace(top=top, height=height - 2).cells(1, len(_MAPS)), strict=True
+        ):
             if name in row and not row[name].obstacle:
                 MapDrawing(sheet, cell, row[name])
         top += height

@@ -158,9 +158,7 @@ def draw_grid(
     axes.set(xlim=(start_ms, start_ms + columns * length_ms), ylim=(rows, 0))
     (_label_stack if columns == 1 else _label_cells)(sheet, axes, frame, analysis, place)
     gain = f"is {cell_mv[0]:.3g} mV high" if same_gain else "has its own gain"
-    return (
-        f"Each trace runs from {format_span(*span_ms)} and {gain}. Hatched: a bad channel."
-    )
+    return f"Each trace runs from {format_span(*span_ms)} and {gain}. Hatched: a bad channel."
 
 
 def _label_stack(sheet: Sheet, axes: "Axes", frame: Box, analysis: Analysis, place: np.ndarray) -> None:
@@ -236,7 +234,9 @@ def label_time_axis(axes: "Axes", remark: str = "") -> None:
         return
     unit_ms = 60_000 if last_ms - first_ms > 180_000 else 1
     step_ms = unit_ms * round_step((last_ms - first_ms) / unit_ms, 6)
-    axes.xaxis.set_major_locator(FixedLocator((step_ms * np.arange(math.ceil(first_ms / step_ms), last_ms // step_ms + 1)).tolist()))
+    axes.xaxis.set_major_locator(
+        FixedLocator((step_ms * np.arange(math.ceil(first_ms / step_ms), last_ms // step_ms + 1)).tolist())
+    )
     axes.xaxis.set_major_formatter(lambda time_ms, _: format_time(time_ms, among_ms=last_ms))
     axes.set_xlabel(f"Time (min:s){remark}")
 
@@ -248,7 +248,11 @@ def draw_timeline(sheet: Sheet, box: Box, analysis: Analysis, span_ms: Span) -> 
     times_ms, mv = _envelope(*analysis.reference_trace(*span_ms))
     axes.plot(times_ms, mv, color=INK, linewidth=0.5)
     low, high = np.fmin.reduce(mv, initial=0), np.fmax.reduce(mv, initial=1e-6)
-    middles_ms, rhythm, right = analysis.marks.wave_spans_ms.mean(axis=1), analysis.request().rhythm, frame.right
+    middles_ms, rhythm, right = (
+        analysis.marks.wave_spans_ms.mean(axis=1),
+        analysis.request().rhythm,
+        frame.right,
+    )
     for kind in rhythm.counts:
         colour, height = _KIND_TICKS[kind]
         ticks_ms = middles_ms[rhythm.kind == kind]

@@ -25,7 +25,16 @@ def rows(analysis: Analysis) -> Iterator[tuple[object, ...]]:
         for index, (channel, wave, lat_ms, confidence, status) in enumerate(some, first):
             source = "auto" if status == Status.AUTOMATIC else "manual"
             comment = analysis.edits.comment(marks, index, names) if analysis.edits else ""
-            yield names[channel], wave, lat_ms, confidence, source, *places[channel], statuses[status], comment
+            yield (
+                names[channel],
+                wave,
+                lat_ms,
+                confidence,
+                source,
+                *places[channel],
+                statuses[status],
+                comment,
+            )
 
 
 def rows_with_recovery(analysis: Analysis, progress: Progress = no_progress) -> Iterator[tuple[object, ...]]:

@@ -13,12 +13,21 @@ from epviewer.study.analysis import Analysis
 COLUMNS = tuple(field.name for field in dataclasses.fields(WaveTable))
 
 
-def columns(analysis: Analysis, progress: Progress = no_progress, scope: Scope = Scope()) -> dict[str, np.ndarray]:
+def columns(
+    analysis: Analysis, progress: Progress = no_progress, scope: Scope = Scope()
+) -> dict[str, np.ndarray]:
     """Copies of the columns by name, with waves and tissues counted from 1."""
     table = wave_table(analysis.request(scope=scope), progress)
-    return {name: getattr(table, name).copy() for name in COLUMNS} | {"wave": table.wave + 1, "tissue": table.tissue + 1}
+    return {name: getattr(table, name).copy() for name in COLUMNS} | {
+        "wave": table.wave + 1,
+        "tissue": table.tissue + 1,
+    }
 
 
-def rows(analysis: Analysis, progress: Progress = no_progress, scope: Scope = Scope()) -> Iterator[tuple[object, ...]]:
+def rows(
+    analysis: Analysis, progress: Progress = no_progress, scope: Scope = Scope()
+) -> Iterator[tuple[object, ...]]:
     each = columns(analysis, progress, scope).values()
-    return zip(*((column.round(4) if column.dtype.kind == "f" else column).tolist() for column in each), strict=True)
+    return zip(
+        *((column.round(4) if column.dtype.kind == "f" else column).tolist() for column in each), strict=True
+    )

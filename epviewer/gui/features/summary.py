@@ -107,7 +107,9 @@ class Summary(QWidget):
     def __init__(self, window: Window) -> None:
         super().__init__()
         self._session = session = window.session
-        self.table = RowsView(_COLUMNS, "All waves, or those of the chosen kind, beside the wave or time window that is shown")
+        self.table = RowsView(
+            _COLUMNS, "All waves, or those of the chosen kind, beside the wave or time window that is shown"
+        )
         self.histogram = SpeedHistogram()
         self.badge = label("out of date", "badge")
         self.badge.setToolTip("The marks, the settings or the wave have changed since these were computed")
@@ -173,7 +175,10 @@ class Summary(QWidget):
 
     def _show(self, result: tuple[list[ScopeFigures], AuditState]) -> None:
         figures, audit = result
-        whole, findings = figures[0].quantities, self._session.analysis.findings if self._session.analysis else ()
+        whole, findings = (
+            figures[0].quantities,
+            self._session.analysis.findings if self._session.analysis else (),
+        )
         shown = figures[1].quantities if len(figures) > 1 else [None] * len(whole)
         self.rhythm.setText(describe_rhythm(whole))
         kinds = ", ".join(dict.fromkeys(finding.kind for finding in findings))
