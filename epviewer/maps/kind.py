@@ -89,7 +89,7 @@ class MapRequest:
         return self.memory[key]
 
     def kept(self, key: Hashable, inputs: tuple[np.ndarray, ...], compute: Callable[[], T]) -> T:
-        """A slow result that outlives edits, for as long as these arrays, which it comes from, are the same."""
+        """A slow result that outlives edits, for as long as the arrays that it comes from are the same."""
         memory, digest = (self.unedited or self).memory, hash(tuple(array.tobytes() for array in inputs))
         entry = memory.get(key)
         if entry is None or entry[0] != digest:

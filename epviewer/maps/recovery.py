@@ -85,10 +85,10 @@ def _read_t_waves(signals: Signals, channel: np.ndarray, lat_ms: np.ndarray, fre
     # Recovery follows activation only in part, so the search lies half way between the two.
     first_ms = np.maximum((lat_ms + middle_ms) / 2 + _SEARCH[0] * lag_ms, lat_ms + lag_ms / 2)
     last_ms = np.minimum((lat_ms + middle_ms) / 2 + _SEARCH[1] * lag_ms, middle_ms + free_ms)
-    if (beats_ms := signals.ventricular_ms) is not None:
-        # What is left of a ventricular beat would pass for an atrium's T wave.
-        if ((beats_ms > np.median(first_ms) - _QRS_MS) & (beats_ms < np.median(last_ms) + _QRS_MS)).any():
-            return unknown
+    # What is left of a ventricular beat would pass for an atrium's T wave.
+    beats_ms = np.empty(0) if signals.ventricular_ms is None else signals.ventricular_ms
+    if ((beats_ms > np.median(first_ms) - _QRS_MS) & (beats_ms < np.median(last_ms) + _QRS_MS)).any():
+        return unknown
     times_ms = _steepest_upstrokes(mv, signals, first_ms, last_ms, lag_ms)
     if signals.gaps is not None:
         searched = (signals.times_ms >= first_ms[:, None]) & (signals.times_ms <= last_ms[:, None])

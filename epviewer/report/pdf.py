@@ -10,6 +10,7 @@ import numpy as np
 from epviewer.files import written_whole
 from epviewer.lat.estimator import needs_positions
 from epviewer.maps.data import MapData, Points
+from epviewer.maps.recovery import RECOVERY
 from epviewer.maps.scope import Scope
 from epviewer.maps.selection import describe_scope
 from epviewer.maps.summary import Quantity, describe_rhythm
@@ -54,7 +55,7 @@ _TITLE = "Activation mapping report"
 _PURPOSE = "For research and teaching only. Not a medical device."
 _SAID_IN_WORDS = (*RECORDING_FACTS, "doubtful_marks", "checked_marks", "edited_marks")
 _MAPS = ("velocity", "block", "voltage", "singularity-density")
-_SPARE_MAPS = ("recovery", "cycle-length", "fractionation")
+_SPARE_MAPS = ("cycle-length", "fractionation")
 _MOST_TRACES = 256  # that can be read beside a map
 _GLOSSARY_MM = 62.0
 _WIDE = 1.4  # a map's width over its height
@@ -129,6 +130,8 @@ def _gather(analysis: Analysis, provenance: Provenance, scope: Scope, progress: 
         quick = whole_maps(analysis, ["eikonal"], no_progress, scope)["eikonal"]
         maps = {"eikonal": quick if isinstance(quick, str) else with_remark(quick, why)}
     maps |= whole_maps(analysis, (*_MAPS, *_SPARE_MAPS), part(progress, 0.9, 1), scope)
+    if isinstance(recovery := attempt(analysis.map, RECOVERY, None, None, no_progress, scope), MapData):
+        maps[RECOVERY.name] = recovery
     if (
         not isinstance(phase, str)
         and phase.rotors
@@ -279,7 +282,7 @@ def _draw_maps(page: ReportPage, contents: _Contents) -> None:
     """Wide maps lie under one another. Two columns may have room for one more."""
     in_rows, maps = contents.aspect > _WIDE, contents.maps
     drawn = {name: data for name, data in maps.items() if isinstance(data, MapData)}
-    names = [name for name in drawn if name not in _SPARE_MAPS or name == "recovery"]
+    names = [name for name in drawn if name not in _SPARE_MAPS]
     if not in_rows and len(names) % 2:
         names += [name for name in drawn if name not in names][:1]
     missing = [(name, why) for name, why in maps.items() if isinstance(why, str) and name not in _SPARE_MAPS]
@@ -294,7 +297,8 @@ def _draw_maps(page: ReportPage, contents: _Contents) -> None:
 
 def _draw_glossary(page: ReportPage, contents: _Contents) -> None:
     estimator = contents.analysis.estimator
-    kinds = [map_kind(name) for name in ("activation", *contents.maps) if name not in _SPARE_MAPS]
+    names = [name for name in ("activation", *contents.maps) if name not in _SPARE_MAPS]
+    kinds = [RECOVERY if name == RECOVERY.name else map_kind(name) for name in names]
     page.section("What the maps show")
     terms = [
         (f"Marks ({estimator.title})", estimator.summary),

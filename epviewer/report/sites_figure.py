@@ -60,7 +60,7 @@ class SiteFigures:
 def site_maps(
     analysis: Analysis, progress: Progress = no_progress
 ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """The maps of `SiteFigures`. One in other units, as of uncalibrated signals, has no place on its scale."""
+    """The maps of `SiteFigures`. Uncalibrated voltages are left out, as they fit no common scale."""
     return {
         name: (data.layout.positions_mm, data.values)
         for name, data in whole_maps(analysis, list(_MAPS), progress).items()

@@ -1,13 +1,20 @@
 import pytest
 
-from epviewer.maps.summary import summarise
+from epviewer.maps.scope import Scope
 from epviewer.recording import Recording
+from epviewer.report.contents import RECORDING_FACTS, summary_of
 
 
 def opened_summary(user, window):
     window.commands["summary"].trigger()
     user.wait(window)
     return window.panels["summary"].widget()
+
+
+def texts_of(analysis, **scope):
+    return [
+        each.text for each in summary_of(analysis, scope=Scope(**scope)) if each.key not in RECORDING_FACTS
+    ]
 
 
 def figure(summary, key):
@@ -18,7 +25,7 @@ def test_the_summary_follows_edits_undo_and_the_wave(user, window):
     session = window.session
     assert not window.panels["summary"].widget().table.rows
     summary = opened_summary(user, window)
-    assert [pair[0] for pair in summary.table.rows] == summarise(session.analysis.request())
+    assert [pair[0].text for pair in summary.table.rows] == texts_of(session.analysis)
     assert [shares.sum() for shares in summary.histogram.shares] == pytest.approx([1, 1], abs=0.05)
     whole, shown = figure(summary, "activations")
 
@@ -34,9 +41,21 @@ def test_the_summary_follows_edits_undo_and_the_wave(user, window):
     session.select(wave=wave)
     assert not summary.badge.isHidden()
     user.wait(window)
-    assert [pair[1].text for pair in summary.table.rows] == [
-        row.text for row in summarise(session.analysis.request(wave))
-    ]
+    assert [pair[1].text for pair in summary.table.rows] == texts_of(session.analysis, wave=wave)
+    assert f"Shown: wave {wave + 1} of" in summary.over.text()
+
+
+def test_the_summary_follows_the_region_and_the_kind(user, window):
+    session, summary = window.session, opened_summary(user, window)
+    assert summary.standing.text() == "Findings: none. Audit: new."
+    everywhere = figure(summary, "activations")
+    session.set_region(range(10))
+    user.wait(window)
+    assert "region of 10 electrodes" in summary.over.text()
+    assert figure(summary, "activations")[0] == (session.marks.channel < 10).sum() < everywhere[0]
+    session.set_kind("paced")
+    user.wait(window)
+    assert summary.rhythm.text() == "No waves" and "0 paced waves" in summary.over.text()
 
 
 def test_without_a_layout_the_speeds_are_unknown_and_the_voltage_is_not(user, window):

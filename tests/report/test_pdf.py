@@ -8,8 +8,7 @@ from epviewer.lat.marks import Marks
 from epviewer.report.contents import typical_waves
 from epviewer.report.pdf import write_report
 from epviewer.report.provenance import Provenance
-from epviewer.settings import Settings
-from epviewer.study.settings_file import as_dict
+from epviewer.study.settings_file import as_dict, read_settings
 from epviewer.version import __version__
 from tests.report import recordings
 
@@ -52,8 +51,17 @@ def test_the_report_of_an_audited_rotor(command, tmp_path):
     ):
         assert title in maps
     assert "1 rotor" in last and " clockwise" in last and "Once round this ring takes 160 ms" in last
-    assert "iterations=20*" in last and recording.fingerprint in last
-    assert all(f"{name}=" in last for values in as_dict(Settings()).values() for name in values)
+    assert "iterations=20" in last and "block_ms" not in last and recording.fingerprint in last
+    assert (
+        first.index("Rhythm: regular")
+        < first.index("Findings")
+        < first.index("In progress")
+        < first.index("Summary")
+    )
+    (attached,) = pypdf.PdfReader(path.with_suffix(".pdf")).attachments["settings.json"]
+    (tmp_path / "settings.json").write_bytes(attached)
+    assert as_dict(read_settings(tmp_path / "settings.json"))["conductivity"]["iterations"] == 20
+    assert b'"block_ms"' in attached
     for page in (first, maps, last):
         assert "For research" in page and "Simulated data" in page and __version__ in page
         assert "Test-Patient-7" not in page and tmp_path.name not in page

@@ -200,7 +200,7 @@ def install(window: Window) -> None:
         Command(
             "summary",
             "Summary",
-            "Rhythm, cycle length, speed, block, voltage and rotors in one table, for all waves and the one shown",
+            "Rhythm, cycle length, speed, block, voltage and rotors, for all waves and the one shown",
             summary.panel.bring_up,
             "Analyse",
             40,

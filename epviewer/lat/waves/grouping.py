@@ -113,7 +113,7 @@ def _dissolve_small(joiner: Joiner, group: np.ndarray) -> np.ndarray:
 
 
 def _is_wave(joiner: Joiner, group: np.ndarray) -> np.ndarray:
-    """For each mark, whether its group is large enough, or among the largest where nothing larger happened."""
+    """For each mark, whether its group is large enough, or among the largest of all that happened."""
     size = np.bincount(group)[group]
     is_wave = size >= joiner.least
     if is_wave.all():
