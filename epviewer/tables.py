@@ -13,14 +13,20 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def as_cell(value: object) -> str:
     """Unknown is empty, and text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    # The common types come first, as a test for an abstract one takes longer than all the rest.
+    if isinstance(value, float):
+        return f"{value:.10g}" if math.isfinite(value) else ""
+    if isinstance(value, str):
+        return _guarded(value)
     if value is None:
         return ""
-    if isinstance(value, numbers.Integral):
+    if isinstance(value, int | numbers.Integral):
         return str(value)
-    if isinstance(value, numbers.Real):
-        return f"{float(value):.10g}" if math.isfinite(value) else ""
-    text = str(value)
-    return "'" + text if text.lstrip("' ").startswith(_FORMULA_STARTS) else text
+    return as_cell(float(value) if isinstance(value, numbers.Real) else str(value))
+
+
+def _guarded(text: str) -> str:
+    return "'" + text if text.lstrip("' ").startswith(_FORMULA_STARTS) else str(text)
 
 
 def text_of_cell(cell: str) -> str:

@@ -34,6 +34,7 @@ COMMANDS = {
         "import marks, compare them, or write the record of edits", "af.h5 --compare their-marks.csv"
     ),
     "map": Subcommand("write a map as a table or a figure", "activation af.h5 --wave 14 --out wave-14.png"),
+    "waves": Subcommand("list the waves, with their kinds and figures", "af.h5 --out waves.csv"),
     "singularities": Subcommand("find phase singularities and their tracks", "af.h5 --out tracks.csv"),
     "ecgi": Subcommand(
         "reconstruct the heart's electrograms from the torso's",

@@ -12,6 +12,8 @@ _CHEST_LEAD = re.compile(r"(lead[ _-]?)?v[1-9]r?")
 _OTHER_LEAD = re.compile(
     r"(.*[ _-])?(ecg|ekg).*|(ref|reference|referenz|cal|calib|calibration|trigger)([ _-]?\d|[ _-].*)?"
 )
+_MARKER = re.compile(r"(event|marker|status|sync|annotation|comment)s?([ _-]?(marker|channel|code|\d))?")
+_MOST_ECG_LEADS = 12
 _RANGE = re.compile(r"(\d{1,9})(?:\s*[-–:]\s*(\d{1,9}))?")
 
 
@@ -32,18 +34,37 @@ def unique_names(names: Sequence[str] | None, count: int) -> tuple[list[str], li
 
 def recognise_aux(names: Sequence[str]) -> list[int]:
     """The channels whose names are those of ECG, reference or calibration leads."""
-    plain = [re.sub(r"\s*\(\d+\)$", "", name.lower()) for name in names]
+    plain = [re.sub(r"\s*\((\d+|flt|raw)\)$", "", name.lower()) for name in names]
     has_limb_leads = any(_LIMB_LEAD.fullmatch(name) for name in plain)
     # V1 is a chest lead, unless it is one of a series: an array's row V, or columns that R has named.
     v_is_series = bool({"u1", "v0", "v10"} & set(plain)) or ("v7" in plain and not has_limb_leads)
     i_is_series = {"h", "j"} <= set(plain)
-    return [
+    found = [
         channel
         for channel, name in enumerate(plain)
         if (_LIMB_LEAD.fullmatch(name) and not i_is_series)
         or (_CHEST_LEAD.fullmatch(name) and not v_is_series)
         or _OTHER_LEAD.fullmatch(name)
     ]
+    typed = _typed_as_ecg(plain)
+    is_array = len(typed) > max(len(plain) - len(found) - sum(map(is_marker, plain)), 2)
+    return [channel for channel in found if not (is_array and channel in typed)]
+
+
+def _typed_as_ecg(plain: Sequence[str]) -> set[int]:
+    """EDF+ puts a signal's type before its sensor, so that a whole array may be ECG A1, ECG A2 and so on."""
+    sensors = {
+        k: match[2] for k, name in enumerate(plain) if (match := re.fullmatch(r"(ecg|ekg)[ _-]*(.+)", name))
+    }
+    standard = recognise_aux(list(sensors.values())) if sensors else []
+    typed = {channel for at, channel in enumerate(sensors) if at not in standard}
+    is_counted = all(sensors[channel].isdecimal() for channel in typed)
+    return set() if is_counted and len(typed) <= _MOST_ECG_LEADS else typed
+
+
+def is_marker(name: str) -> bool:
+    """Whether a channel of this name holds codes of events, and no signal."""
+    return _MARKER.fullmatch(name.lower()) is not None
 
 
 def pick_channels(text: str, names: Sequence[str], flag: str = "--channels") -> list[int]:

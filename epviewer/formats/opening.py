@@ -15,7 +15,7 @@ from epviewer.formats.failures import explained, failures_named
 from epviewer.formats.layouts.arrangement import arrange
 from epviewer.formats.leads import unique_names
 from epviewer.formats.options import ReadOptions
-from epviewer.formats.registry import FORMATS, find_format
+from epviewer.formats.registry import FORMATS, find_format, recording_file
 from epviewer.formats.samples import SampleReader
 from epviewer.formats.sidecars import is_sidecar
 from epviewer.formats.source import Source
@@ -44,7 +44,7 @@ def read_recording(
     path: Path, options: ReadOptions = ReadOptions(), progress: Progress = no_progress
 ) -> Recording:
     """A long recording stays on disk, and its file stays open for as long as its signals are in use."""
-    path = Path(path)
+    path = recording_file(Path(path), options)
     with explained(path), ExitStack() as stack:
         source = stack.enter_context(_open(path, options, part(progress, 0, 0.5)))
         stretch, arranged = stretch_of(source, options), arrange(source, options)
@@ -111,6 +111,7 @@ class Preview:
 def read_preview(
     path: Path, options: ReadOptions, most_values: int, progress: Progress = no_progress
 ) -> Preview:
+    path = recording_file(path, options)
     with explained(path), _open(path, options, part(progress, 0, 0.5)) as source:
         stretch = stretch_of(source, options)
         start = replace(

@@ -2,19 +2,20 @@
 
 import re
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 from epviewer.errors import InputError
 from epviewer.formats.layouts.surfaces import is_geometry
 from epviewer.formats.options import ReadOptions
-from epviewer.formats.readers import edf, ensite, ep_lab, mcs, native
+from epviewer.formats.readers import edf, ensite, ep_lab, mcs, native, nwb, through_neo
 from epviewer.formats.readers.arrays import array_source
 from epviewer.formats.readers.delimited import table_source
 from epviewer.formats.readers.hdf5 import open_hdf5
-from epviewer.formats.readers.matlab5 import is_matlab5
+from epviewer.formats.readers.matlab5 import is_matlab4, is_matlab5
+from epviewer.formats.readers.matlab_objects import decode_objects
 from epviewer.formats.readers.named_arrays import hdf5_variables, head_of, is_hdf5, open_variables
 from epviewer.formats.readers.raw_binary import raw_source
 from epviewer.formats.readers.wfdb import wfdb_source
@@ -65,16 +66,23 @@ def _open_hdf5(path: Path, options: ReadOptions, progress: Progress) -> Iterator
             yield native.native_source(file)
         elif mcs.is_mcs(file):
             yield mcs.mcs_source(file, options)
+        elif any(keys <= set(file) for keys in through_neo.MAXWELL_KEYS):
+            with through_neo.neo_source(path, options, progress, through_neo.MAXWELL) as source:
+                yield source
+        elif nwb.is_nwb(file):
+            yield nwb.nwb_source(file, options)
         else:
-            notes: list[str] = []
-            kind = "MATLAB v7.3" if head_of(path).startswith(b"MATLAB") else "HDF5"
-            yield array_source(kind, hdf5_variables(file, notes, progress), options, notes)
+            variables = hdf5_variables(file, progress)
+            decode_objects(path, variables, progress)
+            yield array_source(
+                "MATLAB v7.3" if head_of(path).startswith(b"MATLAB") else "HDF5", variables, options
+            )
 
 
-def _open_arrays(path: Path, options: ReadOptions, progress: Progress) -> Source:
-    notes: list[str] = []
-    with open_variables(path, progress, notes) as variables:
-        return array_source("MATLAB v5" if is_matlab5(head_of(path)) else "NumPy", variables, options, notes)
+def _open_arrays(kind: str, path: Path, options: ReadOptions, progress: Progress) -> Source:
+    with open_variables(path, progress) as variables:
+        decode_objects(path, variables, progress)
+        return array_source(kind, variables, options)
 
 
 def _is_wfdb(probe: Probe) -> bool:
@@ -91,7 +99,7 @@ def _is_numpy(probe: Probe) -> bool:
 
 
 def _is_prucka(probe: Probe) -> bool:
-    described = sibling(probe.path, ".inf") if probe.suffix in (".txt", ".inf") else None
+    described = sibling(probe.path, ".inf") if probe.suffix in (".txt", ".inf", ".bin") else None
     return described is not None and ep_lab.is_prucka_header(Probe(described, probe.encoding).text)
 
 
@@ -101,14 +109,21 @@ TABLES = (_EXCEL, _TEXT)
 RAW = Format("Raw binary", ".bin .raw .dat", lambda probe: True, raw_source)
 FORMATS = (
     Format(
-        "HDF5: native, Multi Channel Systems and any other",
-        ".h5 .hdf5 .hdf",
+        ", ".join(dict.fromkeys(vendor.name for vendor in through_neo.VENDORS)),
+        " ".join(through_neo.BY_SUFFIX),
+        lambda probe: probe.suffix in through_neo.BY_SUFFIX,
+        through_neo.neo_source,
+    ),
+    Format(
+        "HDF5: native, Multi Channel Systems, NWB and any other",
+        ".h5 .hdf5 .hdf .nwb",
         lambda probe: is_hdf5(probe.head),
         _open_hdf5,
     ),
     Format("WFDB", ".hea", _is_wfdb, wfdb_source),
-    Format("MATLAB", ".mat", lambda probe: is_matlab5(probe.head), _open_arrays),
-    Format("NumPy", ".npz .npy", _is_numpy, _open_arrays),
+    Format("MATLAB", ".mat", lambda probe: is_matlab5(probe.head), partial(_open_arrays, "MATLAB v5")),
+    Format("MATLAB v4", ".mat", lambda probe: is_matlab4(probe.head), partial(_open_arrays, "MATLAB v4")),
+    Format("NumPy", ".npz .npy", _is_numpy, partial(_open_arrays, "NumPy")),
     Format("EDF and BDF", ".edf .bdf .rec", lambda probe: edf.is_edf(probe.head), edf.edf_source),
     _EXCEL,
     Format("Bard LabSystem", ".txt", lambda probe: ep_lab.is_bard(probe.text), ep_lab.bard_source),
@@ -121,7 +136,8 @@ FORMATS = (
 _SIGNED = {
     ".h5": "HDF5",
     ".hdf5": "HDF5",
-    ".mat": "MATLAB v5 to v7.3",
+    ".mat": "MATLAB v4 to v7.3",
+    ".nwb": "NWB",
     ".npz": "NumPy",
     ".npy": "NumPy",
     ".edf": "EDF",
@@ -144,6 +160,16 @@ _FOREIGN = (
 )
 
 
+def recording_file(path: Path, options: ReadOptions) -> Path:
+    """The file to open. For a recording that is a folder of files, any of them or the folder may be given."""
+    is_described = options.dtype or options.channel_count or options.rate_hz
+    with suppress(OSError):
+        return (
+            path.exists() and not (is_described and path.is_file()) and through_neo.leading_file(path)
+        ) or path
+    return path
+
+
 def find_format(path: Path, options: ReadOptions) -> Format:
     if options.dtype or options.channel_count:
         return RAW
@@ -163,6 +189,8 @@ def _refuse_foreign(probe: Probe) -> None:
             f"it is not a recording in {_SIGNED[probe.suffix]} format, or its start is damaged or truncated; "
             "copy it again, or give it the suffix of its real format"
         )
+    if probe.suffix == ".json":
+        raise InputError("it is JSON, not a recording; a ProbeInterface file is given to one as --layout")
     if probe.suffix == ".channels":
         raise InputError(
             "it lists which channels belong to a geometry, and is not a recording; pick those with --channels"

@@ -64,9 +64,7 @@ class SampleReader:
         last = (total - 1) // length
         blocks = sorted({index * last // (_DIGESTED_BLOCKS - 1) for index in range(_DIGESTED_BLOCKS)})
         digest = hashlib.sha256(f"{source.channels} {source.samples} {rate_hz:.9g}".encode())
-        if (
-            source.misreading is not None
-        ):  # so that a journal with the earlier names can be told from a new one
+        if source.misreading is not None:  # tells a journal with the earlier names from a new one
             digest.update(b"corrected")
         for done, block in enumerate(blocks):
             progress(done / len(blocks))

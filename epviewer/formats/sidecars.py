@@ -7,7 +7,7 @@ from epviewer.formats.failures import explained
 from epviewer.formats.layouts.surfaces import is_geometry
 from epviewer.formats.options import ReadOptions
 from epviewer.formats.readers.delimited import other_kind_of_table
-from epviewer.formats.registry import TABLES, find_format
+from epviewer.formats.registry import TABLES, find_format, recording_file
 from epviewer.formats.source import sibling
 from epviewer.formats.text.table_shape import NoTableError, find_shape
 from epviewer.formats.text.text_table import open_rows
@@ -20,6 +20,8 @@ _NAMES = re.compile(
 
 def is_sidecar(path: Path) -> bool:
     if _NAMES.fullmatch(path.name) or (path.suffix.lower() in (".dat", ".mat") and sibling(path, ".hea")):
+        return True
+    if recording_file(path, ReadOptions()).absolute() != path.absolute():
         return True
     with explained(path):
         if is_geometry(path):

@@ -15,6 +15,7 @@ _TIME_NAME = re.compile(
     r"(t|times?|time[ _]?(stamps?|axis|vector)|zeit|tijd|temps|tiempo|tempo)"
 )
 TIME_CHANNEL_NOTE = "its first channel rises evenly, so it is taken for the time and not counted"
+MOST_TIMES = 100_000_000
 _CONVINCING = 32
 _JITTER = 0.3  # of a step: how far a time may lie from its sample
 

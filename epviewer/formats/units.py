@@ -18,6 +18,10 @@ _SPELLINGS = (
     ("^minutes?$", "min"),
 )
 _WITH_UNIT = re.compile(r"(.*?)\s*(?:[(\[]\s*(?:in )?([^()\[\]]+?)\s*[)\]]|(?:[_/ ,.]|\bin )\s*([^\W\d_]+))")
+_OTHER_QUANTITY = re.compile(
+    r"mm ?hg|cm ?h2o|k?pa|torr|m?bar|psi|[munp]a|amp(ere)?s?|°[cf]|deg ?[cf]?|celsius|%|[mu]n|newtons?|grams?|[km]?ohms?"
+    r"|[km]?ω|bpm|k?hz|ml(/min)?|l/(min|s)|boolean"
+)
 
 
 def _plain(text: str) -> str:
@@ -40,6 +44,11 @@ def length_unit(text: str) -> str | None:
     return plain if (plain := _plain(text)) in MM_PER_UNIT else None
 
 
+def is_other_quantity(unit: str) -> bool:
+    """Whether this is surely no voltage, as a pressure or a current is. Counts and arbitrary units may be."""
+    return bool(_OTHER_QUANTITY.fullmatch(_plain(unit)) or length_unit(unit) or time_unit(unit))
+
+
 def mv_per(unit: str) -> float:
     return _MV_PER_UNIT[unit]
 
@@ -55,3 +64,17 @@ def split_unit(heading: str) -> tuple[str, str]:
         if known and not part_of_name:
             return match[1].rstrip(" _,/").removesuffix(" in"), unit
     return heading, ""
+
+
+def name_and_unit(heading: str) -> tuple[str, str]:
+    """A channel's name and unit from its heading, which may be only a unit. A bare V is a name."""
+    if voltage_unit(heading) and heading.strip().lower() != "v" and not re.fullmatch("[A-Z]{2}", heading):
+        return "", heading.strip("()[] ")
+    name, unit = split_unit(heading)
+    if voltage_unit(unit) or unit.lower() == "mmhg":
+        return name, unit
+    bracketed = re.fullmatch(r".*[(\[]([^()\[\]]{1,12})[)\]]\s*", heading[:200])
+    is_other = (
+        bracketed and is_other_quantity(bracketed[1]) and not re.fullmatch("[A-Z]+|[a-z]", bracketed[1])
+    )
+    return heading, bracketed[1] if bracketed and is_other else ""

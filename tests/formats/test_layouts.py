@@ -97,7 +97,7 @@ def test_a_picture_of_the_array(placed, tmp_path):
 
 
 def test_channels_without_a_place_are_listed(read, tmp_path):
-    table = lines_to(tmp_path / "l.csv", ["name,x_mm,y_mm", "B2,0,0", "A1,3,1", "B1,1,2.2", "Z9,9,9"])
+    table = lines_to(tmp_path / "l.csv", ["name,x_mm,y_mm", "B2,0,0", "A1,3,1", "B1,0.4,1.2", "Z9,9,9"])
     recording = read(writers.csv(tmp_path)[0], layout=str(table))
     assert (recording.channel_names, recording.layout.is_grid) == (("A1", "B1", "B2"), False)
     assert "A2" in recording.notes[0]
@@ -108,7 +108,7 @@ def test_channels_without_a_place_are_listed(read, tmp_path):
     [
         (["name,x,y", "P,0,0", "Q,1,0", "R,0,1", "S,1,1"], "are not those of the channels"),
         (["name,x,y", "A1,0,0", "A1,1,0"], "l.csv: it names more than one"),
-        (["name,x,y", "A1,0,0", "A2,0,0"], "same place"),
+        (["name,x,y", "A1,0,0", ",1,0", ",2,0"], "line 3 is empty in the column `name`"),
         (["x,y", "0,0", "0.002,0", "0,0.002", "0.002,0.002"], "--pitch"),
         (["Dear colleague"], "not a layout"),
     ],

@@ -7,10 +7,10 @@ import numpy as np
 
 from epviewer.formats.layouts import catalogue
 from epviewer.formats.layouts.plan import with_pitch
-from epviewer.formats.leads import assigned_aux, pick_channels, recognise_aux, unique_names
+from epviewer.formats.leads import assigned_aux, is_marker, pick_channels, recognise_aux, unique_names
 from epviewer.formats.options import MissingInformationError, ReadOptions
 from epviewer.formats.source import Source, listed
-from epviewer.formats.units import voltage_unit
+from epviewer.formats.units import is_other_quantity, voltage_unit
 from epviewer.geometry.layout import Layout
 
 
@@ -28,7 +28,7 @@ class Arrangement:
 def arrange(source: Source, options: ReadOptions) -> Arrangement:
     names, notes = unique_names(source.names, source.channels)
     picked = pick_channels(options.channels, names) if options.channels else list(range(source.channels))
-    others = _not_voltages(source, names, picked)
+    others = _not_voltages(source, options, names, picked)
     if others:
         notes.append(
             f"left out, as they are not voltages of known scale: {listed(names[c] for c in sorted(others))}"
@@ -51,12 +51,29 @@ def arrange(source: Source, options: ReadOptions) -> Arrangement:
     return arranged
 
 
-def _not_voltages(source: Source, names: Sequence[str], picked: Sequence[int]) -> set[int]:
-    """Pressures and the like. If only the ECG would be left, they are the signals in a unit of their own."""
+def _not_voltages(
+    source: Source, options: ReadOptions, names: Sequence[str], picked: Sequence[int]
+) -> set[int]:
+    """Pressures, codes of events and the like. Channels in an unknown unit stay if only the ECG would be left."""
     units = {channel: source.unit_of(channel).strip() for channel in picked}
-    others = {channel for channel, unit in units.items() if unit and not voltage_unit(unit)}
-    leads = source.aux or recognise_aux(names)
-    return others if set(picked) - others - set(leads) else set()
+    unknown = {channel for channel, unit in units.items() if unit and not voltage_unit(unit)}
+    surely = {channel for channel in unknown if is_other_quantity(units[channel])}
+    if not options.channels:
+        surely |= {
+            channel for channel in picked if is_marker(names[channel]) and not voltage_unit(units[channel])
+        }
+    leads = set(source.aux or recognise_aux(names))
+    if set(picked) - unknown - surely - leads:
+        return unknown | surely
+    if options.unit and (options.channels or set(picked) <= surely):
+        return set()
+    if set(picked) <= surely:
+        raise MissingInformationError(
+            f"it holds no voltages, only {listed(dict.fromkeys(units[c] or names[c] for c in picked))}; "
+            "if that is wrong, give the unit with --unit",
+            "unit",
+        )
+    return surely
 
 
 def _aux_leads(
@@ -90,12 +107,13 @@ def _place(
         stored_pitch_mm = source.layout.pitch_mm
     plan = catalogue.find_plan(name, options, stored_pitch_mm, len(arranged.array))
     arranged.notes += plan.notes
-    places = plan.places_of(
+    places, notes = plan.places_of(
         arranged.names,
         arranged.array,
         picked,
         names_given=any(source.names[c] for c in arranged.array) if source.names else False,
     )
+    arranged.notes += notes
     for channel in [channel for channel in arranged.array if places.get(channel) in plan.reserved]:
         arranged.array.remove(channel)
         if options.aux is None:

@@ -10,10 +10,12 @@ from epviewer.bundled import RESOURCES
 from epviewer.errors import InputError
 from epviewer.formats.failures import explained
 from epviewer.formats.layouts.from_table import read_layout_table
-from epviewer.formats.layouts.plan import Plan, needed_pitch, with_pitch
+from epviewer.formats.layouts.plan import Plan, in_assumed_unit, needed_pitch, with_pitch
+from epviewer.formats.layouts.probes import read_probes
 from epviewer.formats.layouts.surfaces import is_geometry, read_geometry
 from epviewer.formats.limits import MOST_CHANNELS
 from epviewer.formats.options import MissingInformationError, ReadOptions
+from epviewer.formats.source import sibling
 from epviewer.geometry.layout import Layout
 
 NO_LAYOUT = "none"
@@ -58,16 +60,26 @@ def _from_file(path: Path, options: ReadOptions) -> Plan:
             "layout",
         )
     with explained(path):
-        if is_geometry(path):
-            layout = with_pitch(read_geometry(path), options.pitch_mm)
-            if np.ptp(layout.positions_mm, axis=0).max() < _SMALLEST_SURFACE_MM and not options.pitch_mm:
-                raise MissingInformationError(
-                    f"it is under {_SMALLEST_SURFACE_MM:g} across, so it is probably not in mm; "
-                    "give the distance between neighbouring nodes with --pitch MM",
-                    "pitch_mm",
-                )
-            return Plan(path.name, layout)
-        return read_layout_table(path, options)
+        if path.suffix.lower() == ".json":
+            return read_probes(path, options)
+        return _from_geometry(path, options) if is_geometry(path) else read_layout_table(path, options)
+
+
+def _from_geometry(path: Path, options: ReadOptions) -> Plan:
+    layout, notes = read_geometry(path), tuple[str, ...]()
+    if options.pitch_mm:
+        layout = with_pitch(layout, options.pitch_mm)
+    elif np.ptp(layout.positions_mm, axis=0).max() < _SMALLEST_SURFACE_MM:
+        raise MissingInformationError(
+            f"it is under {_SMALLEST_SURFACE_MM:g} across, so it is probably not in mm; "
+            "give the distance between neighbouring nodes with --pitch MM",
+            "pitch_mm",
+        )
+    else:
+        layout, notes = in_assumed_unit(layout)
+    if (listing := sibling(path, ".channels")) and not options.channels:
+        notes = (*notes, f"{listing.name} is not read; give the nodes' channels in order with --channels")
+    return Plan(path.name, layout, notes=notes)
 
 
 def _assumed_pitch(pitch_mm: float) -> tuple[str]:
@@ -155,7 +167,11 @@ def _moved(points: np.ndarray, flip: str | None, turn: int | None) -> np.ndarray
     return moved - moved.min(axis=0) + points.min(axis=0)
 
 
-def grid_size(name: str | None) -> int | None:
-    """How many electrodes a layout such as 8x24 has; None for any other kind."""
-    match = _GRID.fullmatch((name or "").strip().lower())
-    return int(match[1]) * int(match[2]) if match else None
+def size_of(options: ReadOptions) -> int | None:
+    """How many electrodes the layout that is asked for has; None if there is none, or it cannot be read."""
+    if options.layout in (None, NO_LAYOUT):
+        return None
+    try:
+        return len(find_plan(str(options.layout), options, 1.0, 0).layout)
+    except InputError:
+        return None

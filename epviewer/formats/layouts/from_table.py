@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from epviewer.errors import InputError
-from epviewer.formats.layouts.plan import Plan, needed_pitch, with_pitch
+from epviewer.formats.layouts.plan import Plan, in_assumed_unit, layout_of_points, needed_pitch, with_pitch
 from epviewer.formats.limits import MOST_CHANNELS
 from epviewer.formats.options import MissingInformationError, ReadOptions
 from epviewer.formats.source import listed
@@ -24,8 +24,6 @@ _HEADINGS = {
     "column": r"col(umn)?s?",
 }
 _PLAUSIBLE_PITCH_MM = (0.01, 50.0)
-_LEAST_PITCH_UM = 100
-_OFF_GRID = 0.02  # of a pitch
 
 
 def read_layout_table(path: Path, options: ReadOptions) -> Plan:
@@ -49,21 +47,29 @@ def read_layout_table(path: Path, options: ReadOptions) -> Plan:
     if not placed.all() and (names is None or not placed.any()):
         raise InputError(f"line {found.rows[np.argmin(placed)].line} has no position; fill it in")
     names, points = names and [name for name, kept in zip(names, placed, strict=True) if kept], points[placed]
-    if len(np.unique(points, axis=0)) < len(points):
-        raise InputError("two of its electrodes are in the same place; mend their positions")
+    notes = (f"the layout's other columns are not used: {listed(found.others)}",) if found.others else ()
     if axes[0] == "row":
-        return Plan(path.name, _grid(path, points, options), names)
-    layout, notes = _positioned(points, [length_unit(found.units[axis]) for axis in axes], options)
-    return Plan(path.name, layout, names, notes=notes)
+        return Plan(path.name, _grid(path, points, options), names, notes=notes)
+    layout, assumed = _positioned(points, [length_unit(found.units[axis]) for axis in axes], options)
+    return Plan(path.name, layout, names, notes=(*notes, *assumed))
 
 
 def _names(found: Columns) -> list[str] | None:
-    if (column := next((key for key in ("name", "number") if key in found.index), None)) is None:
+    filled = (
+        key
+        for key in ("name", "number")
+        if key in found.index and any(found.cell(row, key) for row in found.rows)
+    )
+    if (column := next(filled, None)) is None:
         taken = set(found.index.values())
         if 0 in taken or is_number(found.rows[0].cells[0]) or not found.rows[0].cells[0]:
             return None
         found, column = Columns({"name": 0}, {}, found.rows), "name"
     names = [found.cell(row, column) for row in found.rows]
+    if names.count("") > 1:
+        raise InputError(
+            f"line {found.rows[names.index('')].line} is empty in the column `{column}`; fill in every one, or none"
+        )
     names = [name.removesuffix(".0") if is_number(name) else name for name in names]
     if repeated := sorted(
         {name for name in names if names.count(name) > 1} if len(set(names)) < len(names) else ()
@@ -112,39 +118,14 @@ def _positioned(
 ) -> tuple[Layout, tuple[str, ...]]:
     stated = next(filter(None, units), None)
     points = points * [MM_PER_UNIT[unit or stated or "mm"] for unit in units]
-    if points.shape[1] == 3 and not np.ptp(points[:, 2]):
-        points = points[:, :2]
-    layout = Layout(points, _grid_index(points) if points.shape[1] == 2 else None)
+    layout = layout_of_points(points)
     if options.pitch_mm or stated:
         return with_pitch(layout, options.pitch_mm), ()
-    if layout.pitch_mm >= _LEAST_PITCH_UM:
-        layout, unit = with_pitch(layout, layout.pitch_mm / 1000), "µm"
-    elif layout.pitch_mm < _PLAUSIBLE_PITCH_MM[0] or layout.pitch_mm > _PLAUSIBLE_PITCH_MM[1]:
+    scaled, notes = in_assumed_unit(layout)
+    if scaled.pitch_mm < _PLAUSIBLE_PITCH_MM[0] or scaled.pitch_mm > _PLAUSIBLE_PITCH_MM[1]:
         raise MissingInformationError(
             f"its positions have no unit, and neighbours are {layout.pitch_mm:.3g} apart; "
             "give that distance in mm with --pitch, or put the unit in the headings, as in x_mm",
             "pitch_mm",
         )
-    else:
-        unit = "mm"
-    assumed = f"the layout is assumed to be in {unit}, a pitch of {layout.pitch_mm:.3g} mm; --pitch sets it"
-    return layout, (assumed,)
-
-
-def _grid_index(points: np.ndarray) -> np.ndarray | None:
-    """Rows and columns, if the points fill at least half of a square grid."""
-    if len(points) < 2:
-        return None
-    corner, extent = points.min(axis=0), np.ptp(points, axis=0).max()
-    steps = np.concatenate([np.diff(np.sort(values)) for values in points.T])
-    lines = round(extent / steps[steps > _OFF_GRID * steps.max()].min())
-    places = (points - corner)[:, ::-1] * lines / extent
-    index = np.round(places).astype(np.int64)
-    is_dense = 2 * len(points) > np.prod(index.max(axis=0) + 1.0) and lines < 4096
-    is_checkered = len(set((index.sum(axis=1) % 2).tolist())) == 1
-    is_distinct = len(np.unique(index, axis=0)) == len(index)
-    return (
-        index
-        if np.abs(places - index).max() < _OFF_GRID and is_dense and is_distinct and not is_checkered
-        else None
-    )
+    return scaled, notes

@@ -1,4 +1,4 @@
-"""Surfaces and electrode positions in three dimensions: .pts with .fac, MATLAB structs, and meshes."""
+"""Surfaces and electrode positions in three dimensions: .pts with .fac or .elem, MATLAB structs, and meshes."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,7 +9,7 @@ import numpy as np
 from epviewer.errors import InputError
 from epviewer.files import written_whole
 from epviewer.formats.failures import explained
-from epviewer.formats.layouts.mesh_files import MESH_SUFFIXES, read_mesh
+from epviewer.formats.layouts.mesh_files import MESH_SUFFIXES, read_elements, read_mesh
 from epviewer.formats.readers.named_arrays import open_variables
 from epviewer.formats.text.text_table import Table, read_table
 from epviewer.geometry.layout import Layout
@@ -51,10 +51,10 @@ def write_geometry(layout: Layout, path: Path) -> None:
 
 
 def companions(path: Path) -> list[Path]:
-    """This geometry file, and the other half of a .pts and .fac pair."""
+    """This geometry file, and the nodes or faces that belong with it."""
     if path.suffix.lower() not in (".pts", ".fac"):
         return [path]
-    return [half for suffix in (".pts", ".fac") if (half := _beside(path, suffix))]
+    return [half for suffix in (".pts", ".fac", ".elem") if (half := _beside(path, suffix))]
 
 
 def _beside(path: Path, suffix: str) -> Path | None:
@@ -68,6 +68,9 @@ def _read_text_pair(path: Path) -> Layout:
         raise InputError(f"it holds only triangles; put {path.stem}.pts beside it")
     with explained(points):
         cloud = _layout(_triplets(points), np.empty((0, 3), np.int64))
+    if faces is None and (elements := _beside(path, ".elem")):
+        with explained(elements):
+            return _layout(*_welded(*read_elements(cloud.positions_mm, elements)))
     if faces is None:
         return cloud
     with explained(faces):

@@ -11,49 +11,132 @@ from epviewer.formats.limits import check_size
 from epviewer.formats.options import ReadOptions
 from epviewer.formats.readers import utah
 from epviewer.formats.readers.hdf5 import text_of
-from epviewer.formats.readers.matrices import Read, channels_in_rows, reader_of
-from epviewer.formats.readers.variables import Surroundings, Variables, candidates, choose, key_of, long_axes
-from epviewer.formats.source import Source
-from epviewer.formats.timing import TIME_CHANNEL_NOTE, counts_evenly, on_clock, time_heading
+from epviewer.formats.readers.labchart import is_labchart, labchart_source
+from epviewer.formats.readers.matrices import reader_of
+from epviewer.formats.readers.orientation import channels_in_rows
+from epviewer.formats.readers.scaling import Scaling, earlier_scaling_of, scaling_of
+from epviewer.formats.readers.unused import unused_notes
+from epviewer.formats.readers.variables import (
+    TIMES,
+    Surroundings,
+    Variables,
+    candidates,
+    choose,
+    key_of,
+    long_axes,
+)
+from epviewer.formats.source import UNREADABLE, Misreading, Source
+from epviewer.formats.timing import MOST_TIMES, TIME_CHANNEL_NOTE, counts_evenly, on_clock, time_heading
 from epviewer.formats.units import time_unit
 from epviewer.geometry.layout import Layout
 
 _VAGUE_RATE = r"(sr|rate)(hz|khz)?"
 _RATE = r"(fs|srate|sfreq|fsample|(sampl(e|ing)|samp)(rate|freq|frequency))(hz|khz)?"
 _NAMES = r"(channel|chan|ch|lead|electrode)?(names|labels?)"
-_TIME = r"(t|times?|timestamps|timevector)(s|sec|ms|us)?"
+_UNITS = r"units?"
+_POSITIONS = r"(electrode)?(pos|positions?|xy|xyz)mm"
+_PITCH = r"pitch(mm|um)?|electrode(distance|spacing)(mm|um)?"
 _IDENTIFIERS = r"(patient|subject)(id|name)?|mrn|dob|birthdate|dateofbirth"
 _LARGEST_PITCH_MM = 50
-_MOST_TIMES = 100_000_000
 
 
-def array_source(kind: str, variables: Variables, options: ReadOptions, notes: list[str]) -> Source:
+def array_source(kind: str, variables: Variables, options: ReadOptions) -> Source:
+    variables.join_cells_of_text()
+    notes = variables.unread_notes()
+    if is_labchart(variables):
+        return labchart_source(variables, options).noting(*notes)
     name = choose(variables, options.variable)
     around = Surroundings(variables, name)
-    array = variables[name]
     if key_of(name) == "potvals":
-        utah.refuse_results(array, around)
-    source = _shaped(kind, array, around, options, notes)
-    if (rate := around.number(_RATE)) is None and (rate := around.number(_VAGUE_RATE)):
-        notes.append(f"its {rate[0]} of {rate[1]:g} is taken for the sampling rate; --rate overrides that")
-    if rate is not None:
-        source = replace(source, rate_hz=rate[1] * (1000 if key_of(rate[0]).endswith("khz") else 1))
-    source = _with_clock(source, around, options)
-    units = next((u for u in around.texts("units?") if len(u) in (1, source.channels)), [""])
+        utah.refuse_results(variables[name], around)
+    used = {*around.named(f"{_RATE}|{_VAGUE_RATE}|{_PITCH}|{_IDENTIFIERS}")}
+    source = _shaped(kind, variables[name], around, options, notes)
+    source = _with_clock(replace(source, rate_hz=_rate_hz(around, notes)), around, options, used)
+    scaling, earlier_scaling = (
+        scaling_of(around, source.channels),
+        earlier_scaling_of(around, source.channels),
+    )
+    names, earlier_names = _names(source, around, used, notes)
+    identifiers = [text for texts in around.texts(_IDENTIFIERS) for text in texts]
     source = replace(
         source,
-        read=_scaled(source, around),
-        names=next((names for names in around.texts(_NAMES) if len(names) == source.channels > 1), None),
-        units=units[0] if len(units) == 1 else units,
-        layout=source.layout or _positions(around, source.channels),
+        names=names,
+        units=_units(source, around, notes),
+        layout=source.layout or _positions(around, source.channels, used),
         pitch_mm=_pitch_mm(around, options, notes),
         variables=tuple(dict.fromkeys([name, *candidates(variables)])),
-        identifiers={"patient": ", ".join(t)}
-        if (t := [x for v in around.texts(_IDENTIFIERS) for x in v])
-        else {},
+        identifiers={"patient": ", ".join(identifiers)} if identifiers else {},
     )
+    notes += unused_notes(source, around, used.union(scaling.names))
     source = replace(source, notes=(*notes, *source.notes))
-    return utah.with_annotations(source, around) if key_of(name) == "potvals" else _with_leads(source, around)
+    earlier = replace(source, names=earlier_names, read=earlier_scaling.applied_to(source.read))
+    source = replace(source, read=scaling.applied_to(source.read))
+    leads = {} if key_of(name) == "potvals" else _leads_beside(source, around)
+    is_lead_rescaled = any(not scaling_of(lead, 1).equals(Scaling()) for lead in leads.values())
+    if names != earlier_names or not scaling.equals(earlier_scaling) or is_lead_rescaled:
+        source = replace(source, misreading=lambda: Misreading(_with_leads(earlier, leads, scaled=False)))
+    return utah.with_annotations(source, around) if key_of(name) == "potvals" else _with_leads(source, leads)
+
+
+def _rate_hz(around: Surroundings, notes: list[str]) -> float | None:
+    if (rate := around.number(_RATE)) is None and (rate := around.number(_VAGUE_RATE)):
+        notes.append(f"its {rate[0]} of {rate[1]:g} is taken for the sampling rate; --rate overrides that")
+    if rate is None:
+        return None
+
+    def in_hz(name: str, value: float) -> float:
+        unit = next(Surroundings(around.variables, name, own_only=True).texts(_UNITS), [""])
+        return value * (1000 if key_of(name).endswith("khz") or "".join(unit).lower() == "khz" else 1)
+
+    level = rate[0].rpartition(".")[0]
+    for name, values in around.numbers(_RATE):
+        if name.rpartition(".")[0] == level and in_hz(name, values.flat[0]) != in_hz(*rate):
+            notes.append(
+                f"its {rate[0]} is taken for the sampling rate, although {name} differs; --rate sets it"
+            )
+    return in_hz(*rate)
+
+
+def _without_time_channel(source: Source, texts: np.ndarray) -> np.ndarray:
+    has_one_more = TIME_CHANNEL_NOTE in source.notes and texts.size == source.channels + 1
+    return texts.ravel()[1:] if has_one_more else texts
+
+
+def _names(
+    source: Source, around: Surroundings, used: set[str], notes: list[str]
+) -> tuple[list[str] | None, list[str] | None]:
+    """The channels' names, and those that release 0.1 gave them."""
+    variables, names, earlier = around.variables, None, None
+    natural: Any = "F" if variables.is_matlab else "C"
+    grid = tuple(map(int, source.layout.split("x"))) if isinstance(source.layout, str) else None
+    for name, given in around.text_arrays(_NAMES):
+        if earlier is None and given.size == source.channels > 1 and name not in variables.newly_read:
+            earlier = given.ravel(natural).tolist()
+        texts = _without_time_channel(source, given)
+        is_own = name == f"{around.signals}.channel_names"
+        if names is not None or texts.size != source.channels or not (texts.size > 1 or is_own):
+            continue
+        used.add(name)
+        if grid in (texts.shape, texts.shape[::-1]):
+            names = (texts if grid == texts.shape else texts.T).ravel().tolist()
+            continue
+        names = texts.ravel(natural).tolist()
+        if len(long_axes(texts)) > 1:
+            way = "down each column" if variables.is_matlab else "along each row"
+            notes.append(f"its {name} are a matrix, and are given to the channels {way} in turn")
+        elif grid and variables.is_matlab:
+            notes.append(f"its {name} are a list, and are taken to run along each row of the grid")
+    return names, earlier
+
+
+def _units(source: Source, around: Surroundings, notes: list[str]) -> str | list[str]:
+    for name, given in around.text_arrays(_UNITS):
+        units = _without_time_channel(source, given).ravel().tolist()
+        if len(units) == source.channels or len(set(units)) == 1:
+            return units[0] if len(set(units)) == 1 else units
+        notes.append(f"not used, as it has {len(units)} entries for {source.channels} channels: {name}")
+    unread = Surroundings(Variables(around.variables.unread), around.signals)
+    return UNREADABLE if any(unread.named(_UNITS)) else ""
 
 
 def _shaped(kind: str, array: Any, around: Surroundings, options: ReadOptions, notes: list[str]) -> Source:
@@ -66,11 +149,13 @@ def _shaped(kind: str, array: Any, around: Surroundings, options: ReadOptions, n
             raise InputError(f"{around.signals} has {len(axes)} dimensions; save channels by samples instead")
         array = _Squeezed(array)
     counts = {len(names) for names in around.texts(_NAMES) if len(names) > 1}
-    for time in around.named(_TIME):
+    for time in around.named(TIMES):
         if len(length := long_axes(around.variables[time])) == 1 and length[0] in array.shape:
             counts.add(array.shape[1 - array.shape.index(length[0])])
     if key_of(around.signals) == "potvals" and not options.channels_in:
         options = replace(options, channels_in="rows")
+    if around.signals in around.variables.tables and not options.channels_in:
+        options = replace(options, channels_in="columns")
     in_rows = channels_in_rows(array, options, notes, counts)
     channels, samples = array.shape if in_rows else array.shape[::-1]
     return Source(kind, channels, samples, reader_of(array, in_rows))
@@ -103,16 +188,17 @@ def _grid_movie(kind: str, array: Any, notes: list[str]) -> Source:
     return Source(kind, rows * columns, samples, read, layout=f"{rows}x{columns}")
 
 
-def _with_clock(source: Source, around: Surroundings, options: ReadOptions) -> Source:
+def _with_clock(source: Source, around: Surroundings, options: ReadOptions, used: set[str]) -> Source:
     """Takes the rate from a vector of times, beside the signals or as their first channel."""
-    if source.samples > _MOST_TIMES or key_of(around.signals) == "potvals":
+    if source.samples > MOST_TIMES or key_of(around.signals) == "potvals":
         return source
-    for name in around.named(_TIME):
+    for name in around.named(TIMES):
         vector = around.variables[name]
         if vector.dtype.kind in "iuf" and long_axes(vector) == [source.samples]:
             own = [around.values(n) for n in around.variables if n.lower().startswith(f"{name.lower()}.unit")]
             texts = [*map(text_of, own), *(text for found in around.texts("t(ime)?units?") for text in found)]
             unit = time_heading(name.rpartition(".")[2]) or next(filter(None, map(time_unit, texts)), "")
+            used.update(around.named(TIMES))
             return on_clock(source, np.ravel(vector[()]), unit, options)
     start = source.read(0, min(source.samples, 256))
     if source.channels == 1 or source.layout or not counts_evenly(start[0]) or counts_evenly(start[1]):
@@ -125,47 +211,46 @@ def _with_clock(source: Source, around: Surroundings, options: ReadOptions) -> S
     return on_clock(source.noting(TIME_CHANNEL_NOTE), first, "", options)
 
 
-def _with_leads(source: Source, around: Surroundings) -> Source:
-    """Adds the vectors beside the signals that are named as ECG or reference leads, after the channels."""
+def _leads_beside(source: Source, around: Surroundings) -> dict[str, Surroundings]:
+    """The vectors beside the signals that are named as ECG or reference leads."""
     beside = [name for name in around.named(".*") if long_axes(around.variables[name]) == [source.samples]]
     beside = [name for name in beside if around.variables[name].dtype.kind in "iuf"]
     names = [name.rpartition(".")[2] for name in beside]
-    leads = {names[k]: reader_of(_Squeezed(around.variables[beside[k]]), True) for k in recognise_aux(names)}
+    return {names[k]: Surroundings(around.variables, beside[k], own_only=True) for k in recognise_aux(names)}
+
+
+def _with_leads(source: Source, leads: dict[str, Surroundings], scaled: bool = True) -> Source:
+    """The leads follow the channels, and have the signals' unit unless their attributes give another."""
     if not leads:
         return source
-    channels = source.channels + len(leads)
+    reads, units = [source.read], [source.unit_of(channel) for channel in range(source.channels)]
+    for lead in leads.values():
+        read = reader_of(_Squeezed(lead.variables[lead.signals]), True)
+        reads.append(scaling_of(lead, 1).applied_to(read) if scaled else read)
+        units.append("".join(next(lead.texts(_UNITS), [units[source.channels - 1]])))
     own = [] if source.layout else recognise_aux(source.names or ())
     return replace(
         source,
-        channels=channels,
-        read=lambda first, stop: np.vstack([read(first, stop) for read in (source.read, *leads.values())]),
+        channels=len(units),
+        read=lambda first, stop: np.vstack([read(first, stop) for read in reads]),
         names=[*(source.names or [""] * source.channels), *leads],
-        units=[source.unit_of(min(channel, source.channels - 1)) for channel in range(channels)],
-        aux=frozenset([*own, *range(source.channels, channels)]),
+        units=units,
+        aux=frozenset([*own, *range(source.channels, len(units))]),
     )
 
 
-def _scaled(source: Source, around: Surroundings) -> Read:
-    """A `gain` is not applied: files use the word for what has been divided out already."""
-    for name, scale in around.numbers("scale|scalefactor"):
-        if scale.size in (1, source.channels):
-            if not (np.isfinite(scale).all() and scale.all()):
-                raise InputError(f"its {name} is zero or unknown, so the voltages are too; mend the file")
-            return lambda first, stop: source.read(first, stop) * scale.reshape(-1, 1)
-    return source.read
-
-
-def _positions(around: Surroundings, channels: int) -> Layout | None:
+def _positions(around: Surroundings, channels: int, used: set[str]) -> Layout | None:
     """Only positions whose name gives their unit are used."""
-    for _, positions in around.numbers("(electrode)?(pos|positions?|xy|xyz)mm"):
+    for name, positions in around.numbers(_POSITIONS):
         for points in (positions, positions.T):
             if points.shape in ((channels, 2), (channels, 3)):
+                used.add(name)
                 return Layout(points)
     return None
 
 
 def _pitch_mm(around: Surroundings, options: ReadOptions, notes: list[str]) -> float | None:
-    found = around.number("pitch(mm|um)?|electrode(distance|spacing)(mm|um)?")
+    found = around.number(_PITCH)
     if found is None or not 0 < found[1] < np.inf:
         return None
     name, value = found

@@ -1,7 +1,7 @@
 """Signals in CSV, TSV, plain text or .xlsx: channels in columns or in rows, with or without times."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +9,8 @@ import numpy as np
 from epviewer.errors import InputError
 from epviewer.formats.limits import MOST_CHANNELS, check_size
 from epviewer.formats.options import MissingInformationError, ReadOptions
-from epviewer.formats.readers.matrices import channels_in_rows, reader_of
+from epviewer.formats.readers.matrices import reader_of
+from epviewer.formats.readers.orientation import channels_in_rows
 from epviewer.formats.source import Source
 from epviewer.formats.text.cells import is_number
 from epviewer.formats.text.decoding import WINDOWS, encoding_of
@@ -17,7 +18,7 @@ from epviewer.formats.text.number_rows import Body
 from epviewer.formats.text.table_shape import TableShape, find_shape
 from epviewer.formats.text.text_table import WORKBOOK, Row, open_rows
 from epviewer.formats.timing import TIME_CHANNEL_NOTE, counts_evenly, on_clock, time_heading
-from epviewer.formats.units import split_unit, time_unit, voltage_unit
+from epviewer.formats.units import name_and_unit, split_unit, time_unit, voltage_unit
 from epviewer.progress import Progress
 
 _COUNTER = re.compile(r"|#|n|nr|no|idx|index|row|unnamed: 0|(sample|frame)s?[ _]?(#|n[or]|number|index)?")
@@ -178,12 +179,15 @@ def _labelled_rows(matrix: np.ndarray, headings: list[str], shape: TableShape, b
 def _source(
     channels: _Channels, shape: TableShape, body: Body, options: ReadOptions, notes: list[str]
 ) -> Source:
+    is_units = all(voltage_unit(name) or time_unit(name) for name in channels.names)  # and no headings
     times = _take_times(channels, notes)
     if body.empty_rows and times is None:
         channels.values = _with_empty_rows(channels.values, body, options, notes)
     title = " ".join(cell for row in shape.title for cell in row.cells[:50] if cell).lower()
     stated_unit = next(filter(None, map(voltage_unit, _STATED_UNIT.findall(title))), "")
-    headed = [_name_and_unit(name) for name in channels.names]
+    headed = [name_and_unit(name) for name in channels.names]
+    if is_units and times is not None:
+        headed = [("", name) for name in channels.names]
     units = [
         own or unit.strip("()[]- ") or stated_unit
         for (_, own), unit in zip(headed, channels.units, strict=True)
@@ -194,7 +198,7 @@ def _source(
         channels.values.shape[1],
         reader_of(channels.values, in_rows=True),
         _stated_rate_hz(title),
-        [name for name, _ in headed] if any(channels.names) else None,
+        [name for name, _ in headed] if any(name for name, _ in headed) else None,
         units,
         notes=tuple(notes),
     )
@@ -205,12 +209,11 @@ def _source(
             "table of results, not a recording; if it is one, give --rate HZ",
             "rate_hz",
         )
-    return source if times is None else on_clock(source, *times, options)
-
-
-def _name_and_unit(heading: str) -> tuple[str, str]:
-    name, unit = split_unit(heading)
-    return (name, unit) if voltage_unit(unit) or unit.lower() == "mmhg" else (heading, "")
+    source = source if times is None else on_clock(source, *times, options)
+    earlier = [name or heading for (name, _), heading in zip(headed, channels.names, strict=True)]
+    if earlier != [name for name, _ in headed]:  # a heading that is only a unit was once taken for a name
+        return replace(source, names=earlier).corrected(names=source.names)
+    return source
 
 
 def _take_times(channels: _Channels, notes: list[str]) -> tuple[np.ndarray, str] | None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from epviewer.errors import InputError
 from epviewer.formats.limits import check_size
-from epviewer.formats.options import ReadOptions
+from epviewer.formats.options import MissingInformationError, ReadOptions
 from epviewer.formats.source import Source, sibling
 from epviewer.formats.text.decoding import lines_of
 from epviewer.formats.text.number_rows import Body
@@ -24,7 +24,10 @@ Lines = Iterator[tuple[int, str]]
 _MOST_HEADER_LINES = 20_000
 _BARD_FULL_SCALE = 32_768
 _CARTO_RATE_HZ = 1000.0
-_PRESSURE = re.compile(r"p[1-4]|art|abp|.*press.*", re.IGNORECASE)
+_PRESSURE = re.compile(r"art|abp|ao|pcwp?|pw|pawp|cvp|.*press.*", re.IGNORECASE)
+_PRESSURE_OR_ELECTRODE = re.compile(r"(p|ra|la|rv|lv|pa|fa|pv|svc|ivc|ven|aorta) ?\d?", re.IGNORECASE)
+_HIGHEST_LEVEL_MV = 10.0  # about which an electrogram can lie; a tenth of it under a name such as RA
+_LEAST_BIPOLAR_HIGH_PASS_HZ = 10.0
 
 
 def bare(line: str) -> str:
@@ -88,6 +91,15 @@ def _source(
     return source.noting(*notes)
 
 
+def kinds_by_name(names: Sequence[str]) -> dict[int, bool]:
+    """Whether each channel is bipolar, for those whose label says: CS 1-2 and ABL d are, and ABL uni is not."""
+    pair = re.compile(
+        r"(?i).*(\d|\bd)\s*[-,/–]\s*[a-z_]*\s*\d.*|.*[ _-](d|p|m|dis(t(al)?)?|prox(imal)?|mid|bi(p(olar)?)?)"
+    )
+    unipolar = {k: False for k, name in enumerate(names) if re.search(r"(?i)uni(\b|pol|\d|_)|\bwct\b", name)}
+    return {k: True for k, name in enumerate(names) if pair.fullmatch(name[:100])} | unipolar
+
+
 def is_bard(text: str) -> bool:
     return bool(
         re.search(r"(?im)^\W*\[header\]", text) and re.search(r"(?i)channels exported|channel #", text)
@@ -107,16 +119,26 @@ def bard_source(path: Path, options: ReadOptions, progress: Progress) -> Source:
     rates = {leading_number([rate]) for rate in stated(header, "sample rate")} - {None}
     if len(rates) > 1 and options.rate_hz is None:
         raise InputError("its header gives several sampling rates for one table; say which holds with --rate")
+    names = [(stated(block, "label") or [""])[0] for block in blocks]
+    # Such a filter would spoil a unipolar electrogram.
+    high_pass_hz = [leading_number(stated(block, "low")) or 0 for block in blocks]
+    filtered = {k: True for k, hz in enumerate(high_pass_hz) if hz >= _LEAST_BIPOLAR_HIGH_PASS_HZ}
     source = _source(
         "Bard LabSystem",
         matrix,
         [_bard_range_mv(block) / _BARD_FULL_SCALE for block in blocks],
         claimed,
         rate_hz=rates.pop() if len(rates) == 1 else None,
-        names=[(stated(block, "label") or [""])[0] for block in blocks],
+        names=names,
+        bipolar=filtered | kinds_by_name(names),
         units=["mmHg" if "mmhg" in " ".join(stated(block, "range")).lower() else "mV" for block in blocks],
         identifiers=_identifiers(header, "patient[^:=]*|start time|date"),
     )
+    for line in header:
+        if re.match(r"(?i)data format\W*[02-9]|mux format\W*[1-9]", line):
+            source = source.noting(
+                f"its `{line[:40]}` is not known, so it is read as the usual export; check it"
+            )
     if counted is not None and counted != len(blocks):
         return source.noting(
             f"its header counts {counted:.0f} channels, but it describes and holds {len(blocks)}"
@@ -148,7 +170,13 @@ def is_prucka_header(text: str) -> bool:
 def prucka_source(path: Path, options: ReadOptions, progress: Progress) -> Source:
     """From either file of the pair: NAME.inf describes the samples in NAME.txt."""
     described = path if path.suffix.lower() == ".inf" else sibling(path, ".inf")
-    sampled = sibling(path, ".txt") if path.suffix.lower() == ".inf" else path
+    sampled = path if path.suffix.lower() == ".txt" else sibling(path, ".txt")
+    if sampled is None and (binary := sibling(path, ".bin")):
+        raise MissingInformationError(
+            f"{binary.name} is Prucka's binary export, whose layout is not published, so it is not read; export "
+            f"the study as text, or open {binary.name} as raw binary with --dtype, --channel-count and --rate",
+            "dtype",
+        )
     if described is None or sampled is None:
         raise InputError(
             f"it only describes a Prucka export; put {path.stem}.txt, with the samples, beside it"
@@ -175,9 +203,27 @@ def prucka_source(path: Path, options: ReadOptions, progress: Progress) -> Sourc
         rate_hz=leading_number(stated(header, "data sampling rate")),
         files=(described, sampled),
         names=names,
-        units=["mmHg" if _PRESSURE.fullmatch(name) and "P5" not in names else "mV" for name in names],
+        units=_prucka_units(header, names, matrix),
+        bipolar=kinds_by_name(names),
         identifiers=_identifiers(header, "patient[^:=]*|description|date|start time"),
     )
+
+
+def _prucka_units(header: Sequence[str], names: Sequence[str], matrix: np.ndarray) -> list[str]:
+    """The header says only "mmHg for pressure", so pressures are told by their names and their level."""
+    others = re.search(r"(\S+) for all others", " ".join(stated(header, "units")))
+    unit = others[1] if others else "mV"
+    spread = np.nan_to_num(matrix[:: max(len(matrix) // 5000, 1)])
+    levels_mv = np.median(spread, axis=0) * mv_per(voltage_unit(unit) or "mV")
+
+    def is_pressure(name: str, level_mv: float) -> bool:
+        is_named = _PRESSURE.fullmatch(name) or (re.fullmatch("(?i)p[1-4]", name) and "P5" not in names)
+        highest_mv = _HIGHEST_LEVEL_MV / (10 if _PRESSURE_OR_ELECTRODE.fullmatch(name) else 1)
+        return bool(is_named) or level_mv > highest_mv
+
+    return [
+        "mmHg" if is_pressure(name, level) else unit for name, level in zip(names, levels_mv, strict=True)
+    ]
 
 
 def is_carto(text: str) -> bool:
@@ -194,7 +240,14 @@ def carto_source(path: Path, options: ReadOptions, progress: Progress) -> Source
     if not gain:
         raise InputError("it lacks its line `Raw ECG to MV (gain)`, so the scale is unknown; export it again")
     source = _source(
-        "CARTO", matrix, [gain], None, rate_hz=options.rate_hz or _CARTO_RATE_HZ, names=names, units="mV"
+        "CARTO",
+        matrix,
+        [gain],
+        None,
+        rate_hz=options.rate_hz or _CARTO_RATE_HZ,
+        names=names,
+        units="mV",
+        bipolar={channel: "-" in name for channel, name in enumerate(names)},  # it exports M1, M2 and M1-M2
     )
     if options.rate_hz is None:
         return source.noting("CARTO writes no rate, as its ECG exports are at 1000 Hz; --rate overrides that")

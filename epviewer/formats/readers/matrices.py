@@ -1,56 +1,11 @@
-"""A bare matrix as signals: which way it lies, and whether its first channel is really a clock."""
+"""Reading stretches of samples: from a matrix, across gaps, and at another rate."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from epviewer.formats.layouts import catalogue
-from epviewer.formats.limits import check_size
-from epviewer.formats.options import MissingInformationError, ReadOptions
-
 Read = Callable[[int, int], np.ndarray]
-
-_CLEARLY_LONGER = 4
-_CLEARLY_ROUGHER = 2.0
-_PROBE = 2048
-
-
-def channels_in_rows(
-    matrix: Any, options: ReadOptions, notes: list[str], channel_counts: Collection[int] = ()
-) -> bool:
-    """Whether each row is a channel. `channel_counts` are sizes that the file itself links to channels."""
-    rows, columns = matrix.shape
-    if options.channels_in:
-        return options.channels_in == "rows"
-    if (rows in channel_counts) != (columns in channel_counts):
-        return rows in channel_counts
-    check_size(min(rows, columns), max(rows, columns))
-    if max(rows, columns) >= _CLEARLY_LONGER * min(rows, columns):
-        return rows < columns
-    smooth_rows = _smoother_along_rows(np.asarray(matrix[:_PROBE, :_PROBE], float))
-    electrodes = None if options.channels else catalogue.grid_size(options.layout)
-    if (rows == electrodes) != (columns == electrodes) and (rows == electrodes) == (rows < columns):
-        return rows < columns
-    in_rows = rows == electrodes if (rows == electrodes) != (columns == electrodes) else rows < columns
-    if smooth_rows == (not in_rows) or (rows == columns and smooth_rows is None):
-        raise MissingInformationError(
-            f"its {rows} × {columns} numbers could be {rows} channels or {columns}; "
-            "say which with --channels-in rows or --channels-in columns",
-            "channels_in",
-        )
-    notes.append(
-        f"read as {rows if in_rows else columns} channels in {'rows' if in_rows else 'columns'}; "
-        "--channels-in changes that"
-    )
-    return in_rows
-
-
-def _smoother_along_rows(corner: np.ndarray) -> bool | None:
-    """Signals change less from sample to sample than from channel to channel. None if it is not clear."""
-    corner = np.clip(np.nan_to_num(corner), -1e30, 1e30)
-    along, across = (np.abs(np.diff(corner, axis=axis)).mean() for axis in (1, 0))
-    return None if max(along, across) <= _CLEARLY_ROUGHER * min(along, across) else bool(along < across)
 
 
 def reader_of(matrix: Any, in_rows: bool, skipped: int = 0) -> Read:

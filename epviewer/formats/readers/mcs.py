@@ -18,6 +18,7 @@ from epviewer.formats.readers.hdf5 import (
     text_of,
 )
 from epviewer.formats.readers.matrices import with_gaps
+from epviewer.formats.readers.mcs_arrays import with_array
 from epviewer.formats.source import Source, listed
 
 if TYPE_CHECKING:
@@ -50,15 +51,9 @@ def mcs_source(file: "h5py.File", options: ReadOptions) -> Source:
         source = source.noting(
             f"of its {len(streams)} streams, {titles[chosen]} is read; --variable picks another"
         )
-    if (
-        sum(bool(re.fullmatch("[1-8][1-8]", name)) for name in source.names or ())
-        > 0.8 * source.channels
-        <= 48
-    ):
-        model = re.search(
-            r"MEA(\d{2,3})/\d", text_attribute(data, "MeaName") + text_attribute(data, "MeaLayout")
-        )
-        source = replace(source, layout="mcs60", pitch_mm=int(model[1]) / 1000 if model else None)
+    model = " ".join(dict.fromkeys(text_attribute(data, key) for key in ("MeaName", "MeaLayout"))).strip()
+    placed = with_array(source, model)
+    source = replace(placed, notes=source.notes) if options.layout else placed
     return replace(
         source,
         identifiers={key.lower(): text for key in ("Comment", "Date") if (text := text_attribute(data, key))},
@@ -128,6 +123,7 @@ def _stream_source(stream: Any) -> Source:
 
     tick_us = ticks_us.pop()
     names, units = ([text_of(text) for text in info[key]] for key in ("Label", "Unit"))
+    skipped = len(stored) - len(rows)
     source = Source(
         "Multi Channel Systems",
         len(rows),
@@ -136,6 +132,7 @@ def _stream_source(stream: Any) -> Source:
         1e6 / tick_us if tick_us > 0 else None,
         names,
         units,
+        notes=(f"left out {skipped} rows of samples that its table of channels lacks",) if skipped else (),
     )
     return _with_breaks(source, small(stream, "ChannelDataTimeStamps"), tick_us)
 

@@ -16,7 +16,7 @@ from epviewer.formats.readers.hdf5 import (
     stays_inside,
     text_attribute,
 )
-from epviewer.formats.readers.matlab5 import is_matlab5, matlab5_variables
+from epviewer.formats.readers.matlab5 import is_matlab4, is_matlab5, matlab4_variables, matlab5_variables
 from epviewer.formats.readers.numpy_files import npy_variables, npz_variables
 from epviewer.formats.readers.variables import Variables, candidates
 from epviewer.formats.source import listed
@@ -41,36 +41,35 @@ def is_hdf5(head: bytes) -> bool:
 
 
 @contextmanager
-def open_variables(
-    path: Path, progress: Progress = no_progress, notes: list[str] | None = None
-) -> Iterator[Variables]:
-    """Arrays by dotted name. `array[()]` reads one whole. What is left out is added to `notes`."""
-    notes = [] if notes is None else notes
+def open_variables(path: Path, progress: Progress = no_progress) -> Iterator[Variables]:
+    """Arrays by dotted name. `array[()]` reads one whole."""
     head = head_of(path)
     if is_hdf5(head):
         with open_hdf5(path) as file:
-            yield hdf5_variables(file, notes, progress)
+            yield hdf5_variables(file, progress)
     elif is_matlab5(head):
         yield matlab5_variables(path, progress)
+    elif is_matlab4(head):
+        yield matlab4_variables(path)
     elif head.startswith(b"\x93NUMPY"):
         yield npy_variables(path)
     elif head.startswith(b"PK"):
-        yield npz_variables(path, progress, notes)
+        yield npz_variables(path, progress)
     else:
-        raise InputError(
-            "it is not a MATLAB v5 to v7.3, NumPy or HDF5 file; save it as one, or copy it again"
-        )
+        raise InputError("it is not a MATLAB, NumPy or HDF5 file; save it as one, or copy it again")
 
 
-def hdf5_variables(file: "h5py.File", notes: list[str], progress: Progress) -> Variables:
+def hdf5_variables(file: "h5py.File", progress: Progress) -> Variables:
     """Data sets, and attributes as if they were members. MATLAB's arrays get their own shapes and types."""
     walk = _Walk(file, progress)
     walk.visit(file, "", 0)
-    if walk.outside:
-        cause = f"{listed(walk.outside)}: links to data elsewhere are never followed"
-        if not candidates(walk.found):
-            raise InputError(f"it holds no signals of its own, only {cause}; open the file that has the data")
-        notes.append(f"left out {cause}")
+    if walk.outside and not candidates(walk.found):
+        raise InputError(
+            f"it holds no signals of its own, only {listed(walk.outside)}: links to data elsewhere are never "
+            "followed; open the file that has the data"
+        )
+    walk.found.unread.update(dict.fromkeys(walk.outside, "a link to data elsewhere"))
+    walk.found.has_object_data = "#subsystem#" in file
     return walk.found
 
 
@@ -78,7 +77,7 @@ class _Walk:
     def __init__(self, file: "h5py.File", progress: Progress) -> None:
         self.file = file
         self.progress = progress
-        self.found: dict[str, Any] = {}
+        self.found = Variables()
         self.outside: list[str] = []
         self.visited = 0
 
@@ -90,9 +89,14 @@ class _Walk:
             raise InputError(f"it has over {_MOST_NODES:,} parts, or loops; save the signals on their own")
         self.progress(0.0)
         prefix = name + "." if name else ""
-        if isinstance(node, h5py.Dataset):
+        self.found.is_matlab |= "MATLAB_class" in node.attrs
+        if "MATLAB_object_decode" in node.attrs:
+            self.found.unread[name] = f"a MATLAB {text_attribute(node, 'MATLAB_class')[:40]}"
+        elif isinstance(node, h5py.Dataset):
             self.dataset(node, name, depth)
-        elif isinstance(node, h5py.Group) and depth < _DEEPEST and "MATLAB_sparse" not in node.attrs:
+        elif "MATLAB_sparse" in node.attrs or depth >= _DEEPEST:
+            self.found.unread[name] = "a sparse matrix" if depth < _DEEPEST else "nested too deeply"
+        elif isinstance(node, h5py.Group):
             for key in node:
                 if not stays_inside(node, key):
                     self.outside.append(prefix + key)
@@ -110,22 +114,25 @@ class _Walk:
         if node.is_virtual or node.external:
             self.outside.append(name)
             return
+        kind = text_attribute(node, "MATLAB_class")
         if node.shape is None or "MATLAB_empty" in node.attrs:
+            self.found[name] = np.array([""]) if kind == "char" else np.empty((0, 0))
+            self.found.newly_read.add(name)
             return
         check_chunks(node)
-        kind = text_attribute(node, "MATLAB_class")
         is_small = node.size <= MOST_METADATA_VALUES
         if h5py.check_ref_dtype(node.dtype):
             if is_small and depth < _DEEPEST:
+                self.found.cells.update({name: node.shape[::-1]} if kind == "cell" else {})
                 self.references(np.ravel(node[()]), name, kind == "cell", depth)
         elif not is_plain(node.dtype):
-            return
+            self.found.unread[name] = "a ragged array"
         elif kind == "char":
             if is_small:
                 rows = np.atleast_2d(node[()].T).astype("<u2")
                 self.found[name] = np.array([row.tobytes().decode("utf-16-le", "replace") for row in rows])
         else:
-            self.found[name] = _Transposed(node) if kind else node
+            self.found.add(name, _Transposed(node, kind == "logical") if kind else node)
 
     def references(self, targets: np.ndarray, name: str, is_cell: bool, depth: int) -> None:
         """A cell's elements, or one field of each struct in an array, named as in MAT v5."""
@@ -141,9 +148,10 @@ class _Walk:
 class _Transposed:
     """MATLAB stores its arrays with their dimensions reversed."""
 
-    def __init__(self, dataset: "h5py.Dataset") -> None:
+    def __init__(self, dataset: "h5py.Dataset", is_logical: bool) -> None:
         self.dataset = dataset
-        self.shape, self.ndim, self.dtype = dataset.shape[::-1], dataset.ndim, dataset.dtype
+        self.shape, self.ndim = dataset.shape[::-1], dataset.ndim
+        self.dtype = np.dtype(bool) if is_logical else dataset.dtype
 
     def __getitem__(self, key: Any) -> np.ndarray:
         key = key if isinstance(key, tuple) else (key,)

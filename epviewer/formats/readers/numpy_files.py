@@ -12,7 +12,8 @@ from numpy.lib import format as npy
 
 from epviewer.errors import InputError
 from epviewer.formats import limits
-from epviewer.formats.source import listed, mapped, spooled
+from epviewer.formats.readers.variables import Variables
+from epviewer.formats.source import mapped, spooled
 from epviewer.progress import Progress
 
 _LONGEST_HEADER = 16_384
@@ -22,15 +23,17 @@ _ZIP_HEADER_BYTES = 30
 _PICKLED = "pickled Python objects, which are never loaded because they can run code"
 
 
-def npy_variables(path: Path) -> dict[str, np.ndarray]:
+def npy_variables(path: Path) -> Variables:
     data = mapped(path)
     if (array := _array(data)) is None:
         raise InputError(f"it holds {_PICKLED}; save a plain numeric array instead")
-    return {"array": array}
+    variables = Variables()
+    variables.add("array", array)
+    return variables
 
 
-def npz_variables(path: Path, progress: Progress, notes: list[str]) -> dict[str, np.ndarray]:
-    found, pickled = {}, []
+def npz_variables(path: Path, progress: Progress) -> Variables:
+    found, pickled = Variables(), []
     with zipfile.ZipFile(path) as archive:
         for entry in archive.infolist():
             if not entry.filename.endswith(".npy"):
@@ -41,11 +44,10 @@ def npz_variables(path: Path, progress: Progress, notes: list[str]) -> dict[str,
                     pickled.append(name)
                     continue
             if (array := _array(_content(path, archive, entry, progress))) is not None:
-                found[name] = array
+                found.add(name, array)
     if pickled and not any(array.size > 1 for array in found.values()):
         raise InputError(f"it holds {_PICKLED}; save plain numeric arrays instead")
-    if pickled:
-        notes.append(f"left out {listed(pickled)}: {_PICKLED}")
+    found.unread.update(dict.fromkeys(pickled, "a pickled Python object that could run code"))
     return found
 
 

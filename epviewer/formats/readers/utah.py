@@ -27,6 +27,8 @@ def refuse_results(potvals: Any, around: Surroundings) -> None:
 
 def with_annotations(source: Source, around: Surroundings) -> Source:
     flags = next((v.ravel() for _, v in around.numbers("leadinfo") if v.size == source.channels), np.empty(0))
+    if not len(flags) and any(values.any() for _, values in around.numbers("leadinfo")):
+        source = source.noting("its leadinfo is not one flag to a lead, so its bad leads are not known")
     bad = np.flatnonzero(flags)
     frames = _activation_frames(around, source.channels)
     if frames is not None:

@@ -12,17 +12,102 @@ from epviewer.formats.limits import MOST_METADATA_VALUES
 from epviewer.formats.options import MissingInformationError
 from epviewer.formats.readers.hdf5 import text_of
 from epviewer.formats.source import listed
+from epviewer.formats.timing import time_heading
+from epviewer.formats.units import name_and_unit
 
-Variables = Mapping[str, Any]
-"""Arrays, or data sets that act like them, by their full names with dots between the levels."""
-
+TIMES = r"(t|times?|timestamps|timevector)(s|sec|ms|us)?"
 _NOT_SIGNALS = re.compile(
     r"pts|fac|nodes?|faces?|vertices|triangles|(electrode)?(pos|positions?|coords|coordinates|xy|xyz)(mm)?"
     r"|gridindex|t|times?(s|ms|us)?|timestamps"
 )
 _GEOMETRY = {"pts", "node", "vertices"}
 _FEWEST_SAMPLES = 8
+_MOST_TABLE_BYTES = 500_000_000
 _DWARFED = 20  # a matrix this many times smaller than another only describes it
+
+
+class Variables(dict[str, Any]):
+    """Arrays, or data sets that act like them, by their full names with dots between the levels."""
+
+    def __init__(self, arrays: Mapping[str, Any] | None = None) -> None:
+        super().__init__(arrays or {})
+        self.unread: dict[str, str] = {}  # what each is that cannot be read, such as "a MATLAB object"
+        self.cells: dict[str, tuple[int, ...]] = {}  # the shape of each of MATLAB's cell arrays
+        self.tables: set[str] = set()  # those without times, which may well be results and not signals
+        self.newly_read: set[str] = set()  # those that release 0.1 could not read
+        self.is_matlab = False  # so a matrix counts its elements column by column
+        self.has_object_data = False
+
+    def add(self, name: str, array: Any) -> None:
+        """Records become a table, and a type that cannot be signals or describe them stays unread."""
+        fields = array.dtype.names or ()
+        if array.dtype.kind == "c" or set(fields) in ({"real", "imag"}, {"r", "i"}):
+            self.unread[name] = "complex"
+        elif not fields:
+            self[name] = array
+        elif array.ndim == 1 and array.dtype.itemsize * array.shape[0] <= _MOST_TABLE_BYTES:
+            records = array[()]
+            self.add_table(name, {field: records[field] for field in fields}, {})
+        else:
+            self.unread[name] = "an array of records"
+
+    def add_table(self, name: str, columns: Mapping[str, np.ndarray], units: Mapping[str, str]) -> None:
+        """Its numeric columns as a matrix, with their names, units and times as its attributes."""
+        numeric = {}
+        for heading, column in columns.items():
+            unit = time_heading(heading)
+            if column.dtype.kind in "mM" and f"{name}.time" not in self and len(column):
+                seconds = (column - column[0] if column.dtype.kind == "M" else column) / np.timedelta64(
+                    1, "s"
+                )
+                self[f"{name}.time"], self[f"{name}.time.unit"] = seconds, np.array("s")
+            elif column.dtype.kind not in "iuf" or column.ndim != 1:
+                self.add(f"{name}.{heading}", column)
+            elif unit is not None and f"{name}.time" not in self and (np.diff(column) >= 0).all():
+                self[f"{name}.time"], self[f"{name}.time.unit"] = (
+                    column,
+                    np.array(unit or units.get(heading, "")),
+                )
+            else:
+                numeric[heading] = column
+        self.unread.pop(name, None)
+        self[name] = np.column_stack(list(numeric.values())) if numeric else np.empty((0, 0))
+        headed = {heading: name_and_unit(heading) for heading in numeric}
+        self[f"{name}.channel_names"] = np.array([own for own, _ in headed.values()], str)
+        if any(stated := [units.get(heading) or unit for heading, (_, unit) in headed.items()]):
+            self[f"{name}.units"] = np.array(stated)
+        if f"{name}.time" not in self:
+            self.tables.add(name)
+
+    def join_cells_of_text(self) -> None:
+        """Each cell array that holds text becomes one array of strings, of the cell array's shape."""
+        for name, shape in self.cells.items():
+            if (count := math.prod(shape)) > len(self) or count < 2:
+                continue
+            parts = [self.get(f"{name}.{number}") for number in range(1, count + 1)]
+            arrays = [part for part in parts if part is not None]
+            words = [part for part in arrays if part.dtype.kind in "SU"]
+            others = [part for part in arrays if part.dtype.kind not in "SU"]
+            if not words or len(arrays) < count or any(math.prod(part.shape) > 1 for part in others):
+                continue
+            texts = [text for part in arrays for text in _texts_in(part)]
+            self[name] = np.array(texts).reshape(shape, order="F") if len(texts) == count else np.array(texts)
+            elements = {f"{name}.{number}" for number in range(1, count + 1)}
+            if others or elements & self.newly_read:
+                self.newly_read.add(name)
+            for element in elements:
+                del self[element]
+
+    def unread_notes(self) -> list[str]:
+        by_kind: dict[str, list[str]] = {}
+        for name, what in self.unread.items():
+            by_kind.setdefault(what, []).append(name)
+        return [f"left out {listed(names)}: {what}, which cannot be read" for what, names in by_kind.items()]
+
+
+def _texts_in(array: Any) -> list[str]:
+    values = np.ravel(array[()])
+    return [f"{value:g}" if values.dtype.kind in "iuf" else text_of(value) for value in values] or [""]
 
 
 def key_of(name: str) -> str:
@@ -34,17 +119,20 @@ def long_axes(array: Any) -> list[int]:
     return [length for length in array.shape or () if length != 1]
 
 
-def candidates(variables: Variables) -> list[str]:
-    """The variables that could be signals, the largest first."""
+def candidates(variables: Variables, within: str = "") -> list[str]:
+    """The variables that could be signals, the largest first. Their names start with `within`."""
     numeric = {
         name: axes
         for name, array in variables.items()
-        if array.dtype.kind in "iuf" and not _NOT_SIGNALS.fullmatch(key_of(name))
+        if name.lower().startswith(within)
+        and array.dtype.kind in "iuf"
+        and not _NOT_SIGNALS.fullmatch(key_of(name))
         if 1 <= len(axes := long_axes(array)) <= 3 and min(axes) > 0 and max(axes) >= _FEWEST_SAMPLES
     }
-    if utah := [name for name in variables if key_of(name) == "potvals"]:
+    if utah := [name for name in variables if key_of(name) == "potvals" and name.lower().startswith(within)]:
         return utah
     by_size = sorted(numeric, key=lambda name: -math.prod(numeric[name]))
+    by_size = [name for name in by_size if name not in variables.tables or by_size[0] in variables.tables]
     large = [n for n in by_size if _DWARFED * math.prod(numeric[n]) > math.prod(numeric[by_size[0]])]
     return [name for name in large if len(numeric[name]) > 1] or large
 
@@ -56,6 +144,10 @@ def choose(variables: Variables, wanted: str | None) -> str:
         matches = _called(variables, wanted, found)
         if len(matches) == 1 and variables[matches[0]].dtype.kind in "iuf":
             return matches[0]
+        if what := variables.unread.get(wanted.strip()):
+            raise InputError(
+                f"its {wanted} is {what}, which cannot be read; save a plain matrix of real numbers"
+            )
         if not matches or len(matches) == 1:
             raise MissingInformationError(
                 f"it has no numeric variable {wanted}; give --variable one of {listed(found or variables)}",
@@ -74,6 +166,9 @@ def choose(variables: Variables, wanted: str | None) -> str:
             "variable",
             found,
         )
+    if variables.unread:
+        unread = listed(f"{name} is {what}" for name, what in variables.unread.items())
+        raise InputError(f"it has no signals that can be read: {unread}; save a plain matrix of real numbers")
     holds = f"only {listed(variables)}" if variables else "nothing that can be read"
     raise InputError(f"it is not a recording: it has no matrix of signals, {holds}; open another file")
 
@@ -83,25 +178,23 @@ def _called(variables: Variables, wanted: str, found: list[str]) -> list[str]:
     wanted = re.sub(r"[/({]", ".", re.sub(r"[)}]", "", wanted.strip())).strip(".")
     if wanted in variables:
         return [wanted]
-    inside = {
-        name: array for name, array in variables.items() if name.lower().startswith(wanted.lower() + ".")
-    }
     ending = [name for name in variables if f".{name.lower()}".endswith("." + wanted.lower())]
-    return candidates(inside) or ending
+    return candidates(variables, wanted.lower() + ".") or ending
 
 
 class Surroundings:
     """The small variables that describe the signals: their attributes first, then siblings, then outward."""
 
-    def __init__(self, variables: Variables, signals: str) -> None:
+    def __init__(self, variables: Variables, signals: str, own_only: bool = False) -> None:
         self.variables = variables
         self.signals = signals
+        self._own_only = own_only  # the attributes, and nothing further out
 
     def named(self, keys: str) -> Iterator[str]:
         """Full names whose last part matches the pattern `keys`, the nearest first."""
         matching = [name for name in self.variables if re.fullmatch(keys, key_of(name))]
         levels = self.signals.split(".")
-        for depth in range(len(levels), -1, -1):
+        for depth in [len(levels)] if self._own_only else range(len(levels), -1, -1):
             for helper in ([], ["header"], ["hdr"], ["info"], ["meta"], ["metadata"], ["params"]):
                 parent = ".".join(levels[:depth] + helper).lower()
                 yield from (
@@ -115,7 +208,7 @@ class Surroundings:
 
     def numbers(self, keys: str) -> Iterator[tuple[str, np.ndarray]]:
         for name in self.named(keys):
-            if self.variables[name].dtype.kind in "iuf" and (values := self.values(name)).size:
+            if self.variables[name].dtype.kind in "iufb" and (values := self.values(name)).size:
                 yield name, values.astype(float)
 
     def number(self, keys: str) -> tuple[str, float] | None:
@@ -123,12 +216,11 @@ class Surroundings:
         same = ((name, float(v.flat[0])) for name, v in self.numbers(keys) if (v == v.flat[0]).all())
         return next(same, None)
 
+    def text_arrays(self, keys: str) -> Iterator[tuple[str, np.ndarray]]:
+        for name in self.named(keys):
+            if self.variables[name].dtype.kind in "SUO":
+                values = self.values(name)
+                yield name, np.array([text_of(text) for text in values.flat], str).reshape(values.shape)
+
     def texts(self, keys: str) -> Iterator[list[str]]:
-        """Lists of strings, whether stored as one array or as MATLAB's cells."""
-        cells = {name.removesuffix(".1"): np.empty(0) for name in self.variables if name.endswith(".1")}
-        for name in Surroundings({**cells, **self.variables}, self.signals).named(keys):
-            parts = [name]
-            if name not in self.variables:
-                parts = [n for n in self.variables if n.rpartition(".")[0] == name]
-            if all(self.variables[part].dtype.kind in "SUO" for part in parts):
-                yield [text_of(text) for part in parts for text in self.values(part).ravel()]
+        return (texts.ravel().tolist() for _, texts in self.text_arrays(keys))

@@ -121,6 +121,7 @@ class Columns:
     index: dict[str, int]  # of each wanted column that is there
     units: dict[str, str]  # as spelled in its heading or in a row of units; empty if there is none
     rows: list[Row]
+    others: Sequence[str] = ()  # the headings that were not wanted, apart from one over the rows' names
 
     def cell(self, row: Row, column: str) -> str:
         at = self.index[column]
@@ -170,7 +171,10 @@ def _columns(rows: list[Row], wanted: Mapping[str, str], required: Sequence[str]
             if below and is_unit_row(below[0].cells):
                 stated = dict(enumerate(below.pop(0).cells))
                 units = {key: units[key] or stated.get(index[key], "").strip("()[] ") for key in index}
-            return Columns(index, units, [row for row in below if not _is_comment(row)])
+            others = [
+                cell for at, cell in enumerate(header.cells) if cell and at and at not in index.values()
+            ]
+            return Columns(index, units, [row for row in below if not _is_comment(row)], others)
     return None
 
 

@@ -1,0 +1,89 @@
+"""LabChart's MATLAB export: one vector, `data`, that holds every channel of every block end to end."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from epviewer.errors import InputError
+from epviewer.formats.options import MissingInformationError, ReadOptions
+from epviewer.formats.readers.matrices import resampled
+from epviewer.formats.readers.variables import Surroundings, Variables
+from epviewer.formats.source import Misreading, Source, listed
+
+
+def is_labchart(variables: Variables) -> bool:
+    return {"data", "datastart", "dataend"} <= variables.keys()
+
+
+def labchart_source(variables: Variables, options: ReadOptions) -> Source:
+    """The other variables are channels × blocks, count from 1, and give -1 for an empty channel."""
+    around, data = Surroundings(variables, "data"), variables["data"]
+    starts = np.atleast_2d(around.values("datastart"))
+    if starts.shape[0] == 1 < starts.shape[1] == len(next(around.texts("titles"), ())):
+        starts = starts.T
+    blocks = [f"block {number}" for number in range(1, starts.shape[1] + 1)]
+    block = _chosen_block(blocks, options.variable)
+    kept = np.flatnonzero(starts[:, block] > 0)
+
+    def each(name: str, otherwise: float) -> np.ndarray:
+        values = around.values(name) if name in variables else np.array(otherwise)
+        table = np.full(starts.shape, values.item()) if values.size == 1 else values.reshape(starts.shape)
+        return table[kept, block].astype(float)
+
+    firsts, stops = each("datastart", 0).astype(np.int64) - 1, each("dataend", 0).astype(np.int64)
+    if not len(kept) or (stops <= firsts).any() or stops.max() > max(data.shape) or min(data.shape) != 1:
+        raise InputError("its LabChart datastart and dataend do not fit its data; export it again")
+    rates_hz = each("samplerate", 0)
+    ratios = rates_hz / rates_hz.max() if (rates_hz > 0).all() else np.ones(len(kept))
+    factors, offsets = each("scaleunits", 1), each("scaleoffset", 0)  # only in an export of 16-bit integers
+
+    def stored(first: int, stop: int) -> np.ndarray:
+        return np.ravel(data[:, first:stop] if data.shape[0] == 1 else data[first:stop, :])
+
+    def read(first: int, stop: int) -> np.ndarray:
+        rows = []
+        for start, end, ratio in zip(firsts, stops, ratios, strict=True):
+            low = max(int(first * ratio) - 2, 0)
+            values = stored(start + low, min(start + int(stop * ratio) + 3, end))
+            rows.append(
+                resampled(values, np.arange(first, stop) - (low if ratio == 1 else low / ratio), ratio)
+            )
+        return (np.array(rows) + offsets[:, None]) * factors[:, None]
+
+    titles, spelled = (next(around.texts(key), []) for key in ("titles", "unittext"))
+    names = [titles[channel] if channel < len(titles) else "" for channel in kept]
+    units = [spelled[int(n) - 1] if 1 <= n <= len(spelled) else "" for n in each("unittextmap", 1)]
+    samples = int(((stops - firsts) / ratios).min())
+    source = Source(
+        "LabChart",
+        len(kept),
+        samples,
+        read,
+        rates_hz.max() or None,
+        names,
+        units,
+        variables=(blocks[block], *blocks[:block], *blocks[block + 1 :]),
+    )
+    if len(blocks) > 1 and options.variable is None:
+        source = source.noting(f"of its {len(blocks)} blocks, the first is read; --variable picks another")
+    if empty := [title for channel, title in enumerate(titles) if channel not in kept]:
+        source = source.noting(f"left out, as they are empty in this block: {listed(empty)}")
+    if slower := [name for name, ratio in zip(names, ratios, strict=True) if ratio != 1]:
+        source = source.noting(
+            f"resampled from other rates to the highest, {source.rate_hz:g} Hz: {listed(slower)}"
+        )
+    if len(kept) == 1 and samples == max(data.shape):
+        bare = Source("MATLAB", 1, samples, lambda first, stop: stored(first, stop)[None].astype(float))
+        return replace(source, misreading=lambda: Misreading(bare))
+    return source
+
+
+def _chosen_block(blocks: list[str], wanted: str | None) -> int:
+    key = (wanted or "data").strip().lower().removeprefix("block").strip()
+    if key == "data":
+        return 0
+    if f"block {key}" not in blocks:
+        raise MissingInformationError(
+            f"it has no block {wanted}; give --variable one of {listed(blocks)}", "variable", blocks
+        )
+    return int(key) - 1

@@ -1,0 +1,82 @@
+"""From an array's stored numbers to its unit, by the attributes that the common conventions define."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from epviewer.errors import InputError
+from epviewer.formats.readers.matrices import Read
+from epviewer.formats.readers.variables import Surroundings, key_of
+
+# Names of a factor, each with that of the offset which its convention adds afterwards.
+_FACTORS = {
+    "conversion": "offset",  # NWB
+    "scalefactor": "addoffset",  # CF and netCDF
+    "scale": "addoffset",
+    "scalingfactor": "addoffset",
+}
+
+
+@dataclass
+class Scaling:
+    """Value × factor + offset, for all channels or for each."""
+
+    factor: np.ndarray = field(default_factory=lambda: np.ones(1))
+    offset: np.ndarray = field(default_factory=lambda: np.zeros(1))
+    missing: np.ndarray = field(default_factory=lambda: np.empty(0))  # stored values that stand for a gap
+    names: list[str] = field(default_factory=list)  # of the variables that say so
+
+    def applied_to(self, read: Read) -> Read:
+        if self.equals(Scaling()):
+            return read
+
+        def read_scaled(first: int, stop: int) -> np.ndarray:
+            stored = read(first, stop)
+            values = stored * self.factor[:, None]
+            if self.offset.any():
+                values += self.offset[:, None]
+            return np.where(np.isin(stored, self.missing), np.nan, values) if len(self.missing) else values
+
+        return read_scaled
+
+    def equals(self, other: "Scaling") -> bool:
+        same = (self.factor == other.factor).all() and (self.offset == other.offset).all()
+        return bool(same) and np.array_equal(self.missing, other.missing)
+
+
+def scaling_of(around: Surroundings, channels: int) -> Scaling:
+    """A `gain` is not applied: files also use the word for what has been divided out already."""
+    scaling = Scaling()
+    offset_key = "addoffset"
+    if factor := _per_channel(around, "|".join(_FACTORS), channels):
+        scaling.factor, offset_key = _checked(*factor), _FACTORS[key_of(factor[0])]
+        scaling.names.append(factor[0])
+    if each := _per_channel(around, "channelconversion", channels):
+        scaling.factor = scaling.factor * _checked(*each)
+        scaling.names.append(each[0])
+    if offset := _per_channel(around, offset_key, channels):
+        scaling.offset = offset[1]
+        scaling.names.append(offset[0])
+    for name, values in around.numbers("fillvalue|missingvalue"):
+        scaling.missing = np.union1d(scaling.missing, values[np.isfinite(values)])
+        scaling.names.append(name)
+    return scaling
+
+
+def earlier_scaling_of(around: Surroundings, channels: int) -> Scaling:
+    """As much of it as release 0.1 applied."""
+    factor = _per_channel(around, "scale|scalefactor", channels)
+    return Scaling(factor[1]) if factor else Scaling()
+
+
+def _per_channel(around: Surroundings, keys: str, channels: int) -> tuple[str, np.ndarray] | None:
+    fitting = (
+        (name, values.ravel()) for name, values in around.numbers(keys) if values.size in (1, channels)
+    )
+    return next(fitting, None)
+
+
+def _checked(name: str, factor: np.ndarray) -> np.ndarray:
+    if not (np.isfinite(factor).all() and factor.all()):
+        raise InputError(f"its {name} is zero or unknown, so the voltages are too; mend the file")
+    return factor

@@ -1,0 +1,103 @@
+"""Notes on the variables that might change the values, names, order or positions, and were not used."""
+
+import math
+import re
+from collections.abc import Collection
+
+import numpy as np
+
+from epviewer.formats.readers.variables import TIMES, Surroundings, key_of, long_axes
+from epviewer.formats.source import Source, listed
+
+_OF_VALUES = (
+    r"(?!time|sample|trigger|grey|gray).*(gains?|offsets?|scal(e|es|ing)|conversion|factors?|lsb|bitvolts?|slope"
+    r"|intercept|baseline|adzero|adczero|multiplier|exponent|calib.*|polynom.*|unsigned|polarity|invert(ed)?"
+    r"|per(bit|count|step)|to[um]?v(olts?)?|resolution)"
+)
+_OF_ORDER = (
+    r"(channel|chan|ch|electrode|lead|pin)s?(order|map|mapping|index|indices|idx)|order|mapping|wiring"
+)
+_OF_NAMES = (
+    r"(?!file|var|patient|subject|study|user|class|dim).*(names|labels?|titles?)(block\d+)?|name"
+    r"|(channel|chan|ch|electrode|lead)s?(ids?|numbers?|name)|channels|electrodes|leads"
+)
+_OF_POSITIONS = r"(channel|chan|electrode|elec)?s?(pos|positions?|locs?|locations?|coord.*|xy|xyz|x|y|layout)(mm|um|cm|m)?"
+_HARMLESS = (
+    r"netcdf|nc|version|.*version$|nrows|id$|.*id$|n(um)?(channels|samples)|valid|actualrange|date|.*time$|duration"
+    r"|.*(pass|cutoff|filter)|signal$|axis$|transposed"
+)
+
+
+def unused_notes(source: Source, around: Surroundings, used: Collection[str]) -> list[str]:
+    variables = around.variables
+    own = [name for name in variables if name.rpartition(".")[0] == around.signals]
+    # An attribute of the signals is about them, whatever it is called.
+    unknown = [name for name in own if _is_telling(around, name) and not re.match(_HARMLESS, key_of(name))]
+    of_values = [
+        name for name in around.named(_OF_VALUES) if _is_telling(around, name) or _is_text(around, name)
+    ]
+    if key_of(around.signals) == "potvals":  # its gain has been applied
+        of_values = [name for name in of_values if key_of(name) != "gain"]
+    doubts = {
+        "scale the values (see --scale)": [*of_values, *unknown],
+        "give the order of the channels (see --channels)": _of_each_channel(around, _OF_ORDER, source),
+        "name the channels": [] if source.names else _of_names(around, source),
+        "place the electrodes (see --layout)": []
+        if source.layout
+        else _of_each_channel(around, _OF_POSITIONS, source),
+        "give the samples' times": [
+            name for name in around.named(TIMES) if long_axes(variables[name]) == [source.samples]
+        ],
+    }
+    notes = []
+    for effect, names in doubts.items():
+        if left := [name for name in dict.fromkeys(names) if name not in used and name != around.signals]:
+            notes.append(f"not used, although it might {effect}: {listed(left)}")
+    return notes
+
+
+def _is_text(around: Surroundings, name: str) -> bool:
+    return around.variables[name].dtype.kind in "SUO"
+
+
+def _is_telling(around: Surroundings, name: str) -> bool:
+    """Whether it holds numbers that would change something. NWB gives an unknown resolution as -1."""
+    if around.variables[name].dtype.kind not in "iufb" or not (values := around.values(name)).size:
+        return False
+    key = key_of(name)
+    neutral = 0 if re.search("offset|zero|baseline|intercept|exponent|invert|unsigned", key) else 1
+    return not (values == neutral).all() and not (key == "resolution" and not (values > 0).any())
+
+
+def _of_each_channel(around: Surroundings, keys: str, source: Source) -> list[str]:
+    """Those with about an entry for each channel, unless they only count the channels."""
+    found = []
+    for name in around.named(keys):
+        array = around.variables[name]
+        sizes = (*long_axes(array), math.prod(array.shape))
+        if any(source.channels / 2 <= size <= 2 * source.channels for size in sizes) and sizes[-1] > 1:
+            values = around.values(name).ravel()
+            counts = values.dtype.kind in "iuf" and values.size and (np.diff(values) == 1).all()
+            found += [] if counts and values[0] in (0, 1) else [name]
+    return found
+
+
+def _of_names(around: Surroundings, source: Source) -> list[str]:
+    """Lists nearby, and a field of each struct in an array, as EEGLAB's `chanlocs.1.labels`."""
+    last = f".{source.channels}."
+    fields = [name for name in around.variables if last in name and re.fullmatch(_OF_NAMES, key_of(name))]
+    lists = [
+        name for name in around.named(_OF_NAMES) if _is_text(around, name) and around.values(name).size > 1
+    ]
+    inner = [
+        name
+        for name, array in around.variables.items()
+        if _is_text(around, name) and math.prod(array.shape) == source.channels > 1
+        if not re.fullmatch("units?", key_of(name))
+    ]
+    return [
+        *lists,
+        *inner,
+        *_of_each_channel(around, _OF_NAMES, source),
+        *(n.replace(last, ".N.") for n in fields),
+    ]

@@ -1,0 +1,228 @@
+"""What instruments and mesh programs write besides the signals is understood, noted or refused."""
+
+import edfio
+import h5py
+import numpy as np
+import pytest
+
+from epviewer.errors import InputError
+from epviewer.formats.layouts.surfaces import read_geometry
+from epviewer.formats.leads import recognise_aux
+from tests.formats import writers
+from tests.formats.writers import MV, NAMES, RATE_HZ, UV, joined, lines_to
+
+PINS = [f"{column}{row}" for column in range(1, 9) for row in range(1, 9) if {column, row} - {1, 8}]
+CORNERS = ["20 0 0", "0 20 0", "-20 0 0", "0 -20 0", "0 0 20", "0 0 -20"]
+
+
+def mcs(folder, model, names=PINS):
+    path, _ = writers.mcs(folder, np.resize(UV, (len(names), 120)), names)
+    with h5py.File(path, "r+") as file:
+        file["Data"].attrs["MeaName"] = model
+    return path
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        "60MEA500/30iR-Ti",
+        "60pMEA100/30iR-Ti",
+        "60HexaMEA40/10iR-ITO",
+        "60HDMEA30/10",
+        "60-6wellMEA200/30",
+        "60-4QMEA1000",
+    ],
+)
+def test_another_array_on_the_60_pins_is_not_laid_out_as_the_standard_one(read, tmp_path, model):
+    recording = read(mcs(tmp_path, model))
+    assert recording.layout is None
+    assert model in recording.notes[-1]
+
+
+def test_an_unnamed_array_is_taken_for_the_standard_one_with_a_note(read, tmp_path):
+    recording = read(mcs(tmp_path, ""))
+    assert recording.layout.channel_at.shape == (8, 8)
+    assert "taken for the standard" in " ".join(recording.notes)
+
+
+@pytest.mark.parametrize("columns", ["ABCDEFGHJK", range(1, 11)])
+def test_labels_that_are_a_column_and_a_row_give_the_positions(read, tmp_path, columns):
+    names = [f"{column}{row}" for row in range(1, 7) for column in columns]
+    layout = read(mcs(tmp_path, "60MEA500/30iR-Ti", names)).layout
+    assert (layout.channel_at.ravel().tolist(), layout.pitch_mm) == (list(range(60)), 0.5)
+
+
+def prucka(folder, names, values):
+    header = ["Data Sampling Rate = 977 points/second", "Units: mmHg for pressure and mV for all others"]
+    lines_to(
+        folder / "a.inf",
+        [*header, "Channel Number  Channel Label", *map("{0[0]}  {0[1]}".format, enumerate(names))],
+    )
+    return lines_to(folder / "a.txt", joined(np.transpose(values), " "))
+
+
+def test_pruckas_pressures_are_told_by_name_and_level(read, tmp_path):
+    names = ["RV", "CS 1-2", "ABL d", "AO", "PCW", "RA", "Line 7"]
+    recording = read(prucka(tmp_path, names, [*MV[:3], 0 * MV[0], 9 + MV[0], 6 + MV[0], 80 + MV[0]]))
+    assert (recording.channel_names, recording.bipolar) == (("RV", "CS 1-2", "ABL d"), True)
+    assert recording.notes[0].endswith("AO, PCW, RA, Line 7")
+
+
+@pytest.mark.parametrize("opened", ["a.inf", "a.bin"])
+def test_pruckas_binary_export_is_refused_by_name(read, refusal, tmp_path, opened):
+    prucka(tmp_path, NAMES, MV).unlink()
+    (tmp_path / "a.bin").write_bytes(MV.T.tobytes())
+    assert "a.bin is Prucka's binary export" in refusal(tmp_path / opened)
+    assert read(tmp_path / "a.bin", dtype="float64", channel_count=4, rate_hz=977).samples == 120
+
+
+def test_ensites_status_columns_are_no_signals_under_any_suffix(read, tmp_path):
+    path, _ = writers.ensite(tmp_path, "DisplayedWaveforms", ["II", "D(D-2)_c1", "D(3-4)_c2", "D(5-6)_c3"])
+    *header, headings = path.read_text().splitlines()[:9]
+    suffixed = ",".join(name if name.startswith("t_") else f"{name}(FLT)" for name in headings.split(","))
+    recording = read(lines_to(path, [*header, suffixed, *path.read_text().splitlines()[9:]]))
+    np.testing.assert_allclose(recording.signals_mv, MV[1:], atol=1e-6)
+    assert (list(recording.aux_mv), recording.bipolar) == (["II(FLT)"], True)
+    assert set(recording.earlier_reading().names.values()) == {""}
+
+
+def test_ensite_precisions_map_is_read_by_its_traces(read, refusal, tmp_path):
+    names = ",".join(NAMES)
+    lines = ["Export Data Element : DxL", "Begin data", "pt number:,5,6,7,8", "rov trace:,not,these,four,yet"]
+    lines += ["Exported seconds:,0.06", "Sample rate:,2000", f"rov trace:,{names}"]
+    lines += [
+        *(f",{row}" for row in joined(MV.T)),
+        f"ref trace:,{names}",
+        *(f",{row}" for row in joined(-MV.T)),
+    ]
+    recording = read(lines_to(tmp_path / "a.csv", [*lines, "FFT spectrum is available", "EOF"]))
+    np.testing.assert_allclose(recording.signals_mv, MV, atol=1e-6)
+    assert (recording.channel_names[0], recording.rate_hz) == ("A1 (point 5)", 2000)
+    np.testing.assert_allclose(read(tmp_path / "a.csv", variable="ref").signals_mv, -MV, atol=1e-6)
+    assert "truncated" in refusal(lines_to(tmp_path / "a.csv", lines[:60]))
+
+
+def test_ensite_xs_table_of_points_and_its_cut_waves_are_refused(refusal, tmp_path):
+    header = ["Export Data Element: DxL", "# mapping pts:,4", "Sample rate:,2000"]
+    table = [*header, "Rov trace,Electrodes,Freeze Grp #,(Point #),LAT", "A1-A2,A1 A2,1,1,-20", "EOF"]
+    assert "Wave_rov.csv" in refusal(lines_to(tmp_path / "a.csv", table))
+    waves = [["Trace", "Freeze Grp #", "(Point #)", *range(120)], *(["A1", 1, k, *MV[k]] for k in range(2))]
+    assert "after 2 of its 4 mapping points" in refusal(lines_to(tmp_path / "a.csv", header + joined(waves)))
+
+
+def test_a_pressure_never_stands_in_for_the_signals(read, refusal, tmp_path):
+    (tmp_path / "a.dat").write_bytes(UV[:2].T.astype("<i2").tobytes())
+    lines = ["a 2 1000 120", "a.dat 16 1000/mV 16 0 0 0 0 II", "a.dat 16 100/mmHg 16 0 0 0 0 ABP"]
+    recording = read(lines_to(tmp_path / "a.hea", lines))
+    assert (recording.channel_names, len(recording.notes)) == (("II",), 1)
+    assert "holds no voltages, only mmHg" in refusal(tmp_path / "a.hea", channels="ABP")
+
+
+def test_edfs_type_of_signal_does_not_make_an_array_the_ecg(read, tmp_path):
+    signals = [
+        edfio.EdfSignal(mv, RATE_HZ, label=f"ECG {name}", physical_dimension="mV")
+        for name, mv in zip([*NAMES, "II"], [*MV, MV[0]], strict=True)
+    ]
+    edfio.Edf([*signals, edfio.EdfSignal(MV[0], RATE_HZ, label="Event")], data_record_duration=0.04).write(
+        tmp_path / "a.edf"
+    )
+    recording = read(tmp_path / "a.edf")
+    assert (recording.channel_names, list(recording.aux_mv)) == (
+        tuple(f"ECG {name}" for name in NAMES),
+        ["ECG II"],
+    )
+    assert recognise_aux(["ECG 1", "ECG 2", "ECG 3", "CS 1-2"]) == [0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("headings", "per_mv"), [("[s]\t[µV]", 1000), ("s\tuV", 1000), ("Time (s)\t(µV)", 1000), ("s\tV", 0.001)]
+)
+def test_a_lone_unit_over_a_channel_is_its_unit(read, tmp_path, headings, per_mv):
+    rows = joined(zip(np.arange(120) / 1e4, MV[0] * per_mv, strict=True), "\t")
+    recording = read(lines_to(tmp_path / "a.txt", ["Raw Data", "", "Channel: 17", headings, *rows]))
+    np.testing.assert_allclose(recording.signals_mv, MV[:1], atol=1e-6)
+    assert (recording.channel_names, recording.rate_hz, recording.notes) == (("1",), 10_000, ())
+
+
+def test_columns_of_other_quantities_are_left_out(read, tmp_path):
+    rows = [["t (ms)", "A1", "Bath (°C)", "Force [mN]", "Marker"], *([t, *mv] for t, mv in enumerate(MV.T))]
+    recording = read(lines_to(tmp_path / "a.csv", joined(rows)))
+    assert recording.channel_names == ("A1",)
+    assert recording.notes[0].endswith("Bath (°C), Force [mN], Marker")
+
+
+def test_the_kind_of_electrogram_and_the_calibration_come_from_the_file(read, command, tmp_path):
+    assert read(writers.ensite(tmp_path)[0]).bipolar is False
+    assert read(writers.bard(tmp_path, ["CS 1-2", "CS 3-4", "HIS d", "RV"])[0]).bipolar is True
+    mixed = read(writers.bard(tmp_path, ["CS 1-2", "CS 3-4", "ABL d", "ABL uni"])[0])
+    assert (mixed.bipolar, "--channels" in mixed.notes[0]) == (None, True)
+    header, _ = writers.wfdb(tmp_path)
+    assert (read(header).bipolar, read(header).calibrated) == (None, True)
+    header.write_text(header.read_text() + "# signals are uncalibrated\n")
+    command("convert", header, "--electrograms", "bipolar", "--out", tmp_path / "b.h5")
+    assert (read(tmp_path / "b.h5").bipolar, read(tmp_path / "b.h5").calibrated) == (True, False)
+    assert read(header, amplitudes="calibrated").calibrated
+
+
+def test_carps_nodes_are_in_micrometres_and_bring_their_elements(read, tmp_path):
+    np.savez(tmp_path / "a.npz", signals=np.resize(MV, (6, 120)), fs=1000, unit="mV")
+    nodes = lines_to(tmp_path / "a.pts", ["6", *(line.replace("20", "20000") for line in CORNERS)])
+    lines_to(tmp_path / "a.elem", ["3", "Tr 0 1 4 1", "Tr 1 2 4 1", "Qd 0 3 2 5"])
+    recording = read(tmp_path / "a.npz", layout=str(nodes))
+    assert (np.abs(recording.layout.positions_mm).max(), len(recording.layout.triangles)) == (20, 4)
+    assert "µm" in recording.notes[0]
+
+
+def vtk_grid(cells, types):
+    head = [
+        "# vtk DataFile Version 4.2",
+        "a",
+        "ASCII",
+        "DATASET UNSTRUCTURED_GRID",
+        "POINTS 6 float",
+        *CORNERS,
+    ]
+    counts = f"CELLS {len(cells)} {sum(len(cell) + 1 for cell in cells)}"
+    normals = ["POINT_DATA 6", "NORMALS Normals float", *CORNERS]
+    listed = joined(([len(cell), *cell] for cell in cells), " ")
+    return [*head, counts, *listed, f"CELL_TYPES {len(types)}", *map(str, types), *normals]
+
+
+def vtu(cells, types):
+    def array(name, kind, values, more=""):
+        text = " ".join(map(str, values))
+        return f'<DataArray type="{kind}" Name="{name}" {more} format="ascii">{text}</DataArray>'
+
+    return [
+        f'<VTKFile type="UnstructuredGrid" version="0.1"><UnstructuredGrid><Piece NumberOfPoints="6" NumberOfCells="{len(cells)}">',
+        "<Points>" + array("points", "Float32", CORNERS, 'NumberOfComponents="3"') + "</Points><Cells>",
+        array("connectivity", "Int64", np.concatenate(cells)),
+        array("offsets", "Int64", np.cumsum([len(cell) for cell in cells])),
+        array("types", "UInt8", types),
+        "</Cells></Piece></UnstructuredGrid></VTKFile>",
+    ]
+
+
+@pytest.mark.parametrize(("suffix", "write"), [(".vtk", vtk_grid), (".vtu", vtu)])
+def test_vtks_cells_are_read_or_refused_by_type(tmp_path, suffix, write):
+    cells = [[0, 1, 4, 2], [2, 3, 4], [0, 5], [0, 3, 1, 5]]
+    layout = read_geometry(lines_to(tmp_path / f"a{suffix}", write(cells, [6, 5, 3, 8])))
+    assert layout.triangles.tolist() == [[0, 1, 4], [2, 4, 1], [2, 3, 4], [0, 3, 5], [0, 5, 1]]
+    with pytest.raises(InputError, match="cells of VTK type 13"):
+        read_geometry(lines_to(tmp_path / f"a{suffix}", write([list(range(6))], [13])))
+
+
+def test_off_faces_may_have_any_corners_and_a_colour(tmp_path):
+    lines = ["OFF", "# two faces", "6 2 0", *CORNERS, "3 0 1 4 255 0 0", "4 0 3 2 1"]
+    assert read_geometry(lines_to(tmp_path / "a.off", lines)).triangles.tolist() == [
+        [0, 1, 4],
+        [0, 3, 2],
+        [0, 2, 1],
+    ]
+
+
+def test_a_layouts_empty_and_unused_columns(read, tmp_path):
+    rows = ["name,x_mm,y_mm,broken", *(f",{2 * k},0,no" for k in range(4))]
+    recording = read(writers.csv(tmp_path)[0], layout=str(lines_to(tmp_path / "l.csv", rows)))
+    assert recording.layout.positions_mm[:, 0].tolist() == [0, 2, 4, 6]
+    assert recording.notes == ("the layout's other columns are not used: broken",)
