@@ -113,9 +113,13 @@ def analysed(study: Study) -> Analysis:
     """The study's analysis. Its findings go to standard error."""
     with progress_bar("Marking") as progress:
         analysis = study.analyse(progress, cached=study.recording.on_disk)
+    say_findings(analysis)
+    return analysis
+
+
+def say_findings(analysis: Analysis) -> None:
     for finding in analysis.findings:
         say(f"finding ({finding.kind}): {finding.message}")
-    return analysis
 
 
 def analysis_of(path: Path, args: argparse.Namespace) -> Analysis:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from epviewer.bundled import DEFAULT_SAMPLE
-from epviewer.cli.analysing import add_settings_arguments, settings_of
+from epviewer.cli.analysing import add_settings_arguments, say_findings, settings_of
 from epviewer.cli.main import COMMANDS
 from epviewer.cli.reading import add_reading_arguments, read_options
 from epviewer.cli.terminal import say
@@ -78,6 +78,7 @@ def _summarise(window: "Window") -> None:
     for message in window.notices.messages:
         say(message)
     if (analysis := window.session.analysis) is not None:
+        say_findings(analysis)
         recording, marks = analysis.recording, analysis.marks
         print(
             f"{'Simulated recording' if recording.simulated else 'Recording'}: {recording.channels} channels "
@@ -86,5 +87,5 @@ def _summarise(window: "Window") -> None:
             f"{analysis.estimator.title}: {len(marks):,} marks in {marks.wave_count} waves; "
             f"{window.status.counts.text()}"
         )
-    for panel in window.map_panels:
+    for panel in (panel for panel in window.map_panels if not panel.isHidden()):
         print(f"{panel.kind.title}: {panel.data.caption if panel.data else panel.display.message}")

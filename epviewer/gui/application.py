@@ -1,5 +1,6 @@
 """Starts Qt, and runs the window for a user or for one picture."""
 
+import gc
 import os
 import signal
 import sys
@@ -50,10 +51,15 @@ def tuned_for_the_window() -> Iterator[None]:
     interval_s = sys.getswitchinterval()
     # Each call into Qt waits for a busy worker to hand over the interpreter: by default, for 5 ms.
     sys.setswitchinterval(0.0002)
+    may_freeze = not gc.get_freeze_count()
+    if may_freeze:
+        gc.freeze()  # a full collection, which stalls the window, then skips the modules
     try:
         with _own_messages():
             yield
     finally:
+        if may_freeze:
+            gc.unfreeze()
         # Python truncates the interval to whole microseconds, which may lose one on the way back.
         sys.setswitchinterval(interval_s + 1e-7)
 

@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 # More than the cores, so that a quick map never queues behind a slow estimator.
 _THREADS = 12
-_COLLECT_MS = 500
+_COLLECT_MS = 40  # often, so that no collection has much to do
 _GIVE_WAY_S = 0.06
 
 
@@ -79,7 +79,7 @@ def _guard_collection() -> None:
 def _collect() -> None:
     young, middle, old = gc.get_count()
     if not gc.isenabled() and young > gc.get_threshold()[0]:
-        gc.collect(0 if middle < 10 else 1 if old < 10 else 2)
+        gc.collect(0 if middle < 3 else 1 if old < 200 else 2)
 
 
 class Worker(QObject):

@@ -1,0 +1,120 @@
+"""Whole experiments: the time and memory of `epviewer lat` on ten minutes, and the window's launch on them.
+
+`python -m benchmarks.length [MINUTES]`. It needs Linux, and 4 GB free on disk. The recordings are simulated,
+and stored compressed in the native format.
+"""
+
+import os
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.driving import scratch_folder
+from benchmarks.measuring import Scorecard
+from epviewer.bundled import DEFAULT_SAMPLE
+from epviewer.disk_array import DiskArray
+from epviewer.formats.opening import read_recording
+from epviewer.formats.readers.native import write_native
+from epviewer.geometry.layout import Layout
+from epviewer.recording import Recording
+
+_MINUTES = 10.0
+_CULTURE_BEATS = 11
+
+# The real command, with a watcher that ends it once the first activation map is painted.
+LAUNCH = """
+import os, sys
+from epviewer.cli.main import main
+from epviewer.gui.views.flat_map import FlatMap
+paint = FlatMap.annotate
+def watch(view, painter):
+    paint(view, painter)
+    if view._data is not None and view._data.title == "Activation":
+        os._exit(0)
+FlatMap.annotate = watch
+main(sys.argv[1:])
+os._exit(1)
+"""
+
+
+class Cost(NamedTuple):
+    wall_s: float
+    processor_s: float
+    peak_mb: float
+
+
+def cost_of(*words: str | Path) -> Cost:
+    """Of Python run with these arguments, in a process of its own."""
+    started = time.perf_counter()
+    with subprocess.Popen([sys.executable, *words]) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, process.args)
+    return Cost(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6)
+
+
+def culture() -> Recording:
+    """About 10 s of a beating culture: field potentials with T waves on 8 × 8 electrodes, at 10 kHz."""
+    random, layout = np.random.default_rng(1), Layout.grid(8, 8, 0.2)
+    starts_ms = np.cumsum(random.normal(930, 20, _CULTURE_BEATS)) - 500
+    times_ms = np.arange(10 * round(starts_ms[-1] + 500)) / 10
+    mv = random.normal(0, 0.01, (len(layout), len(times_ms))).astype(np.float32)
+    since_ms = times_ms - starts_ms[np.maximum(np.searchsorted(starts_ms - 300, times_ms) - 1, 0)]
+    for channel, delay_ms in enumerate(np.linalg.norm(layout.positions_mm + 0.5, axis=1) / 0.2):
+        lag = (since_ms - delay_ms) / 0.5
+        mv[channel] += (
+            0.08 * np.exp(-(((since_ms - delay_ms - 320) / 35) ** 2)) - 2 * lag / (1 + lag**2) ** 1.5
+        )
+    return Recording(mv, 10_000.0, tuple(f"E{n + 1}" for n in range(len(layout))), layout, simulated=True)
+
+
+def repeated(recording: Recording, minutes: float) -> Recording:
+    """The recording again and again, made only as it is read."""
+    samples = round(minutes * 60 * recording.rate_hz)
+
+    def endless(mv: np.ndarray) -> np.ndarray:
+        def read(first: int, stop: int) -> np.ndarray:
+            return mv[..., np.arange(first, stop) % recording.samples]
+
+        return DiskArray((*mv.shape[:-1], samples), mv.dtype, read).as_array()
+
+    aux_mv = {name: endless(mv) for name, mv in recording.aux_mv.items()}
+    return replace(recording, signals_mv=endless(recording.signals_mv), aux_mv=aux_mv, source_digest="")
+
+
+def measure(card: Scorecard, title: str, recording: Recording, minutes: float, most_s: float) -> None:
+    with scratch_folder() as folder:
+        long, tenth, table = folder / "long.h5", folder / "tenth.h5", folder / "marks.csv"
+        write_native(repeated(recording, minutes), long)
+        card.show(
+            f"{title}: launch to the first activation map", cost_of("-c", LAUNCH, long).wall_s, "s", most=2.5
+        )
+        whole = cost_of("-m", "epviewer", "lat", long, "--out", table)
+        card.show(f"{title}: epviewer lat", whole.wall_s, "s", most=most_s * minutes / _MINUTES)
+        card.show(f"{title}: its processor time", whole.processor_s, "s")
+        card.show(f"{title}: its peak memory", whole.peak_mb, "MB", most=1000)
+        with table.open() as lines:
+            card.show(f"{title}: thousands of marks", (sum(1 for _ in lines) - 1) / 1000)
+        card.show(f"{title}: launch again, from the cache", cost_of("-c", LAUNCH, long).wall_s, "s", most=2.5)
+        if minutes >= _MINUTES:
+            write_native(repeated(recording, minutes / 10 + 0.01), tenth)  # just long enough to stay on disk
+            part = cost_of("-m", "epviewer", "lat", tenth, "--out", table)
+            card.show(f"{title}: ten times the length, times as long", whole.wall_s / part.wall_s, most=10)
+            card.show(f"{title}: peak memory at a tenth of the length", part.peak_mb, "MB")
+
+
+def main() -> None:
+    card, minutes = Scorecard(), float(sys.argv[1]) if sys.argv[1:] else _MINUTES
+    measure(card, "64 × 10 kHz", culture(), minutes, most_s=60)
+    measure(card, "8 × 24 of AF", read_recording(DEFAULT_SAMPLE), minutes, most_s=150)
+    card.exit()
+
+
+if __name__ == "__main__":
+    main()
