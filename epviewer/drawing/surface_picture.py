@@ -42,6 +42,8 @@ class SurfacePicture(Canvas):
     The inside of an open surface is plain grey, so that no map is ever seen mirrored.
     """
 
+    is_packed = False
+
     def __init__(self, layout: Layout, camera: Camera, width: int, height: int) -> None:
         surface, nodes = surface_of(layout), layout.positions_mm
         self.width, self.height, self.camera = width, height, camera

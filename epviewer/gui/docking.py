@@ -1,4 +1,4 @@
-"""Where the panels are. Long arrays and square ones each have a layout, and each is remembered."""
+"""Where the panels are. Long arrays, square ones and catheters without positions each have a layout."""
 
 from collections.abc import Sequence
 
@@ -13,6 +13,7 @@ from epviewer.gui.widgets import on_screen, present
 
 _ACROSS, _DOWN = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
 _FIRST_SIZE = QSize(1366, 768)
+_SHAPES = ("long", "square", "traces")
 
 
 def is_long(layout: Layout | None) -> bool:
@@ -38,7 +39,7 @@ class Docking:
         self.passing: list[Panel] = []  # those that arrange the window while they last, such as a lesson
         self._shape = "long"
         self._unenlarged: QByteArray | None = None  # the layout to go back to, while one panel is enlarged
-        self._states = {shape: preferences.recall(f"panels_{shape}", "") for shape in ("long", "square")}
+        self._states = {shape: preferences.recall(f"panels_{shape}", "") for shape in _SHAPES}
 
     def restore(self, size: tuple[int, int] | None = None) -> None:
         """The size and panels of the last run, or else the first layout."""
@@ -54,7 +55,7 @@ class Docking:
 
     def suit(self, layout: Layout | None) -> None:
         """Change to the layout for this array's shape, unless a lesson has arranged the panels."""
-        shape = "long" if is_long(layout) else "square"
+        shape = "traces" if layout is None else "long" if is_long(layout) else "square"
         if shape != self._shape and all(panel.isHidden() for panel in self.passing):
             self._states[self._shape], self._shape = _as_text(self.state()), shape
             self._restore_panels()
@@ -126,8 +127,13 @@ class Docking:
             window.tabifyDockWidget(detail, panel)
             panel.hide()
         detail.raise_()
+        if self._shape == "traces":  # without positions there are no maps
+            for panel in self._maps:
+                panel.hide()
+            self._share({grid: 0.66, detail: 0.34}, window.height() - theme.current().pixels(160), _DOWN)
+            return
         widths = {grid: 0.6, first: 0.4} if long else {grid: 0.47, first: 0.53, second: 0.265, third: 0.265}
-        heights = {first: 1 / 3, second: 1 / 3, third: 1 / 3} if long else {first: 0.54, second: 0.46}
+        heights = {first: 0.37, second: 0.315, third: 0.315} if long else {first: 0.54, second: 0.46}
         self._share(widths, window.width(), _ACROSS)
         self._share(
             {grid: 0.57, detail: 0.43} | heights, window.height() - theme.current().pixels(160), _DOWN

@@ -1,102 +1,78 @@
 """A panel that shows any kind of map for the selection, and never lets an old one pass for new."""
 
+from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
-from PyQt5.QtCore import Qt, QTimer, pyqtSignal
-from PyQt5.QtWidgets import QSizePolicy, QToolButton
+from PyQt5.QtCore import QTimer, pyqtSignal
+from PyQt5.QtWidgets import QSizePolicy
 
-from epviewer.drawing.picture import canvas_for, contours
-from epviewer.errors import InputError
+from epviewer.drawing.picture import wavefront
+from epviewer.drawing.style import MapStyle, Overlay
+from epviewer.errors import InputError, NotAvailableError
 from epviewer.geometry.layout import Layout
+from epviewer.geometry.neighbours import outline_mm
+from epviewer.gui.map_styles import MapStyles
+from epviewer.gui.map_target import MapTarget
 from epviewer.gui.panel import Panel
 from epviewer.gui.pipeline import Stage
 from epviewer.gui.session import Session
 from epviewer.gui.views.map_display import MapDisplay
-from epviewer.gui.widgets import chooser, explain_item, label
+from epviewer.gui.widgets import chooser, explain_item, label, tool_button
 from epviewer.gui.worker import explained
-from epviewer.lat.marks import SAME_BEAT_MS, Marks
-from epviewer.maps.data import MapData
+from epviewer.lat.waves.kinds import WaveKind
+from epviewer.maps.data import MapData, Trail
 from epviewer.maps.kind import MapKind
-from epviewer.progress import Progress
-from epviewer.study import cache
+from epviewer.maps.scope import Scope, Span
 from epviewer.study.analysis import Analysis
 from epviewer.study.registry import MAPS
-from epviewer.study.settings_file import as_dict
 
 _SETTLE_S = 0.4  # a slow map waits for a pause in stepping or editing
 _SLOW_SETTLE_S = 1.5  # for a map of the whole recording that is only catching up with edits
 _STAND_INS = {"cmm": ("eikonal", "velocity"), "eikonal": ("velocity",)}
 _PATIENCE_MS = 80  # a quick map may be out of date this long before it says so
-_FRONT_JUMP_MS = 25.0  # no front is drawn between neighbours that are further apart in time
+_THIS_WAVE, _ALL_WAVES = "This wave", "All waves"
 
-
-class Target(NamedTuple):
-    analysis: Analysis
-    kind: MapKind
-    wave: int | None
-    window_ms: tuple[float, float] | None
-
-    @property
-    def is_slow(self) -> bool:
-        return self.kind.slow or (self.wave is None and self.window_ms is None)
-
-    def compute(self, progress: Progress) -> MapData:
-        analysis = self.analysis
-
-        def mapped() -> MapData:
-            return analysis.map(self.kind, self.wave, self.window_ms, progress)
-
-        if self.kind.slow and MAPS.get(self.kind.name) is self.kind:
-            entry = cache.Entry(
-                analysis.signals, analysis.marks, as_dict(analysis.settings), self.kind.name, self[2:]
-            )
-            data = entry.read() or entry.computed(mapped)
-        else:
-            data = mapped()
-        # What drawing needs is built here, off the main thread.
-        if data.layout.is_surface:
-            from epviewer.drawing.surface_picture import surface_of
-
-            _ = surface_of(data.layout).normals
-        else:
-            canvas_for(data.layout)
-        return data
+_shared_wavefront = lru_cache(maxsize=1)(wavefront)  # all panels draw the same
 
 
 @lru_cache(maxsize=1)
-def _front(marks: Marks, layout: Layout, time_ms: float) -> np.ndarray:
-    """The wavefronts at this time, as lines. All panels draw the same."""
-    nearest = marks.index_nearest(np.full(len(layout), time_ms), SAME_BEAT_MS)
-    return contours(layout, marks.times_at(nearest), np.array([time_ms]), _FRONT_JUMP_MS)
+def _outline_of(layout: Layout, region: frozenset[int]) -> np.ndarray:
+    return outline_mm(layout, np.isin(np.arange(len(layout)), list(region)))
 
 
 class MapPanel(Panel):
     drawn = pyqtSignal()
 
-    def __init__(self, name: str, title: str, session: Session, kind: MapKind, whole: bool = False) -> None:
+    def __init__(
+        self, name: str, title: str, session: Session, styles: MapStyles, kind: MapKind, whole: bool = False
+    ) -> None:
         self.display = MapDisplay()
         super().__init__(name, title, self.display)
-        self._session, self._whole = session, whole
+        self._session, self._styles, self._whole = session, styles, whole
         self.chosen = kind.name
+        self.unstyled: MapData | None = None  # the map on screen, before the user's style is applied
+        self._insisted: str | None = None  # a kind that the user chose for this recording, suited or not
+        self._withheld: set[str] = set()  # the stand-ins that this recording cannot support
+        self._stretches_ms: dict[str, Span] = {}
+        self._stretch: str | None = None
+        self._tracks: tuple[Analysis | None, tuple[Trail, ...]] = (None, ())  # for a map without its own
+        self._listed_for: object = None
         self._offered = dict(MAPS)
-        self._asked: Target | None = None
-        self.shown: Target | None = None
+        self._asked: MapTarget | None = None
+        self.shown: MapTarget | None = None
         self._overtaken = False  # whether edits were made while the first map was being computed
         self.title.hide()
         self.kinds = chooser("What this panel shows", snug=True)
         self.kinds.activated.connect(self._kind_chosen)
-        self.scopes = chooser("One wave or time window, or all waves together", snug=True)
+        self.scopes = chooser(
+            "The waves that this map is over: the one on screen, all, or all of one kind", snug=True
+        )
         self.scopes.setMinimumWidth(0)
         self.scopes.setSizePolicy(QSizePolicy.Fixed, QSizePolicy.Fixed)
-        self.scopes.addItems(["This wave", "All waves"])
         self.scopes.activated.connect(self._scope_chosen)
-        self.model = QToolButton()
-        self.model.setText("Traces")
-        self.model.setToolTip("Draw this method's signals over the measured electrograms")
+        self.model = tool_button("Traces", "Draw this method's signals over the measured electrograms")
         self.model.setCheckable(True)
-        self.model.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.model.toggled.connect(self._offer_traces)
         self.badge = label("out of date", "badge")
         self.badge.setToolTip("The marks or settings have changed since this map was computed")
@@ -105,17 +81,19 @@ class MapPanel(Panel):
             self.add_control(control)
         self._patience = QTimer(self)
         self._patience.setSingleShot(True)
-        self._patience.timeout.connect(self._own_up)
+        self._patience.timeout.connect(self._show_delay)
         self.display.picked.connect(self._pick)
-        self.display.pointed.connect(session.pointed)
+        self.display.hover_text.connect(session.hover_text)
         self.visibilityChanged.connect(self.refresh)
         session.opened.connect(self._start_afresh)
         session.analysed.connect(self.refresh)
-        session.shifted.connect(self.refresh)
+        session.wave_changed.connect(self.refresh)
         session.selected.connect(self._follow)
-        session.ticked.connect(self._follow)
-        session.overlaid.connect(self._give_way)
-        session.restyled.connect(self._restyle)
+        session.cursor_moved.connect(self._follow)
+        session.overlays_changed.connect(self._give_way)
+        session.restyled.connect(self._draw)
+        session.scope_changed.connect(self._follow_scope)
+        styles.changed.connect(self._restyle)
         self._start_afresh()
 
     @property
@@ -125,9 +103,28 @@ class MapPanel(Panel):
 
     @property
     def kind(self) -> MapKind:
-        """The chosen kind or, on a layout that cannot have it, the nearest one that it can."""
+        """The chosen kind or, on a recording that cannot have it, the nearest one that it can."""
         kinds = [self._offered[name] for name in (self.chosen, *_STAND_INS.get(self.chosen, ()))]
-        return next((kind for kind in kinds if not kind.unsupported(self._session.layout)), kinds[0])
+        return next((kind for kind in kinds if self._suits(kind)), kinds[0])
+
+    def _suits(self, kind: MapKind) -> bool:
+        unwanted = kind.name in self._withheld or (kind.name != self._insisted and self._unsuited(kind))
+        return not (unwanted or kind.unsupported(self._session.layout))
+
+    def _unsuited(self, kind: MapKind) -> str | None:
+        return kind.unsuited(self._session.analysis.signals) if self._session.analysis else None
+
+    @property
+    def map_style(self) -> MapStyle:
+        return self._styles[self.kind.name]
+
+    @property
+    def front_mm(self) -> np.ndarray | None:
+        """The wavefront at the time cursor, if this map shows it."""
+        session, data = self._session, self.unstyled
+        if data is None or session.layout is None or not self.map_style.shows(Overlay.WAVEFRONT, data):
+            return None
+        return _shared_wavefront(session.marks, session.layout, session.selection.time_ms)
 
     @property
     def whole(self) -> bool:
@@ -143,6 +140,12 @@ class MapPanel(Panel):
         self._offered[kind.name] = kind
         self.show_kind(self.chosen)
 
+    def offer_stretches(self, stretches_ms: dict[str, Span], chosen: str | None = None) -> None:
+        """List these stretches of time, by their titles, among what the map can be over."""
+        self._stretches_ms = stretches_ms
+        self._stretch = chosen or (self._stretch if self._stretch in stretches_ms else None)
+        self.show_kind(self.chosen, True if chosen else None)
+
     def offers(self, name: str) -> bool:
         return name in self._offered
 
@@ -151,43 +154,73 @@ class MapPanel(Panel):
         self.kinds.clear()
         for row, kind in enumerate(self._offered.values()):
             self.kinds.addItem(kind.title, kind.name)
-            explain_item(
-                self.kinds, row, kind.summary, kind.unsupported(recording.layout) if recording else None
-            )
+            summary = " ".join(filter(None, (kind.summary, self._unsuited(kind))))
+            explain_item(self.kinds, row, summary, kind.unsupported(recording.layout) if recording else None)
         self.kinds.setCurrentIndex(self.kinds.findData(self.kind.name))
-        self.scopes.setCurrentIndex(self.whole)
+        self._listed_for = self.kind
+        self._list_scopes()
+
+    def _list_scopes(self) -> None:
+        self.scopes.clear()
+        if self.kind.scope == "either":
+            self.scopes.addItems([_THIS_WAVE, _ALL_WAVES])
+            for kind in WaveKind:
+                self.scopes.addItem(f"{kind.title()} waves", kind.value)
+            self.scopes.addItems(self._stretches_ms)
+            of_kind = self._session.selection.kind
+            self.scopes.setCurrentText(
+                (self._stretch or f"{(of_kind or 'all').title()} waves") if self.whole else _THIS_WAVE
+            )
         self.scopes.setVisible(self.kind.scope == "either")
 
     def _kind_chosen(self) -> None:
         self.model.setChecked(True)
+        self._insisted = self.kinds.currentData()
+        self._withheld.clear()
         self.show_kind(self.kinds.currentData())
 
-    def _scope_chosen(self, row: int) -> None:
-        self.show_kind(self.chosen, whole=bool(row))
+    def _scope_chosen(self) -> None:
+        title, of_kind = self.scopes.currentText(), self.scopes.currentData()
+        self._stretch, self._whole = title if title in self._stretches_ms else None, title != _THIS_WAVE
+        if of_kind or title == _ALL_WAVES:
+            self._session.set_kind(of_kind)
+        self.refresh()
+
+    def _follow_scope(self) -> None:
+        self._list_scopes()
+        self._draw()
+        self.refresh()
 
     def _pick(self, channel: int) -> None:
         self._session.select(channel=channel)
 
     def _start_afresh(self) -> None:
+        self._insisted, self._tracks = None, (None, ())
+        self._withheld.clear()
         self._list_kinds()
         self._say("")
 
-    def _target(self) -> Target | str:
+    def _target(self) -> MapTarget | str:
         """What to compute, or why nothing can be."""
         session, analysis, selection = self._session, self._session.analysis, self._session.selection
         if analysis is None or not self.isVisible():
             return ""
         if reason := self.kind.unsupported(analysis.recording.layout):
             return f"No map: {reason}."
+        if self.kind.name != self._insisted and (reason := self._unsuited(self.kind)):
+            return f"{reason}. Choose it in the list above to see it all the same."
         if session.stage is Stage.EMPTY or (self.whole and session.stage is Stage.PREVIEW):
             return f"Waiting: {session.stage.value}."
         if self.whole:
-            return Target(analysis, self.kind, None, None)
+            scope = Scope(kind=selection.kind, stretch_ms=self._stretches_ms.get(self._stretch or ""))
+            return MapTarget(analysis, self.kind, scope if self.kind.scope == "either" else Scope())
         if selection.wave is None and selection.window_ms is None:
             return "No wave at this time." if len(analysis.marks) else "No activations were found."
-        return Target(analysis, self.kind, selection.wave, selection.window_ms)
+        return MapTarget(analysis, self.kind, Scope(selection.wave, selection.window_ms))
 
     def refresh(self) -> None:
+        if self._listed_for is not self.kind:
+            self._list_kinds()
         target, shown = self._target(), self.shown
         if isinstance(target, str):
             self._say(target)
@@ -197,7 +230,7 @@ class MapPanel(Panel):
         self._overtaken = self._is_worth_finishing(target)
         if self._overtaken:
             return
-        same_subject = shown is not None and shown[1:] == target[1:]
+        same_subject = target.has_subject_of(shown)
         if target.is_slow and not same_subject:
             self._say("Computing…")
         elif target.is_slow:
@@ -218,7 +251,7 @@ class MapPanel(Panel):
             light=not target.is_slow and self._session.layout is not None and self._session.layout.is_grid,
         )
 
-    def _is_worth_finishing(self, target: Target) -> bool:
+    def _is_worth_finishing(self, target: MapTarget) -> bool:
         """A first slow map is not begun again at each edit, or an auditor would never see it."""
         asked = self._asked
         return (
@@ -226,13 +259,13 @@ class MapPanel(Panel):
             and self.shown is None
             and target.is_slow
             and self._session.worker.has(self)
-            and asked[1:] == target[1:]
+            and target.has_subject_of(asked)
             and asked.analysis.automatic is target.analysis.automatic
             and asked.analysis.settings == target.analysis.settings
         )
 
-    def _own_up(self) -> None:
-        """A quick map is taking long."""
+    def _show_delay(self) -> None:
+        """Say that a quick map is taking long."""
         if self.display.data is None:
             self.display.show_map(None, self._session.layout, "Computing…")
         else:
@@ -244,6 +277,10 @@ class MapPanel(Panel):
         self._show(None, message)
 
     def _failed(self, error: Exception) -> None:
+        if isinstance(error, NotAvailableError) and self.kind.name in _STAND_INS.get(self.chosen, ())[:-1]:
+            self._withheld.add(self.kind.name)
+            self.refresh()
+            return
         self._show(None, explained(error) + ".")
         if not isinstance(error, InputError):
             self._session.warned.emit(f"{self.kind.title} failed. {explained(error)}")
@@ -255,18 +292,54 @@ class MapPanel(Panel):
         self.shown = self._asked if data else None
         self._patience.stop()
         self.badge.setVisible(data is not None and self._session.stage is Stage.REVISING)
-        self.display.show_map(data, self._session.layout, message)
+        self.unstyled, self.display.message = data, message
+        self._draw()
         self.model.setVisible(data is not None and data.traces is not None)
         self._offer_traces()
-        self._follow()
         if self._overtaken:
             self._overtaken = False
             self.refresh()
         self.drawn.emit()
 
-    def _restyle(self) -> None:
-        self.display.show_map(self.display.data, self._session.layout, self.display.message)
-        self.display.update()
+    def _restyle(self, name: str) -> None:
+        if name == self.kind.name:
+            self._draw()
+
+    def _draw(self) -> None:
+        """Hand the map to the display, with the region and in the user's style."""
+        data, style, layout = self.unstyled, self.map_style, self._session.layout
+        locked = with_front = False
+        if data is not None and layout is not None:
+            locked, with_front = style.locks(data), style.shows(Overlay.WAVEFRONT, data)
+            if region := self._session.selection.region:
+                data = replace(data, region_mm=_outline_of(layout, region))
+            if not data.trails and style.shows(Overlay.TRACKS, data):
+                data = replace(data, trails=self._rotor_tracks())
+            data = style.applied_to(data)
+        self.display.show_map(data, layout, self.display.message, locked, with_front)
+        self._follow()
+
+    def _rotor_tracks(self) -> tuple[Trail, ...]:
+        """Those of the phase map. If they are not there yet, the map is drawn again when they are."""
+        session, analysis = self._session, self._session.analysis
+
+        def take(trails: tuple[Trail, ...]) -> None:
+            self._tracks = (analysis, trails)
+            self._draw()
+
+        if analysis is None or session.needs_all_marks() or MAPS["phase"].unsupported(session.layout):
+            return ()
+        if self._tracks[0] is not analysis:
+            self._tracks = (analysis, ())
+            session.worker.run(
+                (self, "tracks"),
+                "Rotor tracks",
+                lambda progress: analysis.map("phase", progress=progress).trails,
+                take,
+                lambda error: session.status_message.emit(f"No rotor tracks. {explained(error)}"),
+                delay_s=_SETTLE_S,
+            )
+        return self._tracks[1]
 
     def _offer_traces(self) -> None:
         self._session.show_traces(self, self.data.traces if self.data and self.model.isChecked() else None)
@@ -278,10 +351,8 @@ class MapPanel(Panel):
             self.model.setChecked(False)
 
     def _follow(self) -> None:
-        session, selection = self._session, self._session.selection
-        layout = session.layout
-        if self.display.data is None or layout is None or self._patience.isActive():
+        selection = self._session.selection
+        if self.display.data is None or self._patience.isActive():
             return
-        front_mm = _front(session.marks, layout, selection.time_ms)
-        self.display.show_time(selection.time_ms, front_mm)
+        self.display.show_time(selection.time_ms, self.front_mm)
         self.display.show_selection(selection.channel, selection.channels)

@@ -3,7 +3,7 @@
 from PyQt5.QtCore import QPoint, Qt, pyqtSignal
 from PyQt5.QtWidgets import QDockWidget, QHBoxLayout, QMenu, QToolButton, QWidget
 
-from epviewer.gui.widgets import label, present
+from epviewer.gui.widgets import label, present, tool_button
 
 
 class Panel(QDockWidget):
@@ -24,12 +24,9 @@ class Panel(QDockWidget):
             "Show this panel in its own window, or put it back"
         )
         present(self.menu.addAction("Close", self._close)).setToolTip("View > Panels shows it again")
-        button = QToolButton()
-        button.setText("⋯")
-        button.setToolTip("This panel's menu")
+        button = tool_button("⋯", "This panel's menu")
         button.setMenu(self.menu)
         button.setPopupMode(QToolButton.InstantPopup)
-        button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         heading = QWidget()
         heading.setObjectName("heading")
         heading.setAttribute(Qt.WidgetAttribute.WA_StyledBackground)

@@ -9,7 +9,7 @@ from epviewer.files import user_folder, written_whole
 
 T = TypeVar("T")
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # it only adds names to those of version 1
 
 
 def _stored() -> dict[str, Any]:
@@ -30,7 +30,7 @@ def recall_list(name: str, kind: type[T]) -> list[T]:
 
 
 def keep(**values: object) -> None:
-    content = {"format_version": FORMAT_VERSION} | _stored() | values
+    content = _stored() | values | {"format_version": FORMAT_VERSION}
     with suppress(OSError, InputError):
         user_folder().mkdir(parents=True, exist_ok=True)
         with written_whole(user_folder() / "window.json") as scratch:

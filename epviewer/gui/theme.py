@@ -7,6 +7,8 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QColor, QFont, QPalette, QPen
 from PyQt5.QtWidgets import QApplication
 
+from epviewer.drawing.overlays import WARNING_COLOUR
+
 
 @dataclass(frozen=True)
 class Theme:
@@ -27,6 +29,7 @@ class Theme:
     model: str  # a modelled signal over a measured one
     truth: str
     alarm: str
+    irregular: str  # waves of fibrillation
     scale: float = 1.0
 
     def pixels(self, at_a_desk: float) -> int:
@@ -57,6 +60,7 @@ DARK = Theme(
     model="#ff8359",
     truth="#f0e442",
     alarm="#ff6b6b",
+    irregular="#a597ff",
 )
 LIGHT = Theme(
     name="light",
@@ -76,6 +80,7 @@ LIGHT = Theme(
     model="#d5451b",
     truth="#7d7400",
     alarm="#c42323",
+    irregular="#6a51d6",
 )
 THEMES = {theme.name: theme for theme in (DARK, LIGHT)}
 _PRESENTATION_SCALE = 1.5
@@ -172,5 +177,8 @@ def _style_sheet(t: Theme) -> str:
     #good {{ color: {t.checked}; }}
     #badge {{ color: {t.doubtful}; border: 1px solid {t.doubtful}; border-radius: 3px; padding: 0 4px; }}
     MapDisplay #badge {{ background: {t.plot}; font-size: {t.pixels(11)}px; }}
+    #doubt {{ background: {WARNING_COLOUR}; color: {DARK.plot}; border-radius: 3px; padding: 0 5px; }}
+    #action {{ border-color: {t.rule}; background: {t.window}; padding: 1px 8px; }}
+    #action:hover {{ border-color: {t.accent}; }}
     #notice {{ background: {t.raised}; border-left: 4px solid {t.doubtful}; }}
     """

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from PyQt5.QtCore import QSize, Qt
 from PyQt5.QtGui import QGuiApplication, QPainter, QPaintEvent, QPalette
-from PyQt5.QtWidgets import QComboBox, QLabel, QSizePolicy, QWidget
+from PyQt5.QtWidgets import QComboBox, QLabel, QSizePolicy, QToolButton, QWidget
 
 from epviewer.gui import theme
 
@@ -31,6 +31,16 @@ def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
     made.setTextFormat(Qt.TextFormat.PlainText)
     made.setObjectName(role)
     made.setWordWrap(wrap)
+    return made
+
+
+def tool_button(text: str, tooltip: str, role: str = "") -> QToolButton:
+    """A button that leaves the keyboard to the audit. The roles are badge and action."""
+    made = QToolButton()
+    made.setText(text)
+    made.setToolTip(tip(tooltip))
+    made.setObjectName(role)
+    made.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     return made
 
 
@@ -90,15 +100,16 @@ def explain_item(box: QComboBox, row: int, summary: str, reason: str | None) -> 
 
 
 class Line(QWidget):
-    """One line of plain text that takes the room it is given, and is whole in its tooltip.
+    """One line of plain text that takes the room it is given. Unless it is centred, its tooltip has it whole.
 
     Unlike a label it never asks for a new layout, so it is cheap to change on every frame.
     """
 
-    def __init__(self, role: str = "", right: bool = False) -> None:
+    def __init__(self, role: str = "", right: bool = False, centred: bool = False) -> None:
         super().__init__()
         self._text = ""
         self._side = Qt.AlignmentFlag.AlignRight if right else Qt.AlignmentFlag.AlignLeft
+        self._centred = centred
         self.setObjectName(role)
         self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Fixed)
 
@@ -108,7 +119,8 @@ class Line(QWidget):
     def setText(self, text: str) -> None:
         if text != self._text:
             self._text = text
-            self.setToolTip(tip(text))
+            if not self._centred:
+                self.setToolTip(tip(text))
             self.update()
 
     def sizeHint(self) -> QSize:
@@ -118,4 +130,10 @@ class Line(QWidget):
         painter = QPainter(self)
         painter.setPen(self.palette().color(QPalette.WindowText))
         shown = self.fontMetrics().elidedText(self._text, Qt.TextElideMode.ElideRight, self.width())
-        painter.drawText(self.rect(), int(self._side | Qt.AlignmentFlag.AlignVCenter), shown)
+        painter.drawText(
+            self.rect(),
+            int(
+                Qt.AlignmentFlag.AlignCenter if self._centred else self._side | Qt.AlignmentFlag.AlignVCenter
+            ),
+            shown,
+        )

@@ -22,6 +22,7 @@ from epviewer.gui.commands import Command, Commands
 from epviewer.gui.docking import Docking
 from epviewer.gui.icons import icon
 from epviewer.gui.map_panel import MapPanel
+from epviewer.gui.map_styles import MapStyles
 from epviewer.gui.notices import Notices
 from epviewer.gui.opener import Opener
 from epviewer.gui.panel import Panel
@@ -59,14 +60,15 @@ class Window(QMainWindow):
         self.setTabPosition(Qt.DockWidgetArea.AllDockWidgetAreas, QTabWidget.South)
         self.session = session = Session(self)
         session.opened.connect(self._introduce)  # first, since it clears the notices of the study before
-        session.warned.connect(self._warn)
         self.auditor, self.rivals, self.opener = Auditor(session), Rivals(session), Opener(self, session)
         self.commands, self.notices, self.status = Commands(self), Notices(), StatusBar(session, self.auditor)
+        session.warned.connect(self.notices.post)
+        self.map_styles = MapStyles(self)
         self.setStatusBar(self.status)
         self.grid, self.timeline = ElectrogramGrid(session, self.auditor), Timeline(session)
         self.detail = DetailView(session, self.auditor, self.rivals)
         self.map_panels = [
-            MapPanel(f"map{number}", f"Map {number}", session, MAPS[name], whole)
+            MapPanel(f"map{number}", f"Map {number}", session, self.map_styles, MAPS[name], whole)
             for number, (name, whole) in enumerate(_FIRST_MAPS, 1)
         ]
         self.panels: dict[str, Panel] = {}
@@ -74,7 +76,7 @@ class Window(QMainWindow):
             Panel("electrograms", "Electrograms", self.grid),
             Panel("detail", "Electrode", self.detail),
         )
-        timeline = Panel("timeline", "Recording", self.timeline)
+        timeline = Panel("timeline", "Timeline", self.timeline)
         timeline.setTitleBarWidget(QWidget())
         self.docking = Docking(self, grid, detail, self.map_panels, timeline)
         for panel in (grid, detail, *self.map_panels, timeline):
@@ -83,8 +85,9 @@ class Window(QMainWindow):
         for signal in (
             session.opened,
             session.analysed,
-            session.shifted,
+            session.wave_changed,
             session.selected,
+            session.scope_changed,
             self.auditor.changed,
             self.auditor.suggested,
         ):
@@ -125,7 +128,7 @@ class Window(QMainWindow):
 
     def enlarge(self, panel: Panel) -> None:
         self.docking.enlarge(panel)
-        self.session.told.emit("F brings the other panels back." if self.docking.enlarged else "")
+        self.session.status_message.emit("F brings the other panels back." if self.docking.enlarged else "")
 
     def _suit_layout(self) -> None:
         self.docking.suit(self.session.layout)
@@ -137,13 +140,6 @@ class Window(QMainWindow):
             if panel.offers(str(shown.get("kind"))):
                 panel.show_kind(shown["kind"], bool(shown.get("whole")))
 
-    def _warn(self, message: str) -> None:
-        if "--" in message:
-            from epviewer.gui.dialogs.import_form import in_window_words
-
-            message = in_window_words(message)
-        self.notices.post(message)
-
     def _introduce(self) -> None:
         study = self.session.study
         self.notices.empty()
@@ -153,11 +149,10 @@ class Window(QMainWindow):
         if study is None:
             return
         # A reconstruction carries its warning in its description. A lesson gives its own.
-        about = study.recording.description
         in_lesson = any(panel.isVisible() for panel in self.docking.passing)
-        warnings = [about] if "may be artefacts" in about and not in_lesson else []
+        warnings = [study.recording.description] if study.recording.reconstructed and not in_lesson else []
         if notes := (*warnings, *study.notes):
-            self._warn("  ".join(note[:1].upper() + note[1:].rstrip(".") + "." for note in notes))
+            self.notices.post("  ".join(note[:1].upper() + note[1:].rstrip(".") + "." for note in notes))
 
     def event(self, event: QEvent | None) -> bool:
         if isinstance(event, QKeyEvent) and event.type() == QEvent.Type.ShortcutOverride:
@@ -187,6 +182,7 @@ class Window(QMainWindow):
             return
         if self.opener.may_ask:
             self.docking.remember()
+            self.map_styles.remember()
             preferences.keep(maps=[{"kind": panel.chosen, "whole": panel.whole} for panel in self.map_panels])
         self.session.worker.close()
         super().closeEvent(event)

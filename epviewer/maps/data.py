@@ -36,6 +36,11 @@ class Traces:
     step_ms: float
     in_mv: bool = True  # if not, it is drawn to the height of the measured trace
 
+    @cached_property
+    def peaks(self) -> np.ndarray:
+        """Each trace's greatest distance from zero; never zero itself."""
+        return np.fmax.reduce(np.abs(self.values), axis=-1, initial=1e-9)
+
 
 @dataclass(frozen=True, eq=False)
 class Lines:

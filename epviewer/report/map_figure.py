@@ -7,15 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from epviewer.drawing import colours
+from epviewer.drawing import colours, overlays
 from epviewer.drawing.camera import Camera
-from epviewer.drawing.picture import canvas_for, colour_limits, isochrone_step_ms, round_step
+from epviewer.drawing.overlays import Projection
+from epviewer.drawing.picture import (
+    PACKED_NOTE,
+    canvas_for,
+    caption_under,
+    colour_limits,
+    outline_canvas,
+    round_step,
+)
 from epviewer.drawing.surface_picture import SurfacePicture, first_camera
 from epviewer.errors import NotAvailableError
 from epviewer.geometry.layout import Layout
 from epviewer.maps.data import MapData
-from epviewer.report.overlays import Side, line_style, point_style
+from epviewer.report.overlays import PIXEL_MM, MapAxes, line_of
 from epviewer.report.sheet import INK, MUTED, RULE, SMALL, WASH, Box, Sheet, line_mm, width_mm
+from epviewer.times import format_time
 
 _PIXELS = 90_000  # of a flat map
 _PIXELS_PER_MM = 8  # of a surface, on paper
@@ -33,6 +42,7 @@ class MapView:
     electrodes: Layout
     time_ms: float | None = None  # of a map that moves; None is the middle of its movie
     cameras: tuple[Camera, ...] = ()  # of a surface; none shows it from the front and from behind
+    front_mm: np.ndarray | None = None  # the wavefront, as lines
 
     @property
     def moment_ms(self) -> float:
@@ -69,7 +79,7 @@ class MapView:
         """Width over height."""
         if self.data.layout.is_surface:
             return len(self.sides)
-        left, right, top, bottom = canvas_for(self.electrodes).extent_mm
+        left, right, top, bottom = outline_canvas(self.data, self.electrodes).extent_mm
         return (right - left) / (bottom - top)
 
 
@@ -88,9 +98,13 @@ class MapDrawing:
         self.sides = [_flat(sheet, self.frame, view)] if flat else _surface(sheet, self.frame, view)
         self._images = [side.draw_colours(data, view.moment_ms) for side in self.sides]
         self._moving: list[Any] = []
+        time_ms = view.moment_ms if view.time_ms is None else view.time_ms
         for side in self.sides:
-            side.draw_still(data)
-            self._moving += side.draw_moving(data, view.moment_ms, None)
+            side.draw(overlays.still_shapes(data, side.projection))
+            self._moving += side.draw(overlays.moving_shapes(data, time_ms, view.front_mm, side.projection))
+        if warning := overlays.warning_of(data):
+            ground = {"facecolor": overlays.WARNING_COLOUR, "pad": 1.5, "linewidth": 0}
+            sheet.text(self.frame.left + 1, self.frame.top + 1, warning, SMALL, bbox=ground, room=width - 2)
         height = min(max(self.frame.height, _SHORTEST_BAR_MM), _TALLEST_BAR_MM)
         bar = Box(
             self.frame.right + 2.5, self.frame.top + max(self.frame.height - height, 0) / 2, 2.4, height
@@ -102,8 +116,8 @@ class MapDrawing:
             artist.remove()
         self._moving = []
         for side, image in zip(self.sides, self._images, strict=True):
-            image.set_data(side.canvas.image(self._data, time_ms))
-            self._moving += side.draw_moving(self._data, time_ms, front_mm)
+            image.set_data(side.image(self._data, time_ms))
+            self._moving += side.draw(overlays.moving_shapes(self._data, time_ms, front_mm, side.projection))
 
 
 def height_for(view: MapView, width: float) -> float:
@@ -119,20 +133,23 @@ def _bar_width(data: MapData) -> float:
     return _BAR_MM + _HISTOGRAM_MM  # with or without a histogram, so that maps come out alike in size
 
 
-def _flat(sheet: Sheet, frame: Box, view: MapView) -> Side:
+def _flat(sheet: Sheet, frame: Box, view: MapView) -> MapAxes:
     axes, canvas = sheet.axes(frame), canvas_for(view.data.layout, _PIXELS)
-    left, right, top, bottom = canvas_for(view.electrodes).extent_mm
+    left, right, top, bottom = outline_canvas(view.data, view.electrodes).extent_mm
     axes.set(xlim=(left, right), ylim=(bottom, top), xlabel="x (mm)", ylabel="y (mm)", facecolor=WASH)
     axes.patch.set(**_UNKNOWN)
     step_mm = round_step(right - left, max(int(frame.width / 8), 2))
     for axis, low, high in ((axes.xaxis, left, right), (axes.yaxis, top, bottom)):
         axis.set_ticks(step_mm * np.arange(math.ceil(low / step_mm), math.floor(high / step_mm) + 1))
         axis.set_major_formatter("{x:g}")
+    if canvas.is_packed:
+        axes.set(xticks=[], yticks=[], xlabel=PACKED_NOTE.format(view.data.layout.pitch_mm), ylabel="")
     x0, x1, y0, y1 = canvas.extent_mm
-    return Side(axes, canvas, (x0, x1, y1, y0), np.asarray, np.asarray, (right - left) / frame.width)
+    projection = Projection(canvas.placed, canvas.placed, PIXEL_MM * (right - left) / frame.width)
+    return MapAxes(axes, canvas, (x0, x1, y1, y0), projection)
 
 
-def _surface(sheet: Sheet, frame: Box, view: MapView) -> list[Side]:
+def _surface(sheet: Sheet, frame: Box, view: MapView) -> list[MapAxes]:
     sides, boxes = [], frame.cells(1, len(view.sides))
     pixels = round(frame.height * _PIXELS_PER_MM)
     for box, camera in zip(boxes, view.sides, strict=True):
@@ -140,9 +157,8 @@ def _surface(sheet: Sheet, frame: Box, view: MapView) -> list[Side]:
         axes.set(xlim=(0, pixels), ylim=(pixels, 0))
         axes.set_axis_off()
         plainly = partial(picture.project, plainly=True)
-        sides.append(
-            Side(axes, picture, (0, pixels, pixels, 0), picture.project, plainly, pixels / box.width)
-        )
+        projection = Projection(picture.project, plainly, PIXEL_MM * pixels / box.width)
+        sides.append(MapAxes(axes, picture, (0, pixels, pixels, 0), projection))
     if len(boxes) == 2:
         middle = boxes[1].left + boxes[1].width / 2
         sheet.text(middle, frame.bottom, "far side", SMALL, MUTED, ha="center")
@@ -189,19 +205,15 @@ def _draw_classes(sheet: Sheet, bar: Box, data: MapData) -> None:
 
 def draw_key(sheet: Sheet, box: Box, *maps: MapData) -> float:
     """What the lines, points and hatching of these maps mean. Returns where it ends."""
-    samples: dict[str, dict[str, Any]] = {}
-    for data in maps:
-        samples |= {lines.label: line_style(lines) for lines in data.lines if len(lines.ends_mm)}
-        samples |= {points.label: point_style(points) for points in data.points if len(points.positions_mm)}
     left, top = box.left, box.top
-    for label, style in [*samples.items(), ("Unknown", {})]:
+    for label, sample in (overlays.key_of(*maps) | {"Unknown": None}).items():
         width = _SAMPLE_MM + 4.5 + width_mm(label, SMALL)
         if left > box.left and left + width - 3 > box.right:
             left, top = box.left, top + line_mm(SMALL)
-        xs = [left + _SAMPLE_MM / 2] if "marker" in style else [left, left + _SAMPLE_MM]
-        if style:
+        if sample is not None:
             sheet.fill(Box(left - 0.4, top + 0.1, _SAMPLE_MM + 0.8, 2.8), _UNDER_SAMPLES)
-            sheet.line(xs, [top + 1.5] * len(xs), **style)
+            x, y, style = line_of(overlays.sample_at(sample, left, top + 1.5, _SAMPLE_MM))
+            sheet.line(x.tolist(), y.tolist(), **style)
         else:
             sheet.fill(Box(left, top + 0.3, _SAMPLE_MM, 2.4), WASH, linewidth=0.4, **_UNKNOWN)
         sheet.text(left + _SAMPLE_MM + 1.2, top, label, SMALL, MUTED)
@@ -210,6 +222,6 @@ def draw_key(sheet: Sheet, box: Box, *maps: MapData) -> float:
 
 
 def caption_of(data: MapData) -> str:
-    if data.origin_ms is None:
-        return data.caption
-    return f"From {data.origin_ms:,.1f} ms; isochrones every {isochrone_step_ms(data):g} ms. {data.caption}"
+    """The caption, and for activation times the moment that the colour bar calls zero."""
+    zero = "" if data.origin_ms is None else f". Times count from {format_time(data.origin_ms, 1)}."
+    return (caption_under(data) + zero).lstrip(". ")

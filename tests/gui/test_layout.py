@@ -2,6 +2,7 @@ import pytest
 from PyQt5.QtCore import QSize
 from PyQt5.QtWidgets import QApplication
 
+from epviewer.drawing.picture import caption_under
 from epviewer.gui import docking
 from epviewer.gui.assembly import make_window
 from epviewer.gui.views.map_key import MapKey
@@ -49,9 +50,10 @@ def test_a_panel_is_enlarged_and_put_back_and_is_not_remembered_enlarged(user, w
 def test_a_long_caption_goes_on_to_a_second_line(user, window):
     display = window.map_panels[0].display
     key = display.findChild(MapKey)
-    key.resize(330, key.height())
-    key.make_room(QSize(330, 300))
-    assert " ".join(key.caption_lines()).endswith(display.data.caption)
+    key.resize(560, key.height())
+    key.make_room(QSize(560, 300))
+    assert all(key.caption_lines())
+    assert " ".join(key.caption_lines()) == caption_under(display.data)
 
 
 def test_next_doubtful_brings_the_large_view_from_behind_another_tab(user, window):

@@ -260,6 +260,7 @@ def test_a_recording_without_positions_is_stacked_and_says_what_the_maps_need(us
     user.wait(window)
     assert window.grid.stacked
     assert len(window.session.marks) > 15
+    window.commands["panel-map1"].trigger()
     assert "positions" in window.map_panels[0].display.message
     assert not window.commands["estimator-tv"].isEnabled()
     assert "positions" in window.commands["estimator-tv"].toolTip()

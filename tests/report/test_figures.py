@@ -73,9 +73,10 @@ def test_the_arrow_of_a_rotor_turns_as_its_wave_does(spinning):
     with sheet.drawing():
         _, drawn = figures.map_plate(spinning, MapView(spinning.map("phase"), GRID, 400.0), "")
     (arrow,) = [line for line in drawn.sides[0].axes.lines if line.get_label() == "singularity"]
-    assert np.ravel(arrow.get_xydata()) == pytest.approx(recordings.CORE_MM, abs=GRID.pitch_mm)
-    (x0, y0), (x1, y1) = arrow.get_marker().vertices[:2]  # from the tail on; a marker's y points up
-    assert x0 * y1 - x1 * y0 < 0, "clockwise"
+    ends = arrow.get_xydata().reshape(-1, 3, 2)[:, :2]
+    assert ends.mean(axis=(0, 1)) == pytest.approx(recordings.CORE_MM, abs=GRID.pitch_mm)
+    (x0, y0), (x1, y1) = ends[:2, 1] - ends[:2, 0]  # from the tail on; y points down
+    assert x0 * y1 - x1 * y0 > 0, "clockwise"
 
 
 def test_a_point_on_a_surface_is_drawn_on_its_node(tmp_path):

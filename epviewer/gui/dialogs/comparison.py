@@ -28,8 +28,8 @@ class EstimatorComparison(QDialog):
         self._headings = (*self.choosers, label("Difference", "title"))
         for display in self.displays:
             display.picked.connect(self._pick)
-            display.pointed.connect(self._pointed.setText)
-        for signal in (session.opened, session.analysed, session.shifted, session.restyled):
+            display.hover_text.connect(self._pointed.setText)
+        for signal in (session.opened, session.analysed, session.wave_changed, session.restyled):
             signal.connect(self._compute)
         session.selected.connect(self._follow)
 

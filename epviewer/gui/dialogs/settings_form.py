@@ -8,7 +8,8 @@ from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtWidgets import QCheckBox, QComboBox, QFormLayout, QHBoxLayout, QLineEdit, QWidget
 
 from epviewer.errors import InputError
-from epviewer.gui.widgets import label, tip
+from epviewer.gui.dialogs import asking
+from epviewer.gui.widgets import label, tip, tool_button
 from epviewer.gui.worker import explained
 from epviewer.settings import Option, Section
 
@@ -33,6 +34,8 @@ class SettingsForm(QWidget):
         for option in self._options:
             row = QHBoxLayout()
             row.addWidget(self.editors[option.name])
+            if option.description.path:
+                row.addWidget(self._browse_button(option))
             words = option.description.unit
             if with_help:
                 words = f"{words}  ·  " * bool(words) + option.description.help
@@ -59,7 +62,9 @@ class SettingsForm(QWidget):
             elif isinstance(editor, QComboBox):
                 editor.setCurrentText(value)
             elif isinstance(editor, QLineEdit):
-                editor.setText("" if value is None else str(value).removesuffix(".0"))
+                editor.setText(
+                    "" if value is None else value if option.kind is str else str(value).removesuffix(".0")
+                )
             editor.blockSignals(False)
         self._edited()
 
@@ -81,6 +86,10 @@ class SettingsForm(QWidget):
             editor = QComboBox()
             editor.addItems(about.choices)
             editor.currentTextChanged.connect(self._edited)
+        elif about.path:
+            editor = QLineEdit()
+            editor.setPlaceholderText("built in")
+            editor.textChanged.connect(self._edited)
         else:
             # Typed text, because a spin box rounds values that span many powers of ten.
             editor = QLineEdit()
@@ -91,6 +100,17 @@ class SettingsForm(QWidget):
         limits = f"\nFrom {about.limits[0]:g} to {about.limits[1]:g} {about.unit}" if about.limits else ""
         editor.setToolTip(tip(about.help + limits))
         return editor
+
+    def _browse_button(self, option: Option) -> QWidget:
+        def browse() -> None:
+            editor = self.editors[option.name]
+            path = asking.file_to_open(self, option.description.label, "All files (*)")
+            if path and isinstance(editor, QLineEdit):
+                editor.setText(str(path))
+
+        button = tool_button("Browse…", "Choose the file", role="action")
+        button.clicked.connect(browse)
+        return button
 
     def _value(self, option: Option) -> object:
         editor = self.editors[option.name]

@@ -13,6 +13,7 @@ from epviewer.gui.map_panel import MapPanel
 from epviewer.gui.panel import Panel
 from epviewer.gui.widgets import label, present
 from epviewer.gui.window import Window
+from epviewer.maps.scope import Scope
 from epviewer.phase import table as singularity_table
 from epviewer.phase.analysis import phase_of
 from epviewer.progress import Progress
@@ -23,8 +24,8 @@ from epviewer.report.map_files import MAP_SUFFIXES, write_map
 from epviewer.report.pdf import write_report
 from epviewer.report.provenance import Provenance
 from epviewer.report.results import RESULTS_SUFFIXES, write_results
-from epviewer.report.sheet import FIGURE_SUFFIXES
-from epviewer.study import marks_table
+from epviewer.report.sheet import FIGURE_SUFFIXES, capitalised
+from epviewer.study import marks_table, waves_table
 from epviewer.study.analysis import Analysis
 from epviewer.study.registry import MAPS
 from epviewer.tables import write_csv
@@ -34,28 +35,35 @@ def _analysis(window: Window) -> Analysis:
     return present(window.session.analysis)
 
 
+def _scope(window: Window) -> Scope:
+    """The kind of wave and the region that the summary on screen is over."""
+    return Scope(kind=window.session.selection.kind, region=window.session.selection.region)
+
+
 def _view(window: Window, panel: MapPanel) -> MapView:
     data = present(panel.data)
-    view = MapView(data, window.session.layout or data.layout, window.session.selection.time_ms)
+    view = MapView(
+        data, window.session.layout or data.layout, window.session.selection.time_ms, front_mm=panel.front_mm
+    )
     if data.layout.is_surface:
         return replace(view, cameras=tuple(side.picture.camera for side in panel.display.view.sides()))
     return view
 
 
 def map_of(window: Window, panel: MapPanel) -> None:
-    (analysis, kind, wave, window_ms), view = present(panel.shown), _view(window, panel)
-    subject = figures.subject_of(analysis, wave, window_ms)
-    name = kind.name if wave is None else f"{kind.name} wave {wave + 1}"
+    (analysis, kind, scope), view = present(panel.shown), _view(window, panel)
+    subject = capitalised(view.data.over)
+    name = kind.name if scope.wave is None else f"{kind.name} wave {scope.wave + 1}"
     export(window, name, MAP_SUFFIXES, lambda path, _: write_map(path, analysis, view, subject))
 
 
 def movie_of(window: Window, panel: MapPanel) -> None:
     """Of the time window if there is one, else of the panel's wave, else onwards from the time cursor."""
-    (analysis, kind, wave, _), view = present(panel.shown), _view(window, panel)
+    (analysis, kind, scope), view = present(panel.shown), _view(window, panel)
     selection = window.session.selection
     span_ms = selection.window_ms or (
         selection.span_ms
-        if wave is not None
+        if scope.wave is not None
         else window.session.centred(selection.time_ms + movies.USUAL_LENGTH_MS / 2, movies.USUAL_LENGTH_MS)
     )
     name = "activation" if view.data.movie is None else kind.name
@@ -120,11 +128,20 @@ def singularities(window: Window) -> None:
     export(window, "singularities", (".csv",), write)
 
 
-def summary(window: Window) -> None:
-    analysis = _analysis(window)
+def waves(window: Window) -> None:
+    analysis, scope = _analysis(window), _scope(window)
 
     def write(path: Path, progress: Progress) -> None:
-        write_csv(path, ("key", "label", "value", "unit"), summary_of(analysis, progress))
+        write_csv(path, waves_table.COLUMNS, waves_table.rows(analysis, progress, scope))
+
+    export(window, "waves", (".csv",), write)
+
+
+def summary(window: Window) -> None:
+    analysis, scope = _analysis(window), _scope(window)
+
+    def write(path: Path, progress: Progress) -> None:
+        write_csv(path, ("key", "label", "value", "unit"), summary_of(analysis, progress, scope))
 
     export(window, "summary", (".csv",), write)
 
@@ -143,13 +160,13 @@ def everything(window: Window) -> None:
 
 
 def report(window: Window) -> None:
-    analysis = _analysis(window)
+    analysis, scope = _analysis(window), _scope(window)
     if provenance := _provenance(window):
         export(
             window,
             "report",
             (".pdf",),
-            lambda path, progress: write_report(path, analysis, provenance, progress),
+            lambda path, progress: write_report(path, analysis, provenance, progress, scope),
         )
 
 

@@ -49,7 +49,7 @@ def export(
         ("export", path),
         f"Writing {path.name}",
         work,
-        lambda _: session.told.emit(f"Saved {path.name}"),
-        stopped=lambda: session.told.emit(f"Writing {path.name} was cancelled"),
+        lambda _: session.status_message.emit(f"Saved {path.name}"),
+        stopped=lambda: session.status_message.emit(f"Writing {path.name} was cancelled"),
         outlives_study=True,
     )

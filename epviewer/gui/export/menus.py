@@ -20,8 +20,9 @@ _OF_PANEL = {
     "timeline": ("timeline",),
     "tracks": ("singularities",),
     "summary": ("summary",),
+    "trends": ("waves",),
 }
-_DRAWN_AS_FIGURES = ("electrograms", "detail", "timeline")
+_DRAWN_AS_FIGURES = ("detail", "timeline")
 
 
 def _later(window: Window, name: str, *more: object) -> Callable[..., Any]:
@@ -39,6 +40,11 @@ def install(window: Window) -> None:
 
     def on_screen(name: str) -> Reason:
         return lambda: complete() or (None if window.panels[name].isVisible() else "its panel is closed")
+
+    def plain_grid() -> str | None:
+        changed = window.grid.derivation or window.grid.gains or window.grid.calipers.placed
+        advice = "a figure has no derived traces, gains or calipers; use Picture in the panel's menu"
+        return on_screen("electrograms")() or (advice if changed else None)
 
     commands.menu(_MENU, _GROUP)
     figure = "as it is on screen, as a PNG, SVG or PDF figure"
@@ -58,8 +64,9 @@ def install(window: Window) -> None:
             20,
             lambda: complete() or needs_area(session.layout),
         ),
-        ("summary", "Summary", "The figures of the whole recording as a CSV table", 20, complete),
-        ("electrograms", "Electrograms", f"The grid {figure}", 30, on_screen("electrograms")),
+        ("waves", "Waves", "Each wave's kind, cycle length, speed and block as a CSV table", 20, complete),
+        ("summary", "Summary", "The figures of the summary panel as a CSV table", 20, complete),
+        ("electrograms", "Electrograms", f"The grid {figure}", 30, plain_grid),
         ("electrogram", "Selected electrogram", f"The large trace {figure}", 30, on_screen("detail")),
         ("timeline", "Timeline", f"The ECG with its waves {figure}", 30, on_screen("timeline")),
     ):

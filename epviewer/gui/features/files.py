@@ -114,6 +114,6 @@ def _save_settings(window: Window) -> None:
             refuse_to_overwrite(path, [study.path])
             refuse_a_journals_name(path)
             write_settings(study.settings, path)
-            window.session.told.emit(f"Saved the settings as {path.name}")
+            window.session.status_message.emit(f"Saved the settings as {path.name}")
         except InputError as error:
             window.session.warned.emit(explained(error))

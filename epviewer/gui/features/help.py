@@ -15,8 +15,12 @@ _MOUSE = {
     "Drag over the electrograms": "Select many; Ctrl+click adds or removes one",
     "Drag a mark in the large view": "Move it to a downstroke; with Shift or Alt, anywhere",
     "Double-click in the large view": "Add a mark",
-    "Drag on the recording": "Scrub; with Shift, map a time window",
-    "Wheel": "Scrub in the electrograms; zoom in the large view and the recording",
+    "Drag on the timeline": "Move through time; with Shift, map a time window",
+    "Wheel": "Move through time in the electrograms; zoom in the large view and on the timeline",
+    "Wheel on stacked traces": "On a name, its gain; with Ctrl, the sweep speed; with Shift, the rows",
+    "Drag or double-click a colour bar": "Set the colour range; its padlock holds it or frees it",
+    "Ctrl+drag on a map": "Draw a region, and get its summary",
+    "Right-click a panel": "Its menu: colours, overlays, exports",
 }
 _ABOUT = f"""
 <h2>epviewer {__version__}</h2>

@@ -120,6 +120,16 @@ def install(window: Window) -> None:
             session.needs_recording,
         ),
     )
+    timeline = window.timeline
+    for name, text, tip, zoom in (
+        ("in", "Zoom in", "Show less time on the timeline, down to one wave", partial(timeline.zoom, 0.4)),
+        ("out", "Zoom out", "Show more time on the timeline", partial(timeline.zoom, 2.5)),
+        ("all", "Whole recording", "Show the whole recording on the timeline", timeline.show_all),
+    ):
+        window.commands.add(
+            Command(f"timeline-{name}", text, tip, zoom, "View/Timeline", 10, (), session.needs_signals)
+        )
+        window.panels["timeline"].menu.addAction(window.commands[f"timeline-{name}"])
     for key, direction in _DIRECTIONS.items():
         text = f"Electrode {key.lower()}"
         step = partial(window.grid.step, *direction)
@@ -161,7 +171,7 @@ def _step_wave(window: Window, step: int) -> None:
     if ahead.any():
         session.select(wave=int(waves[ahead][0 if step > 0 else -1]))
     else:
-        session.told.emit(
+        session.status_message.emit(
             session.needs_all_marks() or f"There is no {'later' if step > 0 else 'earlier'} wave."
         )
 

@@ -17,7 +17,7 @@ def install(window: Window) -> None:
             return
         if dialog.saved_as is not None:
             window.opener.open(dialog.saved_as, ReadOptions())
-            window.session.told.emit(
+            window.session.status_message.emit(
                 "; ".join([f"Saved {dialog.saved_as.name}", *dialog.made.recording.notes])
             )
         else:

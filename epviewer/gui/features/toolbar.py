@@ -1,5 +1,6 @@
 """The toolbar: the commands that an audit uses most, the estimator, and the wave on screen."""
 
+import numpy as np
 from PyQt5.QtCore import QSize, Qt
 from PyQt5.QtWidgets import QToolBar, QToolButton
 
@@ -24,12 +25,11 @@ class Toolbar(QToolBar):
             self.estimators.addItem(estimator.title, estimator.name)
         self.estimators.activated.connect(self._choose)
         self.wave, self.about, self.simulated = (
-            label(),
+            Line(centred=True),
             Line("muted", right=True),
             label("SIMULATED", "badge"),
         )
-        self.wave.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.wave.setToolTip("The wave on screen")
+        self.wave.setToolTip("The wave on screen, and its kind. The Edit menu corrects the kind.")
         self.simulated.setToolTip("This recording comes from a simulation")
         self._add("open", "Open")
         self.addSeparator()
@@ -42,7 +42,7 @@ class Toolbar(QToolBar):
         self._add("next-wave")
         self._add("play", "Play")
         self.addSeparator()
-        self._add("next-doubtful", "Next doubtful")
+        self._add("next-doubtful", "Next place")
         self._add("accept-and-next", "Accept")
         self.addSeparator()
         self._add("undo")
@@ -51,9 +51,10 @@ class Toolbar(QToolBar):
         self._badge = present(self.addWidget(self.simulated))
         self._commands["play"].toggled.connect(self._show_play)
         self._described: object = None
+        self._kinds: np.ndarray | None = None  # of the waves
         self._session.opened.connect(self._describe)
         self._session.analysed.connect(self._follow_analysis)
-        self._session.shifted.connect(self._count)
+        self._session.wave_changed.connect(self._count)
         self._session.restyled.connect(self._restyle)
         self._restyle()
         self._describe()
@@ -70,7 +71,7 @@ class Toolbar(QToolBar):
     def _restyle(self) -> None:
         look = theme.current()
         self.setIconSize(QSize(look.pixels(17), look.pixels(17)))
-        self.wave.setFixedWidth(look.pixels(128))
+        self.wave.setFixedWidth(look.pixels(190))
         self.simulated.setFixedHeight(look.pixels(19))
         self.about.setContentsMargins(0, 0, 8, 0)
         for name in self._names:
@@ -86,6 +87,7 @@ class Toolbar(QToolBar):
 
     def _follow_analysis(self) -> None:
         analysis = self._session.analysis
+        self._kinds = analysis.request().rhythm.kind if analysis else None
         basis = analysis and (analysis.estimator, analysis.conditioned)
         if basis == self._described:  # only the marks have changed
             self._count()
@@ -108,17 +110,25 @@ class Toolbar(QToolBar):
         if recording is None or session.study is None:
             return
         layout, seconds = recording.layout, (recording.end_ms - recording.start_ms) / 1000
+        length = f"{seconds:.3g} s" if seconds < 100 else f"{seconds / 60:.3g} min"
         array = f"{recording.channels} channels"
         if layout is not None and layout.is_grid:
             array = "{} × {}".format(*layout.channel_at.shape) + f" at {layout.pitch_mm:.3g} mm"
-        self.about.setText(
-            f"{session.study.name}  ·  {array}  ·  {recording.rate_hz:,g} Hz  ·  {seconds:.3g} s  "
-        )
+        self.about.setText(f"{session.study.name}  ·  {array}  ·  {length}  ")
         notes = session.analysis.conditioned.notes if session.analysis else ()
         self.about.setToolTip(
             tip(
                 "\n".join(
-                    filter(None, (self.about.text(), recording.description, *session.study.notes, *notes))
+                    filter(
+                        None,
+                        (
+                            self.about.text(),
+                            f"Sampled at {recording.rate_hz:,g} Hz",
+                            recording.description,
+                            *session.study.notes,
+                            *notes,
+                        ),
+                    )
                 )
             )
         )
@@ -128,11 +138,13 @@ class Toolbar(QToolBar):
         if selection.window_ms:
             text = "time window"
         elif session.stage is Stage.PREVIEW:
-            text = "preview"  # waves are numbered once all are known
+            text = "marking…"  # waves are numbered once all are known
         elif selection.wave is None:
             text = "no wave"
         else:
             text = f"wave {selection.wave + 1} of {session.marks.wave_count}"
+            if self._kinds is not None and selection.wave < len(self._kinds):
+                text += f" · {self._kinds[selection.wave]}"
         self.wave.setText(text)
 
 

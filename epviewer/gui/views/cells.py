@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from PyQt5.QtCore import QPointF, QRectF
 
+from epviewer.drawing.picture import canvas_for
 from epviewer.geometry.layout import Layout
 
 _MOST_STACKED = 48  # more channels than this are easier to audit side by side
@@ -28,7 +30,17 @@ def places(layout: Layout | None, channels: int, centre: int) -> np.ndarray:
         )
     if layout.is_grid and layout.grid_index is not None:
         return layout.grid_index.astype(float)
-    return _unrolled(layout, centre)
+    place = None if layout.is_surface else _on_lattice(layout)
+    return _unrolled(layout, centre) if place is None else place
+
+
+def _on_lattice(layout: Layout) -> np.ndarray | None:
+    """The rows and columns of separate wells as the maps draw them, if each electrode has its own."""
+    if not canvas_for(layout).is_packed:
+        return None
+    placed_mm = canvas_for(layout).placed(layout.positions_mm)
+    place = ((placed_mm - placed_mm.min(axis=0)) / layout.pitch_mm).round()[:, ::-1]
+    return place if len(np.unique(place, axis=0)) == len(place) else None
 
 
 def _unrolled(layout: Layout, centre: int) -> np.ndarray:
@@ -85,15 +97,15 @@ class Cells:
     def height(self) -> float:
         return max(self.frame.height(), 1) / self.rows
 
-    @property
+    @cached_property
     def lefts(self) -> np.ndarray:
         return self.frame.left() + self.place[:, 1] * self.width
 
-    @property
+    @cached_property
     def tops(self) -> np.ndarray:
         return self.frame.top() + self.place[:, 0] * self.height
 
-    @property
+    @cached_property
     def shown(self) -> np.ndarray:
         return np.isfinite(self.place[:, 0])
 

@@ -1,19 +1,26 @@
-"""The key to a map's colours, with its unit."""
+"""The key to a map's colours, with its unit. Dragging it sets the range, and its padlock holds that."""
 
 import math
 
 import numpy as np
-from PyQt5.QtCore import QRectF, Qt
-from PyQt5.QtGui import QColor, QImage, QPainter, QPaintEvent
+from PyQt5.QtCore import QPointF, QRectF, Qt, pyqtSignal
+from PyQt5.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent
 from PyQt5.QtWidgets import QWidget
 
 from epviewer.drawing import colours
 from epviewer.drawing.picture import colour_limits, round_step
+from epviewer.drawing.style import has_colour_range, shown_range
 from epviewer.gui import theme
 from epviewer.gui.views.plot import LEFT, Ruler
+from epviewer.gui.widgets import tip
 from epviewer.maps.data import MapData
 
 _BINS = 20
+_NARROWEST = 0.02  # of the range at the start of a drag
+_HELP = (
+    "Drag an end to change the range, or the middle to shift it. Double-click to type it.\n"
+    "The padlock holds the range for every wave and file."
+)
 
 
 def ticks(data: MapData, most: int) -> list[tuple[float, str]]:
@@ -27,12 +34,23 @@ def ticks(data: MapData, most: int) -> list[tuple[float, str]]:
 
 
 class ColourBar(QWidget):
+    range_dragged = pyqtSignal(float, float)  # as the bar is labelled
+    range_double_clicked = pyqtSignal()
+    lock_clicked = pyqtSignal()
+
     def __init__(self) -> None:
         super().__init__()
         self._data: MapData | None = None
+        self._locked: bool | None = None  # None where the range cannot be set
+        self._drag: tuple[float, tuple[float, float]] | None = None  # where it began, and the range then
 
-    def show_map(self, data: MapData | None) -> None:
+    def show_map(self, data: MapData | None, locked: bool | None = None) -> None:
         self._data, look = data, theme.current()
+        self._locked = locked if data is not None and has_colour_range(data) else None
+        self.setToolTip("" if self._locked is None else tip(_HELP))
+        self.setCursor(
+            Qt.CursorShape.ArrowCursor if self._locked is None else Qt.CursorShape.PointingHandCursor
+        )
         self.setFont(look.font(10))
         words = () if data is None else data.classes if data.scale == "classes" else (data.unit,)
         longest = max((self.fontMetrics().horizontalAdvance(word) for word in words), default=0)
@@ -40,6 +58,66 @@ class ColourBar(QWidget):
         self.setFixedWidth(max(look.pixels(62) + spread, min(longest + look.pixels(22), look.pixels(130))))
         self.setVisible(data is not None)  # a message in the map's place is then in the middle
         self.update()
+
+    @property
+    def scale_rect(self) -> QRectF:
+        """Where the colours are."""
+        look, line = theme.current(), self.fontMetrics().height()
+        left = look.pixels(26 if self._data and self._data.histogram else 4)
+        height = max(min(self.height() - 3.3 * line, look.pixels(260)), 1)
+        return QRectF(left, (self.height() - height + 0.2 * line) / 2, look.pixels(10), height)
+
+    @property
+    def lock_rect(self) -> QRectF:
+        bar, side = self.scale_rect, theme.current().pixels(14)
+        return QRectF(bar.center().x() - side / 2, bar.bottom() + 0.3 * side, side, side)
+
+    def mousePressEvent(self, event: QMouseEvent | None) -> None:
+        if (
+            event is None
+            or self._data is None
+            or self._locked is None
+            or event.button() != Qt.MouseButton.LeftButton
+        ):
+            return
+        if self.lock_rect.adjusted(-4, 0, 4, 4).contains(event.localPos()):
+            self.lock_clicked.emit()
+        else:
+            self._drag = (event.localPos().y(), shown_range(self._data))
+
+    def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
+        if event is None or self._drag is None:
+            return
+        (from_y, (low, high)), bar = self._drag, self.scale_rect
+        held, span = (bar.bottom() - from_y) / bar.height(), high - low
+        by = (from_y - event.localPos().y()) / bar.height() * span
+        if held > 2 / 3:
+            high = max(high + by, low + _NARROWEST * span)
+        elif held < 1 / 3:
+            low = min(low + by, high - _NARROWEST * span)
+        else:
+            low, high = low + by, high + by
+        step = round_step(high - low, 200)
+        self.range_dragged.emit(round(low / step) * step, round(high / step) * step)
+
+    def mouseReleaseEvent(self, event: QMouseEvent | None) -> None:
+        self._drag = None
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent | None) -> None:
+        if event is not None and self._locked is not None and not self.lock_rect.contains(event.localPos()):
+            self.range_double_clicked.emit()
+
+    def _paint_lock(self, painter: QPainter) -> None:
+        look, room = theme.current(), self.lock_rect
+        colour, unit = look.doubtful if self._locked else look.muted, room.width() / 14
+        painter.setRenderHint(QPainter.Antialiasing)
+        painter.setPen(theme.pen(colour, 1.3))
+        body = QRectF(room.left() + 3 * unit, room.top() + 6 * unit, 8 * unit, 6 * unit)
+        painter.fillRect(body, theme.colour(colour, 1 if self._locked else 0.6))
+        shackle = QRectF(
+            body.left() + (1.5 if self._locked else 6) * unit, room.top() + unit, 5 * unit, 10 * unit
+        )
+        painter.drawArc(shackle, 0, 180 * 16)
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         painter, look, data = QPainter(self), theme.current(), self._data
@@ -62,9 +140,8 @@ class ColourBar(QWidget):
 
     def _paint_scale(self, painter: QPainter, data: MapData) -> None:
         look, line = theme.current(), painter.fontMetrics().height()
-        left = look.pixels(26 if data.histogram else 4)
-        height = min(self.height() - 2.7 * line, look.pixels(260))
-        bar = QRectF(left, (self.height() - height + 0.8 * line) / 2, look.pixels(10), height)
+        bar = self.scale_rect
+        left, height = bar.left(), bar.height()
         table = np.ascontiguousarray(colours.table(data.scale)[::-1])
         painter.drawImage(bar, QImage(table.tobytes(), 1, len(table), QImage.Format_RGBA8888))
         painter.drawText(QRectF(left, bar.top() - 1.55 * line, self.width(), line), LEFT, data.unit)
@@ -74,6 +151,18 @@ class ColourBar(QWidget):
             painter.fillRect(QRectF(bar.right(), y, 3, 1), QColor(look.muted))
             painter.drawText(QRectF(bar.right() + 5, y - line / 2, self.width(), line), LEFT, text)
         known = data.values[np.isfinite(data.values)]
+        if self._locked and len(known):  # a point at an end says that values lie beyond it
+            painter.setPen(Qt.PenStyle.NoPen)
+            for beyond, y, row, way in (
+                (known.max() > ruler.high, bar.top(), 0, -1),
+                (known.min() < ruler.low, bar.bottom(), -1, 1),
+            ):
+                if beyond:
+                    painter.setBrush(QColor(*table[row].tolist()))
+                    point = QPointF(bar.center().x(), y + way * look.pixels(5))
+                    painter.drawPolygon(QPointF(left, y), point, QPointF(bar.right(), y))
+        if self._locked is not None:
+            self._paint_lock(painter)
         if data.histogram and len(known):
             counts, _ = np.histogram(known.clip(ruler.low, ruler.high), _BINS, (ruler.low, ruler.high))
             for step, length in enumerate(counts / counts.max() * (left - 3)):

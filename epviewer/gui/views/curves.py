@@ -5,7 +5,7 @@ import pyqtgraph as pg
 from PyQt5.QtGui import QPainter, QPen, QPolygonF
 
 from epviewer.gui import theme
-from epviewer.gui.views.plot import Item, draw_lines
+from epviewer.gui.views.plot import Item, draw_lines, polygon_of
 from epviewer.maps.data import Traces
 from epviewer.signals import Signals
 
@@ -51,6 +51,14 @@ def peaks(values: np.ndarray) -> np.ndarray:
     return np.fmax.reduce(np.abs(values), axis=-1, initial=1e-9)
 
 
+def runs_of(mask: np.ndarray) -> np.ndarray:
+    """The stretches in which rows × columns are true, as stretches × (row, first, stop)."""
+    padded = np.zeros((len(mask), mask.shape[1] + 2), bool)
+    padded[:, 1:-1] = mask
+    row, edge = np.divmod(np.flatnonzero(padded[:, 1:] != padded[:, :-1]), mask.shape[1] + 1)
+    return np.column_stack([row[::2], edge[::2], edge[1::2]])
+
+
 class Curves(Item):
     """Polylines, which Qt draws several times as fast as the one path of pyqtgraph's own curve."""
 
@@ -61,20 +69,27 @@ class Curves(Item):
 
     def draw(self, x: np.ndarray, y: np.ndarray, colour: str, width: float = 1, opacity: float = 1) -> None:
         """Traces × points, in pixels. A gap stays a gap."""
-        x, y = np.broadcast_arrays(x, np.atleast_2d(y))
+        y = np.atleast_2d(y)
+        traces, length = np.broadcast(x, y).shape
         self._pen, self._smooth = theme.pen(colour, width, opacity), y.size <= _MOST_SMOOTH_POINTS
-        points = pg.functions.arrayToQPolygonF(x.ravel(), y.ravel())
-        known = np.zeros((len(y), y.shape[1] + 2), bool)
-        known[:, 1:-1] = np.isfinite(y)
-        trace, edge = np.divmod(np.flatnonzero(known[:, 1:] != known[:, :-1]), y.shape[1] + 1)
-        ends = (trace * y.shape[1] + edge).reshape(-1, 2).tolist()
-        self.runs = [points.mid(first, stop - first) for first, stop in ends]
+        if not traces * length:
+            self.blank()
+            return
+        polygon, points = polygon_of(traces, length)
+        points[..., 0], points[..., 1] = x, y
+        finite = np.isfinite(points[..., 1])
+        if finite.all():
+            self.runs = [polygon.mid(first, length) for first in range(0, traces * length, length)]
+            return
+        self.runs = [
+            polygon.mid(row * length + first, stop - first) for row, first, stop in runs_of(finite).tolist()
+        ]
 
     def blank(self) -> None:
         self.runs = []
 
-    def paint(self, painter: QPainter, *_: object) -> None:
-        painter.setRenderHint(QPainter.Antialiasing, self._smooth)
+    def paint(self, painter: QPainter, smooth: bool = True) -> None:
+        painter.setRenderHint(QPainter.Antialiasing, smooth and self._smooth)
         painter.setPen(self._pen)
         for run in self.runs:
             if self._pen.widthF() <= 1:

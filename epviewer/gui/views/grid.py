@@ -1,49 +1,81 @@
 """Every electrogram, laid out as the array is or stacked, with its marks."""
 
 import numpy as np
-from PyQt5.QtCore import QPointF, QRectF, Qt
-from PyQt5.QtGui import QBrush, QMouseEvent, QPainter, QWheelEvent
+from PyQt5.QtCore import QPointF, QRectF, Qt, pyqtSignal
+from PyQt5.QtGui import QBrush, QColor, QMouseEvent, QPainter, QWheelEvent
 
 from epviewer.gui import theme
 from epviewer.gui.auditor import Auditor
 from epviewer.gui.session import Session
+from epviewer.gui.views import stack_labels
+from epviewer.gui.views.calipers import GRAB_PIXELS, Calipers
 from epviewer.gui.views.cell_labels import label_cells
 from epviewer.gui.views.cells import Cells, places, stacked_places, step_from
-from epviewer.gui.views.curves import Curves, measured, modelled, peaks, thinned
 from epviewer.gui.views.glyphs import Look, cross_for, draw_marks, draw_symbols
-from epviewer.gui.views.plot import Axis, Plot, Ruler, draw_lines, draw_uprights
-from epviewer.lat.marks import Marks
+from epviewer.gui.views.grid_traces import LOWEST_ROW, TracePlacement, TraceSamples
+from epviewer.gui.views.left_out import shade_exclusions
+from epviewer.gui.views.plot import RIGHT, Axis, Plot, Ruler, draw_uprights
+from epviewer.gui.views.sweep import Sweep
+from epviewer.gui.widgets import present
+from epviewer.lat.marks import NO_WAVE, Marks
+from epviewer.maps.bipoles import Derivation
+from epviewer.study.analysis import Analysis
 
-_WEAKEST_ENLARGED = 0.3  # of the median peak: a weaker trace stays small, so that noise looks like noise
 _DRAG_PIXELS = 6
-_LOWEST_ROW = 6  # pixels
 _MOST_MARKS = 4000  # more would only hide the stacked traces
+_GAIN_STEP, _MOST_GAIN = 2**0.5, 64.0
+_SCALED_OVER_MS = 3000.0  # stacked traces keep the scale of this much signal, so that they do not pulse
 
 
 class ElectrogramGrid(Plot):
+    options_changed = pyqtSignal()  # by the wheel
+
     def __init__(self, session: Session, auditor: Auditor) -> None:
         super().__init__()
         self._session, self._auditor = session, auditor
         self.stacked = False
         self.stacked_rows = 20
         self.same_gain = False
-        self._stacked_ms = 1000.0
+        self.gains: dict[int, float] = {}  # for a channel: the user's factor on its usual size
+        self.derivation: Derivation | None = None
+        self.cycles_ms: np.ndarray | None = None  # each channel's median, shown beside the stacked traces
+        self.sweep, self.calipers = Sweep(), Calipers()
         self.cells: Cells | None = None
+        self.time = Ruler()  # within a cell
         self._place = np.empty((0, 2))
         self._placed_for: object = None
-        self._time = Ruler()
-        self._gain = np.empty(0)  # pixels for 1 mV, for each channel
+        self._samples: TraceSamples | None = None  # of the cells; stacked traces are read strip by strip
+        self._placement: TracePlacement | None = None
+        self._stack_scale: tuple[object, np.ndarray] = (None, np.empty(0))
+        self._leads: list[str] = []
         self._pressed: QPointF | None = None
         self._band: QRectF | None = None
-        self._traces = self.add(Curves())
-        self._model = self.add(Curves())
-        self._axis = self.add(Axis("bottom"))
-        for signal in (session.opened, session.analysed, session.overlaid, session.restyled):
+        self._axis = self.add(Axis("bottom", clock=True))
+        session.opened.connect(self._start_afresh)
+        session.analysed.connect(self._follow_analysis)
+        for signal in (session.overlays_changed, session.restyled):
             signal.connect(self.redraw)
         session.selected.connect(self._follow_selection)
-        session.shifted.connect(self._follow_wave)
-        session.ticked.connect(self._follow_time)
+        session.wave_changed.connect(self._follow_wave)
+        session.cursor_moved.connect(self._follow_time)
+        session.scope_changed.connect(self.repaint_soon)
         auditor.suggested.connect(self.repaint_soon)
+
+    def _start_afresh(self) -> None:
+        self.gains, self.derivation, self.cycles_ms = {}, None, None
+        self.calipers.clear()
+        self.redraw()
+
+    def _follow_analysis(self) -> None:
+        if present(self._session.analysis).signals.on_disk:  # more of it may have been read
+            self.sweep.forget()
+        self.redraw()
+
+    def change_gain(self, channels: frozenset[int], steps: int) -> None:
+        for channel in channels:
+            gain = min(max(self.gains.pop(channel, 1.0) * _GAIN_STEP**steps, 1 / _MOST_GAIN), _MOST_GAIN)
+            self.gains |= {} if abs(gain - 1) < 1e-6 else {channel: gain}
+        self.redraw()
 
     @property
     def place(self) -> np.ndarray:
@@ -70,105 +102,169 @@ class ElectrogramGrid(Plot):
     def _follow_selection(self) -> None:
         if self.isVisible() and self.cells is not None and self.cells.place is not self.place:
             self.redraw()
+        elif self.stacked:
+            self.repaint_soon()
         self.repaint_overlay()
 
     @property
     def span_ms(self) -> tuple[float, float]:
         if not self.stacked:
             return self._session.selection.span_ms
-        return self._session.centred(self._session.selection.time_ms, self._stacked_ms)
+        width = max(self._frame.width(), 1)
+        start_ms, _ = self._session.centred(self._session.selection.time_ms, width / self.sweep.pixels_per_ms)
+        return self.sweep.span_from(start_ms, width)
+
+    @property
+    def _frame(self) -> QRectF:
+        """The room for the cells, within their labels."""
+        look = theme.current()
+        margins: tuple[int, ...] = (20, 16, -4, -4)
+        if self.stacked:
+            top = max(len(self._leads) * stack_labels.LEAD_HEIGHT, 12) + 4
+            margins = (70, top, -stack_labels.COLUMNS_WIDTH if self._has_row_figures else -20, -20)
+        return QRectF(self.rect()).adjusted(*(look.pixels(margin) for margin in margins))
+
+    @property
+    def _rows(self) -> int:
+        return min(self.stacked_rows, self._session.recording.channels if self._session.recording else 1)
+
+    @property
+    def _has_row_figures(self) -> bool:
+        return self.height() - theme.current().pixels(70) >= theme.current().pixels(11) * self._rows
+
+    @property
+    def _stack_time(self) -> Ruler:
+        frame = present(self.cells).frame
+        return Ruler(self.time.low, self.time.high, frame.left(), frame.right())
 
     def _follow_wave(self) -> None:
-        if not self.stacked:
+        if self.stacked:
+            self.repaint_soon()
+        else:
             self.redraw()
 
     def _follow_time(self) -> None:
-        if self.stacked and (self._time.low, self._time.high) != self.span_ms:
+        if self.stacked and (self.time.low, self.time.high) != self.span_ms:
             self.redraw()
         else:
             self.repaint_overlay()
 
     def arrange(self) -> None:
-        analysis, look = self._session.analysis, theme.current()
+        analysis = self._session.analysis
         self._axis.setVisible(self.stacked and analysis is not None)
-        self._model.blank()
         if analysis is None:
             self.cells = None
-            self._traces.blank()
             return
-        margins = (70, 4, -20, -20) if self.stacked else (20, 16, -4, -4)
-        frame = QRectF(self.rect()).adjusted(*(look.pixels(margin) for margin in margins))
-        cells = self.cells = Cells.filling(frame, self.place)
-        self._time = Ruler(*self.span_ms, 1.5, cells.width - 1.5)
+        self._leads = stack_labels.leads_above(analysis, self._rows)
+        frame, place, good = self._frame, self.place, analysis.signals.good
+        if self.cells is None or self.cells.place is not place or self.cells.frame != frame:
+            self.cells = Cells.filling(frame, place)
+        cells, inset = self.cells, 0 if self.stacked else 1.5
+        self.time = Ruler(*self.span_ms, inset, cells.width - inset)
         if self.stacked:
-            self._axis.place(frame, Ruler(*self.span_ms, frame.left(), frame.right()), 60)
-        good = analysis.signals.good
-        # A trace only a few pixels high shows no finer detail than that.
-        detail = cells.width / (1 if cells.height >= _LOWEST_ROW else 3)
-        times_ms, mv = thinned(*measured(analysis.signals, self.span_ms), detail)
-        peak = peaks(mv)
-        typical = float(np.median(peak[good])) if good.any() else 1.0
-        full_scale = (
-            np.full_like(peak, 1.4 * typical)
-            if self.same_gain
-            else np.maximum(peak, _WEAKEST_ENLARGED * typical)
-        )
-        self._gain = 0.45 * max(cells.height, 6 if self.stacked else 0) / full_scale
-        self._draw(self._traces, times_ms, mv, look.trace)
-        if traces := self._session.traces:
-            times_ms, model = thinned(*modelled(traces, self.span_ms), detail)
-            self._draw(
-                self._model,
-                times_ms,
-                model if traces.in_mv else model * (peak / peaks(model))[:, None],
-                look.model,
-            )
+            self._axis.place(frame, self._stack_time, 70)
+            full_scale_mv = self._stack_full_scale(analysis)
+        else:
+            self._samples = self._read(analysis, self.span_ms, cells.width)
+            full_scale_mv = self._samples.full_scale_mv(good, self.same_gain)
+        pixels_per_mv = 0.45 * max(cells.height, LOWEST_ROW * self.stacked) / full_scale_mv
+        pixels_per_mv[list(self.gains)] *= list(self.gains.values())
+        self._placement = TracePlacement(cells, good & cells.shown, full_scale_mv, pixels_per_mv)
 
-    def _draw(self, curves: Curves, times_ms: np.ndarray, mv: np.ndarray, colour: str) -> None:
-        assert self.cells is not None and self._session.analysis is not None
-        good, cells = self._session.analysis.signals.good & self.cells.shown, self.cells
-        x = cells.lefts[good, None] + self._time.pixel(times_ms)
-        curves.draw(x, cells.tops[good, None] + cells.height / 2 - mv[good] * self._gain[good, None], colour)
+    def _read(self, analysis: Analysis, span_ms: tuple[float, float], pixels: float) -> TraceSamples:
+        detail = pixels / (1 if present(self.cells).height >= LOWEST_ROW else 3)
+        return TraceSamples.of(analysis.signals, span_ms, detail, self.derivation)
+
+    def _stack_full_scale(self, analysis: Analysis) -> np.ndarray:
+        wanted = (analysis.conditioned, self.derivation, self.same_gain)
+        if self._stack_scale[0] != wanted:
+            samples = self._read(
+                analysis, self._session.centred(self._session.selection.time_ms, _SCALED_OVER_MS), 50
+            )
+            was_read = np.isfinite(samples.mv).any()
+            self._stack_scale = (
+                was_read and wanted,
+                samples.full_scale_mv(analysis.signals.good, self.same_gain),
+            )
+        return self._stack_scale[1]
 
     def _points(self, marks: Marks, index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Where these marks lie on their traces."""
         return self._points_at(marks.channel[index], marks.lat_ms[index])
 
     def _points_at(self, channel: np.ndarray, lat_ms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        assert self.cells is not None and self._session.analysis is not None
-        signals = self._session.analysis.signals
-        x = self.cells.lefts[channel] + self._time.pixel(lat_ms).clip(0, self.cells.width)
-        return x, self.cells.tops[channel] + self.cells.height / 2 - signals.mv_at(
-            channel, lat_ms
-        ) * self._gain[channel]
+        cells, signals = present(self.cells), present(self._session.analysis).signals
+        mv = (
+            signals.mv_at(channel, lat_ms) if len(channel) and not self.derivation else np.zeros(len(channel))
+        )
+        y = present(self._placement).y(channel, mv)
+        return cells.lefts[channel] + self.time.pixel(lat_ms).clip(0, cells.width), y
 
     def _within_span(self, marks: Marks) -> np.ndarray:
-        assert self.cells is not None
-        index = np.flatnonzero((marks.lat_ms >= self._time.low) & (marks.lat_ms <= self._time.high))
-        return index[self.cells.shown[marks.channel[index]]]
+        index = marks.indices_between(self.time.low, self.time.high)
+        return index[present(self.cells).shown[marks.channel[index]]]
+
+    def backdrop_key(self) -> object:
+        analysis = self._session.analysis
+        return analysis and (analysis.conditioned, self.cells, tuple(self.gains.items()))
+
+    def backdrop(self, painter: QPainter) -> None:
+        analysis, cells, look = self._session.analysis, self.cells, theme.current()
+        if cells is None or analysis is None:
+            return
+        hatch = QBrush(theme.colour(look.muted, 0.45), Qt.BrushStyle.BDiagPattern)
+        for channel in np.flatnonzero(~analysis.signals.good & cells.shown).tolist():
+            painter.fillRect(cells.rect(channel), hatch)
+        if not self.stacked:
+            painter.setPen(theme.pen(look.rule))
+            for channel in np.flatnonzero(cells.shown).tolist():
+                painter.drawRect(cells.rect(channel))
+        label_cells(painter, cells, analysis.recording, self.stacked, self.gains)
 
     def underlay(self, painter: QPainter) -> None:
         session, cells, look = self._session, self.cells, theme.current()
         if cells is None or session.analysis is None:
             return
-        frame, index = cells.frame, session.mark_index
-        if not self.stacked:
-            marked = np.flatnonzero((index >= 0) & cells.shown)
-            for channel in marked[session.looks[index[marked]] == Look.DOUBTFUL]:
-                painter.fillRect(cells.rect(channel), theme.colour(look.doubtful, 0.16))
-        hatch = QBrush(theme.colour(look.muted, 0.45), Qt.BrushStyle.BDiagPattern)
-        for channel in np.flatnonzero(~session.analysis.signals.good & cells.shown).tolist():
-            painter.fillRect(cells.rect(channel), hatch)
-        if not self.stacked:
-            painter.setPen(theme.pen(look.rule))
-            draw_uprights(
-                painter,
-                frame.left() + np.arange(cells.columns + 1) * cells.width,
-                frame.top(),
-                frame.bottom(),
+        if session.selection.region:
+            for channel in filter(cells.shown.__getitem__, session.selection.region):
+                painter.fillRect(cells.rect(channel), theme.colour(look.checked, 0.12))
+        shade_exclusions(painter, session.analysis, cells, self.time)
+        if self.stacked:
+            self._paint_stack(painter, session.analysis, cells)
+            return
+        marked = np.flatnonzero((session.mark_index >= 0) & cells.shown)
+        for channel in marked[session.looks[session.mark_index[marked]] == Look.DOUBTFUL]:
+            painter.fillRect(cells.rect(channel), theme.colour(look.doubtful, 0.16))
+        model = None if self.derivation else session.traces
+        present(self._placement).paint(painter, present(self._samples), model, self.time, cells.lefts)
+
+    def _paint_stack(self, painter: QPainter, analysis: Analysis, cells: Cells) -> None:
+        look, frame, placement = theme.current(), cells.frame, present(self._placement)
+        model, margin_ms = None if self.derivation else self._session.traces, 2 * analysis.signals.step_ms
+
+        def paint_strip(strip: QPainter, time: Ruler) -> None:
+            samples = self._read(analysis, (time.low - margin_ms, time.high + margin_ms), time.last_pixel)
+            placement.paint(strip, samples, model, time, np.zeros(len(cells.place)))
+
+        key = (analysis.conditioned, cells, placement.pixels_per_mv.tobytes(), self.derivation, model, look)
+        if (
+            self.derivation is Derivation.OMNIPOLAR
+        ):  # its direction is that of a stretch, so strips would not meet
+            placement.paint(
+                painter, self._read(analysis, self.span_ms, cells.width), None, self.time, cells.lefts
             )
-            rules = frame.top() + np.arange(cells.rows + 1) * cells.height
-            draw_lines(painter, np.array([[(frame.left(), y), (frame.right(), y)] for y in rules]))
+        else:
+            self.sweep.paint(painter, frame, self.time.low, key, paint_strip)
+        above = QRectF(frame.left(), 2, frame.width(), frame.top() - 4)
+        stack_labels.paint_leads(painter, analysis, self._leads, above, self._stack_time)
+        if self._has_row_figures:
+            stack_labels.paint_row_figures(
+                painter, cells, stack_labels.row_figures(self._session, self.cycles_ms)
+            )
+        painter.setPen(QColor(look.muted))
+        painter.drawText(
+            QRectF(0, frame.bottom() + 2, frame.left() - 28, look.pixels(16)), RIGHT, self._axis.unit
+        )
 
     def annotate(self, painter: QPainter) -> None:
         session, cells, look = self._session, self.cells, theme.current()
@@ -178,23 +274,29 @@ class ElectrogramGrid(Plot):
                 "Preparing the signals…" if session.busy else "Open a recording, or drop its file here.",
             )
             return
-        label_cells(painter, cells, session.recording, self.stacked)
-        size = float(np.clip(min(cells.width, 1.5 * cells.height) / 4 / look.scale, 4, 9).round())
+        marks, in_span = session.marks, self._within_span(session.marks)
+        size = float(min(max(round(min(cells.width, 1.5 * cells.height) / 4 / look.scale), 4), 9))
         for name, other in session.other_marks.items():
             draw_symbols(
                 painter, *self._points(other, self._within_span(other)), cross_for(name), size + 2, look.truth
             )
-        index = (
-            self._within_span(session.marks) if self.stacked else session.mark_index[session.mark_index >= 0]
-        )
-        if not self.stacked:
-            # Without these, a downstroke that belongs to another wave would look overlooked.
-            others = np.setdiff1d(self._within_span(session.marks), index)[:_MOST_MARKS]
-            draw_symbols(painter, *self._points(session.marks, others), "o", 0.55 * size, look.muted)
-        if cells.height < _LOWEST_ROW:  # dots would hide such traces, so only the other shapes are drawn
+        index = in_span if self.stacked else session.mark_index[(session.mark_index >= 0) & cells.shown]
+        others = in_span[in_span != session.mark_index[marks.channel[in_span]]][:_MOST_MARKS]
+        if self.stacked:
+            stack_labels.paint_cycles(
+                painter, stack_labels.cycles_between(session, cells, index, self._stack_time)
+            )
+        else:  # without these, a downstroke that belongs to another wave would look overlooked
+            draw_symbols(painter, *self._points(marks, others), "o", 0.55 * size, look.muted)
+        if cells.height < LOWEST_ROW:
             index = index[session.looks[index] != Look.AUTOMATIC]
+        elif len(loose := others[marks.wave[others] == NO_WAVE]):
+            painter.setRenderHint(QPainter.Antialiasing)
+            painter.setPen(theme.pen(look.text))
+            for x, y in zip(*self._points(marks, loose), strict=True):
+                painter.drawEllipse(QPointF(x, y), 0.6 * size * look.scale, 0.6 * size * look.scale)
         if len(index) <= _MOST_MARKS:
-            draw_marks(painter, *self._points(session.marks, index), session.looks[index], size)
+            draw_marks(painter, *self._points(marks, index), session.looks[index], size)
         if self._auditor.suggestions:
             self._draw_suggestions(painter, cells, size)
 
@@ -215,35 +317,68 @@ class ElectrogramGrid(Plot):
         if cells is None:
             return
         frame = cells.frame
-        if self._time.low <= selection.time_ms <= self._time.high:
+        if self.time.low <= selection.time_ms <= self.time.high:
             painter.setPen(theme.pen(look.accent, opacity=0.9 if self.stacked else 0.6))
-            x = cells.lefts + self._time.pixel(selection.time_ms)
+            x = cells.lefts + self.time.pixel(selection.time_ms)
             if self.stacked:
-                draw_uprights(painter, x[selection.channel], frame.top(), frame.bottom())
+                draw_uprights(painter, x[selection.channel], 0, frame.bottom())
             else:  # whole lines would look like the cells' borders
                 bottoms = cells.tops[cells.shown] + cells.height
                 draw_uprights(painter, x[cells.shown], bottoms - 0.12 * cells.height, bottoms)
         for channel in filter(cells.shown.__getitem__, selection.channels):
-            painter.fillRect(cells.rect(channel), theme.colour(look.accent, 0.18))
-        painter.setPen(theme.pen(look.accent, 2 if cells.height > 8 else 1))
+            painter.fillRect(cells.rect(channel), theme.colour(look.accent, 0.08 if self.stacked else 0.18))
+        painter.setPen(theme.pen(look.accent, 1 if self.stacked or cells.height <= 8 else 2))
         painter.drawRect(cells.rect(selection.channel))
         if self._band is not None:
             painter.setPen(theme.pen(look.accent, dashed=True))
             painter.drawRect(self._band)
+        if self.stacked:
+            self.calipers.paint(painter, frame, self._stack_time)
+
+    def _under(self, at: QPointF) -> tuple[int, float] | None:
+        """The channel and the time at a place."""
+        touched = self.cells.touching(QRectF(at, at)) if self.cells else []
+        return (
+            (touched[0], self.time.value(at.x() - present(self.cells).lefts[touched[0]])) if touched else None
+        )
+
+    @property
+    def _grab_ms(self) -> float:
+        return self.time.value(GRAB_PIXELS) - self.time.value(0)
+
+    def _caliper_time(self, event: QMouseEvent) -> float:
+        """The time under the pointer or, unless Shift is held, that of a mark close by."""
+        under, marks = self._under(event.localPos()), self._session.marks
+        free = under is None or event.modifiers() & Qt.KeyboardModifier.ShiftModifier
+        index = -1 if free else int(marks.nearest(*present(under), self._grab_ms))
+        return float(self._stack_time.value(event.localPos().x()) if index < 0 else marks.lat_ms[index])
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        self._pressed = event.localPos()
+        if (
+            self.stacked
+            and self.calipers.active
+            and self.cells
+            and event.button() == Qt.MouseButton.LeftButton
+        ):
+            height = (event.localPos().y() - self.cells.frame.top()) / max(self.cells.frame.height(), 1)
+            self.calipers.grab(self._caliper_time(event), self._grab_ms, min(max(height, 0.05), 1))
+        else:
+            self._pressed = event.localPos()
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        if self._pressed is None:
-            under = self.cells.touching(QRectF(event.localPos(), event.localPos())) if self.cells else []
-            self._session.pointed.emit(self._session.describe(under[0]) if under else "")
+        if self.calipers.is_held and self.cells:
+            self.calipers.move(self._caliper_time(event))
+            self.repaint_overlay()
+        elif self._pressed is None:
+            under = self._under(event.localPos())
+            self._session.hover_text.emit(self._session.describe(under[0]) if under else "")
         elif self._band is not None or (event.localPos() - self._pressed).manhattanLength() > _DRAG_PIXELS:
             self._band = QRectF(self._pressed, event.localPos()).normalized()
             self.repaint_overlay()
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         pressed, band, self._pressed, self._band = self._pressed, self._band, None, None
+        self.calipers.release()
         self.repaint_overlay()
         if pressed is None or self.cells is None:
             return
@@ -255,24 +390,36 @@ class ElectrogramGrid(Plot):
         elif band is not None:
             self._session.pick(touched)
         elif self.stacked:
-            self._session.select_near(touched[0], self._time.value(pressed.x() - self.cells.frame.left()))
+            self._session.select_near(*present(self._under(pressed)))
+        elif (loose := self._loose_mark_at(pressed)) is not None:
+            self._session.select_mark(loose)
         else:
             self._session.select(channel=touched[0])
 
+    def _loose_mark_at(self, at: QPointF) -> int | None:
+        """The mark under the pointer, if it belongs to no wave, and so is reached by no step."""
+        marks = self._session.marks
+        index = int(marks.nearest(*present(self._under(at)), self._grab_ms / 2))
+        return index if index >= 0 and marks.wave[index] == NO_WAVE else None
+
     def wheelEvent(self, event: QWheelEvent) -> None:
-        notches = (event.angleDelta().y() or event.angleDelta().x()) / 120
-        if self.stacked and event.modifiers() & Qt.KeyboardModifier.ControlModifier:
-            self._stacked_ms = float(np.clip(self._stacked_ms * 0.8**notches, 50, 10_000))
-            self.redraw()
-        elif self.stacked and event.modifiers() & Qt.KeyboardModifier.ShiftModifier:
-            self.stacked_rows = int(
-                np.clip(round(self.stacked_rows * 0.8**notches), 4, max(len(self._place), 4))
-            )
-            self.redraw()
+        notches, keys = (event.angleDelta().y() or event.angleDelta().x()) / 120, event.modifiers()
+        if not notches or self.cells is None:
+            return
+        step, at = 1 if notches > 0 else -1, event.position()
+        if self.stacked and at.x() < self.cells.frame.left():
+            if under := self._under(QPointF(self.cells.frame.left(), at.y())):
+                self.change_gain(frozenset({under[0]}), step)
+        elif self.stacked and keys & Qt.KeyboardModifier.ControlModifier:
+            self.sweep.change_speed(step)
+            self.options_changed.emit()
+        elif self.stacked and keys & Qt.KeyboardModifier.ShiftModifier:
+            self.stacked_rows = min(max(round(self._rows * 0.8**notches), 4), max(len(self._place), 4))
+            self.options_changed.emit()
         else:
             self._session.scrub(
-                self._session.selection.time_ms - notches * (self._time.high - self._time.low) / 10
+                self._session.selection.time_ms - notches * (self.time.high - self.time.low) / 10
             )
 
     def leaveEvent(self, event: object) -> None:
-        self._session.pointed.emit("")
+        self._session.hover_text.emit("")

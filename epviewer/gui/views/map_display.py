@@ -8,28 +8,38 @@ from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QPainter
 from PyQt5.QtWidgets import QWIDGETSIZE_MAX, QGridLayout, QSizePolicy, QWidget
 
+from epviewer.drawing.overlays import warning_of
 from epviewer.geometry.layout import Layout
 from epviewer.gui import theme
 from epviewer.gui.views.colour_bar import ColourBar
 from epviewer.gui.views.flat_map import FlatMap
 from epviewer.gui.views.map_key import MapKey
+from epviewer.gui.widgets import label
 from epviewer.maps.data import MapData
+from epviewer.times import format_time
 
 
 class MapDisplay(QWidget):
     picked = pyqtSignal(int)  # an electrode
-    pointed = pyqtSignal(str)  # the value under the pointer, or nothing
+    encircled = pyqtSignal(object)  # the electrodes round which the user drew
+    hover_text = pyqtSignal(str)  # the value under the pointer, or nothing
+
+    pointed = property(lambda self: self.hover_text)
 
     def __init__(self) -> None:
         super().__init__()
         self.data: MapData | None = None
         self.message = ""
         self._time_ms = 0.0
-        self._bar, self._key = ColourBar(), MapKey()
+        self.bar, self._key = ColourBar(), MapKey()
+        self.warning = label(role="doubt")
+        self.warning.setParent(self)
+        self.warning.setToolTip("A finding puts this map in doubt. View > Findings says more.")
+        self.warning.hide()
         self._grid = QGridLayout(self)
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setSpacing(0)
-        self._grid.addWidget(self._bar, 0, 2)
+        self._grid.addWidget(self.bar, 0, 2)
         self._grid.addWidget(self._key, 1, 0, 1, 4)
         for column, stretch in enumerate((1, 10_000, 0, 1)):  # the outer two get what the map cannot use
             self._grid.setColumnStretch(column, stretch)
@@ -46,6 +56,7 @@ class MapDisplay(QWidget):
     def resizeEvent(self, event: object) -> None:
         self._key.make_room(self.size())
         self._narrow()
+        self._place_warning()
 
     def _narrow(self) -> None:
         """Keep the colour bar beside a flat map that does not fill the width."""
@@ -65,6 +76,7 @@ class MapDisplay(QWidget):
                 from epviewer.gui.views.surface_view import SurfaceView
             view = self._views[on_surface] = SurfaceView() if on_surface else FlatMap()
             view.picked.connect(self.picked)
+            view.encircled.connect(self.encircled)
             view.hovered.connect(self._point_at)
             self._grid.addWidget(view, 0, 1)
         self.view = self._views[on_surface]
@@ -73,16 +85,34 @@ class MapDisplay(QWidget):
             if view is not self.view:
                 view.show_map(None, None)
 
-    def show_map(self, data: MapData | None, electrodes: Layout | None, message: str = "") -> None:
-        """Draw the map, or without one the message."""
+    def show_map(
+        self,
+        data: MapData | None,
+        electrodes: Layout | None,
+        message: str = "",
+        locked: bool | None = None,
+        with_front: bool = False,
+    ) -> None:
+        """Draw the map, or without one the message. Unless `locked` is None, the user can set its range."""
         self.data, self.message, self._electrodes = data, message, electrodes
         self._use_view(electrodes is not None and electrodes.is_surface)
-        self._bar.show_map(data)
-        self._key.show_map(data)
+        self.bar.show_map(data, locked)
+        self._key.show_map(data, with_front)
         self._narrow()
         self.view.show_map(data, electrodes, message)
+        self._place_warning()
 
-    def show_time(self, time_ms: float, front_mm: np.ndarray) -> None:
+    def _place_warning(self) -> None:
+        text = warning_of(self.data) if self.data else ""
+        self.warning.setVisible(bool(text))
+        if text:
+            room = self.width() - self.bar.width() - 24
+            self.warning.setText(self.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, room))
+            self.warning.adjustSize()
+            self.warning.move(max((self.width() - self.bar.width() - self.warning.width()) // 2, 0), 2)
+            self.warning.raise_()
+
+    def show_time(self, time_ms: float, front_mm: np.ndarray | None) -> None:
         self._time_ms = time_ms
         self.view.show_time(time_ms, front_mm)
 
@@ -92,7 +122,7 @@ class MapDisplay(QWidget):
     def _point_at(self, point: int) -> None:
         data = self.data
         if data is None or not 0 <= point < len(data.layout):
-            self.pointed.emit("")
+            self.hover_text.emit("")
             return
         value = float(data.values_at(self._time_ms)[point])
         if not np.isfinite(value):
@@ -100,10 +130,10 @@ class MapDisplay(QWidget):
         elif data.scale == "classes":
             text = data.classes[round(value)] if round(value) < len(data.classes) else f"{value:.0f}"
         elif data.origin_ms is not None:
-            text = f"{value - data.origin_ms:.1f} ms, at {value:,.1f} ms in the recording"
+            text = f"{value - data.origin_ms:.1f} ms, at {format_time(value, 1)} in the recording"
         else:
             text = f"{value:.3g} {data.unit}"
         place = ", ".join(
             f"{axis} {mm:.1f}" for axis, mm in zip("xyz", data.layout.positions_mm[point], strict=False)
         )
-        self.pointed.emit(f"{data.title}: {text}   ({place} mm)")
+        self.hover_text.emit(f"{data.title}: {text}   ({place} mm)")

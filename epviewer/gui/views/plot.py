@@ -1,4 +1,4 @@
-"""The base of the flat views: a pyqtgraph scene laid out in pixels, so that it can hold many small plots."""
+"""The base of the flat views: a pyqtgraph view laid out in pixels, so that it can hold many small plots."""
 
 import math
 from collections.abc import Callable
@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PyQt5.QtCore import QLineF, QPointF, QRectF, Qt
-from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QPixmap, QResizeEvent, QShowEvent
-from PyQt5.QtWidgets import QGraphicsScene, QGraphicsView
+from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QPixmap, QPolygonF, QResizeEvent, QShowEvent
+from PyQt5.QtWidgets import QGraphicsView
 
 from epviewer.drawing.picture import round_step
 from epviewer.gui import theme
+from epviewer.times import format_time
 
 CENTRE = int(Qt.AlignmentFlag.AlignCenter)
 LEFT = int(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter)
 RIGHT = int(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+_LATE_MS = 10_000.0
+_CLOCK_STEPS_MS = tuple(1000 * seconds for seconds in (20, 30, 60, 120, 300, 600, 1200, 1800, 3600))
 
 
 @dataclass(frozen=True)
@@ -40,14 +43,16 @@ class Plot(pg.GraphicsView):
     """Subclasses place items in `arrange`, and paint below them in `underlay` and above in `annotate`.
 
     All that is kept as one picture. Only `overlay` is painted on every frame, so the time cursor is cheap.
+    Under it all lies `backdrop`, which is painted again only when `backdrop_key` changes.
     """
 
     def __init__(self) -> None:
         self._stale = True
+        self._items: list[Item] = []
         self._picture: QPixmap | None = None
+        self._backdrop: tuple[object, QPixmap | None] = (None, None)
         super().__init__(useOpenGL=False)
         self.setViewportUpdateMode(QGraphicsView.NoViewportUpdate)
-        self.scene().setItemIndexMethod(QGraphicsScene.ItemIndexMethod.NoIndex)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.setAcceptDrops(False)  # a dropped file belongs to the window
         self.viewport().setAcceptDrops(False)
@@ -56,8 +61,7 @@ class Plot(pg.GraphicsView):
 
     def add(self, item: Any) -> Any:
         """Add an item above the others."""
-        self.scene().addItem(item)
-        item.setZValue(len(self.scene().items()))
+        self._items.append(item)
         return item
 
     def redraw(self) -> None:
@@ -76,6 +80,12 @@ class Plot(pg.GraphicsView):
 
     def arrange(self) -> None:
         """Place the items for the present state and size."""
+
+    def backdrop_key(self) -> object:
+        """All that `backdrop` depends on, besides the size and the theme."""
+
+    def backdrop(self, painter: QPainter) -> None:
+        """Paint what stays the same from wave to wave, such as rules and their labels."""
 
     def underlay(self, painter: QPainter) -> None:
         """Paint below the items."""
@@ -96,18 +106,33 @@ class Plot(pg.GraphicsView):
     def paintEvent(self, event: QPaintEvent | None) -> None:
         ratio = self.devicePixelRatioF()
         if self._picture is None or self._picture.devicePixelRatio() != ratio:
-            self._picture = QPixmap(self.viewport().size() * ratio)
-            self._picture.setDevicePixelRatio(ratio)
-            self._picture.fill(QColor(theme.current().plot))
+            self._picture = self._backdrop_picture(ratio).copy()
             with QPainter(self._picture) as painter:
                 self._paint_layers(painter, self.underlay, self._paint_items, self.annotate)
         with QPainter(self.viewport()) as painter:
             painter.drawPixmap(0, 0, self._picture)
             self._paint_layers(painter, self.overlay)
 
+    def blank_picture(self, ground: QColor | Qt.GlobalColor) -> QPixmap:
+        picture = QPixmap(self.viewport().size() * self.devicePixelRatioF())
+        picture.setDevicePixelRatio(self.devicePixelRatioF())
+        picture.fill(ground)
+        return picture
+
+    def _backdrop_picture(self, ratio: float) -> QPixmap:
+        key = (self.backdrop_key(), self.viewport().size(), ratio, theme.current(), self._stale)
+        drawn_for, picture = self._backdrop
+        if picture is None or drawn_for != key:
+            picture = self.blank_picture(QColor(theme.current().plot))
+            with QPainter(picture) as painter:
+                self._paint_layers(painter, self.backdrop)
+            self._backdrop = (key, picture)
+        return picture
+
     def _paint_items(self, painter: QPainter) -> None:
-        whole = QRectF(self.viewport().rect())
-        self.scene().render(painter, whole, whole)
+        for item in self._items:
+            if item.isVisible():
+                item.paint(painter)
 
     def _paint_layers(self, painter: QPainter, *layers: Callable[[QPainter], None]) -> None:
         painter.setFont(theme.current().font(10))
@@ -138,19 +163,36 @@ class Plot(pg.GraphicsView):
         event.ignore()
 
 
-class Item(pg.GraphicsObject):
-    """An item that may paint anywhere in its view."""
+class Item:
+    """Something that a view keeps and paints, laid out in its pixels."""
 
-    def boundingRect(self) -> QRectF:
-        return QRectF(0, 0, 1e5, 1e5)
+    def __init__(self) -> None:
+        self._visible = True
+
+    def setVisible(self, visible: bool) -> None:
+        self._visible = visible
+
+    def isVisible(self) -> bool:
+        return self._visible
+
+    def paint(self, painter: QPainter) -> None:
+        raise NotImplementedError
+
+
+def _clock_label(time_ms: float, step_ms: float) -> str:
+    """Minutes and seconds, with only the decimals that tell the ticks apart."""
+    text = format_time(time_ms, int(step_ms < 1), among_ms=math.inf)
+    return text.partition(".")[0] if step_ms >= 1000 else text
 
 
 class Axis(Item):
     """An axis along the bottom or the left of a rectangle; a tenth of the cost of pyqtgraph's own."""
 
-    def __init__(self, side: str) -> None:
+    def __init__(self, side: str, clock: bool = False) -> None:
+        """With `clock` the values are times in ms, and late ones are labelled in minutes and seconds."""
         super().__init__()
-        self._along_bottom = side == "bottom"
+        self._along_bottom, self._clock = side == "bottom", clock
+        self.unit = "ms"  # of a clock's labels
         self._frame, self._ticks = QRectF(), list[tuple[float, str]]()
 
     def place(self, frame: QRectF, ruler: Ruler, least_gap: float) -> None:
@@ -159,10 +201,21 @@ class Axis(Item):
         low, high = sorted(ruler.value(end) for end in ends)
         most = int(abs(ruler.last_pixel - ruler.first_pixel) / theme.current().pixels(least_gap))
         step = round_step((high - low) or 1, max(most, 1))
+        in_minutes = self._clock and high > _LATE_MS
+        if in_minutes and step > 10_000:
+            step = next((round_ms for round_ms in _CLOCK_STEPS_MS if round_ms >= step), step)
         values = (count * step for count in range(math.ceil(low / step), math.floor(high / step) + 1))
-        self._frame, self._ticks = QRectF(frame), [(ruler.pixel(value), f"{value:,.10g}") for value in values]
+        self._frame, self.unit = QRectF(frame), "min:s" if in_minutes else "ms"
+        self._ticks = [
+            (ruler.pixel(value), _clock_label(value, step) if in_minutes else f"{value:,.10g}")
+            for value in values
+        ]
 
-    def paint(self, painter: QPainter, *_: object) -> None:
+    @property
+    def labels(self) -> list[str]:
+        return [text for _, text in self._ticks]
+
+    def paint(self, painter: QPainter) -> None:
         look, frame = theme.current(), self._frame
         left, bottom, room, line = frame.left() - 1, frame.bottom(), look.pixels(90), look.pixels(14)
         painter.setRenderHint(QPainter.Antialiasing, False)
@@ -187,15 +240,26 @@ class Axis(Item):
             painter.drawText(label, CENTRE if self._along_bottom else RIGHT, text)
 
 
+def polygon_of(*shape: int) -> tuple[QPolygonF, np.ndarray]:
+    """Points for Qt, and a view of them as shape × (x, y), to be filled in without a copy."""
+    polygon = pg.functions.create_qpolygonf(math.prod(shape))
+    return polygon, pg.functions.ndarray_from_qpolygonf(polygon).reshape(*shape, 2)
+
+
 def draw_lines(painter: QPainter, ends: np.ndarray) -> None:
     """Draw lines × 2 ends × (x, y) in one call."""
     if len(ends):
-        painter.drawLines(pg.functions.arrayToQPolygonF(ends[..., 0].ravel(), ends[..., 1].ravel()))
+        polygon, points = polygon_of(len(ends), 2)
+        points[:] = ends
+        painter.drawLines(polygon)
 
 
 def draw_uprights(painter: QPainter, x: Any, top: Any, bottom: Any) -> None:
-    x, top, bottom = np.broadcast_arrays(np.atleast_1d(x), top, bottom)
-    draw_lines(painter, np.stack([x, top, x, bottom], axis=-1).reshape(-1, 2, 2))
+    if count := np.broadcast(x, top, bottom).size:
+        polygon, points = polygon_of(count, 2)
+        points[:, 0, 0] = points[:, 1, 0] = x
+        points[:, 0, 1], points[:, 1, 1] = top, bottom
+        painter.drawLines(polygon)
 
 
 def draw_path(painter: QPainter, points: np.ndarray) -> None:

@@ -43,7 +43,7 @@ class RingView(Plot):
             )
         )
         self._curves, self._axis = self.add(Curves()), self.add(Axis("bottom"))
-        session.ticked.connect(self.repaint_overlay)
+        session.cursor_moved.connect(self.repaint_overlay)
         session.selected.connect(self.repaint_soon)
         session.restyled.connect(self.redraw)
 

@@ -1,7 +1,6 @@
 """One side of a surface in a rectangle of the screen."""
 
 import math
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,6 +9,7 @@ from PyQt5.QtGui import QImage, QPainter
 from pyqtgraph.functions import arrayToQPolygonF
 
 from epviewer.drawing.camera import Camera
+from epviewer.drawing.overlays import DARK, Projection, Shape, still_shapes
 from epviewer.drawing.picture import round_step
 from epviewer.drawing.surface_picture import SurfacePicture
 from epviewer.geometry.layout import Layout
@@ -22,7 +22,7 @@ _FINEST = 2.0  # picture pixels to one of the screen's; scaling them down smooth
 _DOT_SPACING = 9  # pixels; electrodes that are closer than this get no dots
 
 
-class Side:
+class SurfaceSide:
     def __init__(
         self, layout: Layout, camera: Camera, frame: QRectF, most_pixels: float, ratio: float
     ) -> None:
@@ -34,6 +34,7 @@ class Side:
         self.picture = SurfacePicture(layout, camera, width, height)
         self._rgba = b""
         self._coloured_for: object = None
+        self._shapes: tuple[MapData | None, list[Shape]] = (None, [])
 
     @property
     def pixels_per_mm(self) -> float:
@@ -45,13 +46,15 @@ class Side:
             self.frame.top(),
         )
 
+    @property
+    def projection(self) -> Projection:
+        return Projection(self.project, partial(self.project, plainly=True), theme.current().scale)
+
     def node_at(self, place: QPointF) -> int:
         within = (place - self.frame.topLeft()) * self._fineness
         return self.picture.node_at(within.x(), within.y())
 
-    def draw_map(
-        self, painter: QPainter, data: MapData, isochrones_mm: np.ndarray, electrodes: Layout, time_ms: float
-    ) -> None:
+    def draw_map(self, painter: QPainter, data: MapData, electrodes: Layout, time_ms: float) -> None:
         wanted = (data, None if data.movie is None else time_ms)
         if wanted != self._coloured_for:
             self._rgba, self._coloured_for = self.picture.image(data, time_ms).tobytes(), wanted
@@ -63,16 +66,11 @@ class Side:
         painter.drawImage(self.frame, image)
         if not electrodes.pitch_mm * self.pixels_per_mm < _DOT_SPACING:
             at = self.project(electrodes.positions_mm)
-            painter.setPen(
-                theme.pen(map_overlays.DARK if len(electrodes.mesh) else theme.current().text, 2, 0.4)
-            )
+            painter.setPen(theme.pen(DARK if len(electrodes.mesh) else theme.current().text, 2, 0.4))
             painter.drawPoints(arrayToQPolygonF(*at[np.isfinite(at[:, 0])].T))
-        map_overlays.draw_still(
-            painter, replace(data, points=()), isochrones_mm, partial(self.project, plainly=True)
-        )
-        map_overlays.draw_still(
-            painter, replace(data, lines=(), arrows=None), isochrones_mm[:0], self.project
-        )
+        if self._shapes[0] is not data:
+            self._shapes = (data, still_shapes(data, self.projection))
+        map_overlays.draw_shapes(painter, self._shapes[1])
 
     def draw_bearings(self, painter: QPainter, room: QRectF) -> None:
         """The directions of x, y and z in the top left corner, and a scale in the bottom left one."""

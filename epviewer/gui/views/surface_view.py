@@ -11,13 +11,14 @@ from PyQt5.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
 from PyQt5.QtWidgets import QApplication, QWidget
 
 from epviewer.drawing.camera import Camera
-from epviewer.drawing.picture import isochrones
+from epviewer.drawing.overlays import moving_shapes
 from epviewer.drawing.surface_picture import EDGE_ON, first_camera, surface_of
 from epviewer.geometry.layout import Layout
 from epviewer.gui import theme
 from epviewer.gui.views import map_overlays
+from epviewer.gui.views.lasso import Lasso
 from epviewer.gui.views.plot import CENTRE
-from epviewer.gui.views.surface_side import Side
+from epviewer.gui.views.surface_side import SurfaceSide
 from epviewer.gui.widgets import tip
 from epviewer.maps.data import MapData
 
@@ -33,23 +34,25 @@ _views: "WeakSet[SurfaceView]" = WeakSet()
 class SurfaceView(QWidget):
     picked = pyqtSignal(int)  # an electrode
     hovered = pyqtSignal(int)  # a point of the map's layout, or -1
+    encircled = pyqtSignal(object)  # the electrodes round which the user drew
 
     def __init__(self) -> None:
         super().__init__()
         self._data: MapData | None = None
         self._electrodes: Layout | None = None
         self._message = ""
-        self._isochrones_mm = self._front_mm = np.empty((0, 2, 3))
+        self._front_mm: np.ndarray | None = None
+        self.lasso = Lasso()
         self._time_ms = math.nan
         self._channel, self._channels = -1, np.empty(0, int)
-        self._sides: list[Side] = []
+        self._sides: list[SurfaceSide] = []
         self._drawn_for: object = None
         self._held_at: QPointF | None = None
         self._held_behind = self.is_dragged = False
         self.setMinimumSize(120, 48)
         self.setMouseTracking(True)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
-        self.setToolTip(tip("Drag to turn, scroll to zoom, Shift-drag to move, double-click to reset."))
+        self.setToolTip(tip("Drag to turn, scroll to zoom, Shift+drag to move, double-click to reset."))
 
     @property
     def camera(self) -> Camera:
@@ -68,7 +71,6 @@ class SurfaceView(QWidget):
     def show_map(self, data: MapData | None, electrodes: Layout | None, message: str = "") -> None:
         """Draw the map, or without one the message."""
         if data is not None:
-            self._isochrones_mm = isochrones(data)
             electrodes = electrodes or data.layout
         if electrodes is not self._electrodes:
             self._channel, self._channels, self._sides, self._drawn_for = -1, np.empty(0, int), [], None
@@ -76,7 +78,7 @@ class SurfaceView(QWidget):
         _views.add(self)
         self.update()
 
-    def show_time(self, time_ms: float, front_mm: np.ndarray) -> None:
+    def show_time(self, time_ms: float, front_mm: np.ndarray | None) -> None:
         self._time_ms, self._front_mm = time_ms, front_mm
         self.update()
 
@@ -109,7 +111,7 @@ class SurfaceView(QWidget):
         """Where points are drawn on the near side; NaN for those out of sight."""
         return self.sides()[0].project(positions_mm)
 
-    def sides(self) -> list[Side]:
+    def sides(self) -> list[SurfaceSide]:
         if self._data is None:
             return []
         is_moving = any(view.is_dragged for view in self._companions())
@@ -126,7 +128,7 @@ class SurfaceView(QWidget):
                 width = min(width, 1.1 * room.height())
             left = room.center().x() - width * len(cameras) / 2
             self._sides = [
-                Side(
+                SurfaceSide(
                     self._data.layout,
                     camera,
                     QRectF(left + k * width, room.top(), width, room.height()),
@@ -154,8 +156,10 @@ class SurfaceView(QWidget):
         sides, places_mm = self.sides(), self._electrodes.positions_mm
         for side in sides:
             painter.setClipRect(side.frame)
-            side.draw_map(painter, data, self._isochrones_mm, self._electrodes, self._time_ms)
-            map_overlays.draw_moving(painter, data, self._time_ms, self._front_mm, side.project)
+            side.draw_map(painter, data, self._electrodes, self._time_ms)
+            map_overlays.draw_shapes(
+                painter, moving_shapes(data, self._time_ms, self._front_mm, side.projection)
+            )
             if 0 <= self._channel < len(places_mm):
                 at = side.project(places_mm)
                 map_overlays.draw_selection(painter, at[self._channel], at[self._channels])
@@ -163,8 +167,9 @@ class SurfaceView(QWidget):
         sides[0].draw_bearings(painter, QRectF(self.rect()))
         if len(sides) > 1:
             painter.drawText(QRectF(self.rect()).adjusted(0, 0, -6, -2), _BOTTOM_RIGHT, "far side")
+        self.lasso.paint(painter)
 
-    def _side_at(self, place: QPointF) -> Side | None:
+    def _side_at(self, place: QPointF) -> SurfaceSide | None:
         return next((side for side in self.sides() if side.frame.contains(place)), None)
 
     def _point_at(self, place: QPointF) -> int:
@@ -176,7 +181,7 @@ class SurfaceView(QWidget):
         self.look_from(camera_of(self.camera.from_behind).from_behind if behind else camera_of(self.camera))
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
-        if event is not None:
+        if event is not None and not self.lasso.begin(event):
             self._held_at, self._held_behind = (
                 event.localPos(),
                 self._side_at(event.localPos()) in self.sides()[1:],
@@ -184,6 +189,9 @@ class SurfaceView(QWidget):
 
     def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
         if event is None:
+            return
+        if self.lasso.extend(event):
+            self.update()
             return
         if self._held_at is None or not event.buttons():
             self.hovered.emit(self._point_at(event.localPos()))
@@ -201,6 +209,11 @@ class SurfaceView(QWidget):
                 self._move(lambda camera: camera.turned(*by / camera.zoom), self._held_behind)
 
     def mouseReleaseEvent(self, event: QMouseEvent | None) -> None:
+        if self.lasso.is_drawing:
+            places_mm = self._electrodes.positions_mm if self._electrodes else np.empty((0, 3))
+            self.encircled.emit(self.lasso.close(*(side.project(places_mm) for side in self.sides())))
+            self.update()
+            return
         was_click = self._held_at is not None and not self.is_dragged
         self._held_at, self.is_dragged = None, False
         if not was_click:

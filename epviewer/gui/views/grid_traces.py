@@ -1,0 +1,83 @@
+"""The traces of the electrogram panel: which signals they are, how large they are drawn, and their curves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from PyQt5.QtCore import QRectF
+from PyQt5.QtGui import QPainter
+
+from epviewer.gui import theme
+from epviewer.gui.views.cells import Cells
+from epviewer.gui.views.curves import Curves, measured, modelled, peaks, runs_of, thinned
+from epviewer.gui.views.left_out import shade
+from epviewer.gui.views.plot import Ruler
+from epviewer.maps.bipoles import Derivation, derived_mv
+from epviewer.maps.data import Traces
+from epviewer.signals import Signals
+
+LOWEST_ROW = 6  # pixels; a lower trace shows no fine detail, and would be hidden by the dots of its marks
+_WEAKEST_ENLARGED = 0.3  # of the median peak: a weaker trace stays small, so that noise looks like noise
+
+
+@dataclass(frozen=True, eq=False)
+class TraceSamples:
+    """Every channel's samples in a stretch of time, thinned for the screen."""
+
+    times_ms: np.ndarray
+    mv: np.ndarray  # channels × points; NaN where there is nothing to draw
+    unreadable: np.ndarray | None  # of the same shape
+
+    @classmethod
+    def of(
+        cls, signals: Signals, span_ms: tuple[float, float], pixels: float, derivation: Derivation | None
+    ) -> "TraceSamples":
+        times_ms, mv = thinned(*measured(signals, span_ms), pixels)
+        unreadable = None if signals.gaps is None else np.isnan(mv)
+        if derivation is not None:
+            part = signals.between(span_ms[0] + signals.step_ms, span_ms[1] - signals.step_ms)
+            if part.mv.shape[1]:
+                times_ms, mv = thinned(part.times_ms, derived_mv(part, derivation), pixels)
+        return cls(times_ms, mv, unreadable)
+
+    def full_scale_mv(self, good: np.ndarray, same_gain: bool) -> np.ndarray:
+        """For each channel, the voltage that fills its cell."""
+        peak = peaks(self.mv)
+        known = np.sort(peak[good & (peak > 1e-9)])
+        typical = float(known[len(known) // 2]) if len(known) else 1.0
+        return np.full_like(peak, 1.4 * typical) if same_gain else np.maximum(peak, _WEAKEST_ENLARGED * typical)
+
+
+@dataclass(frozen=True, eq=False)
+class TracePlacement:
+    """Where each channel's trace lies and how large it is, in pixels."""
+
+    cells: Cells
+    drawn: np.ndarray  # for each channel: whether it is good and has a cell
+    full_scale_mv: np.ndarray
+    pixels_per_mv: np.ndarray
+
+    def y(self, channel: np.ndarray, mv: np.ndarray) -> np.ndarray:
+        return self.cells.tops[channel] + self.cells.height / 2 - mv * self.pixels_per_mv[channel]
+
+    def paint(
+        self, painter: QPainter, samples: TraceSamples, model: Traces | None, time: Ruler, lefts: np.ndarray
+    ) -> None:
+        """The traces, with unreadable time shaded and a model's over them. `time` starts at `lefts`."""
+        look, cells, channels = theme.current(), self.cells, np.flatnonzero(self.drawn)
+        x = time.pixel(samples.times_ms)
+        if samples.unreadable is not None and samples.unreadable.any():
+            for row, first, stop in runs_of(samples.unreadable[channels]).tolist():
+                left, right = x[max(first - 1, 0)], x[min(stop, len(x) - 1)]
+                left, right = max(left, time.first_pixel), min(right, time.last_pixel)
+                area = QRectF(lefts[channels[row]] + left, cells.tops[channels[row]], right - left, cells.height)
+                shade(painter, area, look.muted)
+        curves, rows = Curves(), channels[:, None]
+        curves.draw(lefts[rows] + x, self.y(rows, samples.mv[channels]), look.trace)
+        curves.paint(painter, smooth=cells.height >= LOWEST_ROW)
+        if model is not None and len(x):
+            span_ms = samples.times_ms[0], samples.times_ms[-1] + model.step_ms
+            times_ms, values = thinned(*modelled(model, span_ms), time.last_pixel - time.first_pixel)
+            if not model.in_mv:
+                values = values * (self.full_scale_mv / model.peaks)[:, None]
+            curves.draw(lefts[rows] + time.pixel(times_ms), self.y(rows, values[channels]), look.model)
+            curves.paint(painter)
