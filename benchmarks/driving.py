@@ -49,14 +49,19 @@ def scratch_folder() -> Iterator[Path]:
 
 
 @contextmanager
-def window_on(recording: Recording) -> Iterator[Window]:
-    with scratch_folder() as folder:
+def window_on(recording: Recording, settled: bool = True) -> Iterator[Window]:
+    """The window with this recording open: when all its work is done, or else at its first marks."""
+    with scratch_folder() as folder, application.tuned_for_the_window():
         write_native(recording, folder / "recording.h5")
         application.start()
         window = make_window((1366, 768))
         window.show()
         window.opener.open(folder / "recording.h5")
-        application.settle(window)
+        del recording
+        if settled:
+            application.settle(window)
+        else:
+            ms_until(lambda: None, lambda: not window.session.needs_marks())
         try:
             yield window
         finally:
@@ -71,7 +76,7 @@ def ms_until(act: Callable[[], object], done: Callable[[], bool] = lambda: True)
         events.processEvents()
         time.sleep(0.0002)
     events.processEvents()
-    events.processEvents()  # the scene asks for its repaint through a posted event
+    events.processEvents()  # a repaint is asked for through a posted event
     return 1000 * (time.perf_counter() - start)
 
 

@@ -2,11 +2,12 @@ import gc
 import shutil
 
 import pytest
-from PyQt5.QtCore import QCoreApplication, QEvent, QPoint, QPointF, Qt
-from PyQt5.QtGui import QKeySequence, QMouseEvent
+from PyQt5.QtCore import QCoreApplication, QEvent
+from PyQt5.QtGui import QKeySequence
 from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QApplication
 
+from benchmarks import pointer
 from epviewer.bundled import DEFAULT_SAMPLE
 from epviewer.formats.opening import read_recording
 from epviewer.formats.options import ReadOptions
@@ -65,27 +66,7 @@ class User:
         for key in keys:
             QTest.keySequence(window.focusWidget() or window, QKeySequence(key))
 
-    def click(self, view, x, y, modifiers=Qt.NoModifier):
-        QTest.mouseClick(_surface(view), Qt.LeftButton, modifiers, QPoint(round(x), round(y)))
-
-    def drag(self, view, start, end, modifiers=Qt.NoModifier):
-        """From one (x, y) in pixels to another."""
-        for kind, at, button, held in (
-            (QEvent.MouseButtonPress, start, Qt.LeftButton, Qt.LeftButton),
-            (QEvent.MouseMove, end, Qt.NoButton, Qt.LeftButton),
-            (QEvent.MouseButtonRelease, end, Qt.LeftButton, Qt.NoButton),
-        ):
-            QApplication.sendEvent(_surface(view), QMouseEvent(kind, QPointF(*at), button, held, modifiers))
-
-    def hover(self, view, x, y):
-        QApplication.sendEvent(
-            _surface(view),
-            QMouseEvent(QEvent.MouseMove, QPointF(x, y), Qt.NoButton, Qt.NoButton, Qt.NoModifier),
-        )
-
-
-def _surface(view):
-    return view.viewport() if hasattr(view, "viewport") else view
+    click, drag, hover, wheel = map(staticmethod, (pointer.click, pointer.drag, pointer.hover, pointer.wheel))
 
 
 @pytest.fixture
