@@ -1,126 +1,107 @@
-"""Channels that cannot be trusted. A weak channel is not one of them: scar is a finding."""
+"""Channels that cannot be trusted. A weak channel is not one of them: it may lie over scar."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
-from epviewer.conditioning.filters import bridged
+from epviewer.conditioning.activity import crest
+from epviewer.conditioning.excerpts import Excerpts
 from epviewer.conditioning.kernels import quiet_level, slope
 from epviewer.conditioning.mains import MAINS_HZ, find_hum, without_hum
+from epviewer.conditioning.unreadable import blocked
 from epviewer.progress import Progress, no_progress
 from epviewer.recording import Recording
 
-_PIECES = 4  # of a long recording are judged for noise, spread over its length
-_PIECE_S = 2.5
-_MOST_MISSING = 0.5
-_MOST_ON_RAIL = 0.03
-_LONG_ON_RAIL_MS = 20.0
-_RECOVERY_MS = 5.0
+SATURATED = "saturated"
+
+_MOST_MISSING = 0.5  # of the samples that the other channels have
+_MOST_CLIPPED = 0.6
+_MOST_BLOCKED, _MOST_BLOCKED_REPEATEDLY = 0.5, 0.03
 _NOISE_CREST = 7.0  # noise alone peaks at about 4.5 times its deviation; a deflection stands higher
-
-
-@dataclass(frozen=True)
-class _Measures:
-    peak: float  # the steepest slope
-    noise: float  # the slope between deflections
-    hiss: float  # what changes from sample to sample, which activity hardly does
+_BROAD_SMOOTHINGS_MS = (2.0, 5.0)
 
 
 def find_bad_channels(recording: Recording, progress: Progress = no_progress) -> dict[int, str]:
     """The reason for each bad channel. Each is judged against the others, so the unit does not matter."""
-    bad: dict[int, str] = {}
-    spans, measures, saturated = {}, {}, []
-    for channel, mv in enumerate(recording.signals_mv):
-        progress(channel / recording.channels)
-        known = mv[np.isfinite(mv)]
-        if len(known) < _MOST_MISSING * len(mv):
-            bad[channel] = "not numbers"
-        elif known.min() == known.max():
-            bad[channel] = "flat"
-        else:
-            spans[channel] = float(known.max()) - float(known.min())
-            measures[channel] = _measure(_pieces(mv, recording.rate_hz), recording.rate_hz)
-            if _on_rail(known).sum() > max(_MOST_ON_RAIL * len(known), 4):
-                saturated.append(channel)
-    if spans:
-        bad |= _outliers(recording, spans, measures)
-    # Where most channels clip, the gain was too high for all, and their downstrokes are all there is.
-    if len(saturated) <= len(spans) / 2:
-        bad = dict.fromkeys(saturated, "saturated") | bad
-    bad |= dict.fromkeys(recording.flagged_bad, "flagged by the file")
+    return judge_channels(Excerpts.of(recording), progress)
+
+
+def judge_channels(excerpts: Excerpts, progress: Progress = no_progress) -> dict[int, str]:
+    """`find_bad_channels` on excerpts that have been read already."""
+    known = sum(np.isfinite(part.signals_mv).sum(axis=1) for part in excerpts.parts)
+    missing = np.flatnonzero(np.asarray(known) <= _MOST_MISSING * np.max(known)).tolist()
+    bad = dict.fromkeys(np.flatnonzero(~excerpts.changes).tolist(), "flat")
+    bad |= dict.fromkeys(missing, "not numbers")
+    live = [channel for channel in range(len(excerpts.changes)) if channel not in bad]
+    saturated = [channel for channel in live if _is_saturated(excerpts, channel)]
+    if live:
+        bad |= _outliers(excerpts, np.array(live), progress)
+    # Where most channels saturate, what lies between is all there is.
+    if len(saturated) <= len(live) / 2:
+        bad |= dict.fromkeys(saturated, SATURATED)
+    bad |= dict.fromkeys(excerpts.parts[0].flagged_bad, "flagged by the file")
     return dict(sorted(bad.items()))
 
 
-def find_gaps(mv: np.ndarray, rate_hz: float) -> np.ndarray:
-    """For one channel: where it is not a number, or where its amplifier was blocked for a while."""
-    missing = ~np.isfinite(mv)
-    if missing.all():
-        return missing
-    blocked = _on_rail(np.where(missing, np.nan, mv))
-    if not 1 < blocked.sum() <= _MOST_ON_RAIL * len(mv):
-        return missing
-    reach = round(_RECOVERY_MS * rate_hz / 1000)
-    runs = np.flatnonzero(np.diff(blocked, prepend=False, append=False)).reshape(-1, 2)
-    for first, stop in runs[np.diff(runs)[:, 0] >= max(_LONG_ON_RAIL_MS * rate_hz / 1000, 5)]:
-        missing[max(first - reach, 0) : stop + reach] = True
-    return missing
-
-
-def _on_rail(mv: np.ndarray) -> np.ndarray:
-    """The samples that pile up at the channel's extremes."""
-    low, high = float(np.nanmin(mv)), float(np.nanmax(mv))
-    on_rail = np.zeros(len(mv), bool)
-    for sign, extreme in ((-1, low), (1, high)):
-        at = mv == extreme
-        # An extreme near zero is a resting level, and a coarsely sampled plateau also fills the next level.
-        if sign * extreme > (high - low) / 4 and at.sum() > 1:
-            next_level = sign * np.max(sign * mv, where=sign * mv < sign * extreme, initial=-np.inf)
-            if at.sum() > 3 * (mv == next_level).sum() or next_level in (low, high):
-                on_rail |= at
-    return on_rail
-
-
-def _pieces(mv: np.ndarray, rate_hz: float) -> np.ndarray:
-    length = max(round(_PIECE_S * rate_hz), 100)
-    if len(mv) <= _PIECES * length:
-        return bridged(mv[None])
-    starts = np.linspace(0, len(mv) - length, _PIECES).astype(int)
-    return bridged(np.stack([mv[start : start + length] for start in starts]))
-
-
-def _measure(pieces: np.ndarray, rate_hz: float) -> _Measures:
-    block = max(round(0.016 * rate_hz), 12)
-    slopes = slope(pieces, rate_hz, min(700 / rate_hz, 0.7)).reshape(1, -1)
-    bends = np.diff(pieces, 2, prepend=pieces[:, :1], append=pieces[:, -1:]).reshape(1, -1)
-    noise, hiss = quiet_level(np.concatenate([slopes, bends]), block)
-    return _Measures(float(np.abs(slopes).max()), float(noise), float(hiss))
-
-
-def _outliers(
-    recording: Recording, spans: dict[int, float], measures: dict[int, _Measures]
-) -> dict[int, str]:
-    usual_span = np.median(list(spans.values()))
-    usual = _Measures(*np.median([(m.peak, m.noise, m.hiss) for m in measures.values()], axis=0))
-    bad = {}
-    for channel, own in measures.items():
-        has_deflections = own.peak > _NOISE_CREST * own.noise
-        if spans[channel] < usual_span * (0.002 if has_deflections else 0.02):
-            bad[channel] = "flat"
-        elif _is_noisy(own, usual) and not _is_only_hum(recording, channel, usual):
-            bad[channel] = "noisy"
-    return bad
-
-
-def _is_noisy(own: _Measures, usual: _Measures) -> bool:
-    louder = own.hiss > 4 * usual.hiss or own.noise > 6 * usual.noise
-    return louder and own.peak < _NOISE_CREST * own.noise and own.noise > 0.02 * usual.peak
-
-
-def _is_only_hum(recording: Recording, channel: int, usual: _Measures) -> bool:
-    """Whether a sound electrogram is left once the mains is removed."""
-    pieces = _pieces(recording.signals_mv[channel], recording.rate_hz)
-    hum = find_hum(pieces, recording.rate_hz, MAINS_HZ)
-    if hum is None:
+def _is_saturated(excerpts: Excerpts, channel: int) -> bool:
+    """Whether it is mostly at its limit, or is blocked again and again, as by each stimulus."""
+    levels = excerpts.levels
+    if np.isnan(levels.limits_mv[channel]).all():
         return False
-    left = _measure(without_hum(pieces, recording.rate_hz, hum), recording.rate_hz)
-    return left.peak > max(_NOISE_CREST * left.noise, 0.1 * usual.peak)
+    mv = np.concatenate([part.signals_mv[channel] for part in excerpts.parts])
+    spells = blocked(mv, excerpts.rate_hz, channel, levels)
+    most = _MOST_BLOCKED_REPEATEDLY if len(spells) >= 3 else _MOST_BLOCKED
+    return bool(np.diff(spells).sum() > most * len(mv) or levels.clipped(channel, mv).mean() > _MOST_CLIPPED)
+
+
+def _measure(parts: Sequence[np.ndarray], rate_hz: float) -> np.ndarray:
+    """Four rows, a column for each channel: range, steepest slope, slope's noise, and hiss.
+
+    Hiss is what changes from sample to sample, which activity hardly does.
+    """
+    block = max(round(0.016 * rate_hz), 12)
+    slopes = np.hstack([slope(mv, rate_hz, min(700 / rate_hz, 0.7)) for mv in parts])
+    bends = np.hstack([np.diff(mv, 2, prepend=mv[:, :1], append=mv[:, -1:]) for mv in parts])
+    spans = np.max([np.ptp(mv, axis=1) for mv in parts], axis=0)
+    return np.stack(
+        [spans, np.abs(slopes).max(axis=1), quiet_level(slopes, block), quiet_level(bends, block)]
+    )
+
+
+def _outliers(excerpts: Excerpts, live: np.ndarray, progress: Progress) -> dict[int, str]:
+    rate_hz, measured = excerpts.rate_hz, []
+    for rows in np.array_split(live, min(len(live) * excerpts.samples // 300_000 + 1, len(live))):
+        progress(rows[0] / len(excerpts.changes))
+        measured.append(_measure([mv[rows] for mv in excerpts.bridged], rate_hz))
+    span, peak, noise, hiss = np.hstack(measured)
+    layout = excerpts.parts[0].layout
+    tissue = np.zeros(len(live), int) if layout is None else layout.tissue[live]
+    # A well that does not beat is quiet, not broken, so sizes are compared within each tissue.
+    usual_span = np.array(
+        [np.median(span[tissue == each]) if each in tissue else 0 for each in range(tissue.max() + 1)]
+    )[tissue]
+    silent = peak <= _NOISE_CREST * noise
+    faint = silent & (span < 0.02 * usual_span)
+    grounded = silent & (hiss < 0.5 * np.median(hiss)) & (span < 0.05 * usual_span)
+    flat = (
+        grounded
+        | (faint & (faint.mean() < 0.2))
+        | ((span < 0.002 * usual_span) & (hiss < 0.5 * np.median(hiss)))
+    )
+    louder = (hiss > 4 * np.median(hiss)) | (noise > 6 * np.median(noise))
+    suspects = live[~flat & silent & louder & (noise > 0.02 * np.median(peak))].tolist()
+    noisy = [channel for channel in suspects if not _hides_deflections(excerpts, channel, np.median(peak))]
+    return dict.fromkeys(live[flat].tolist(), "flat") | dict.fromkeys(noisy, "noisy")
+
+
+def _hides_deflections(excerpts: Excerpts, channel: int, usual_peak: float) -> bool:
+    """Whether deflections appear once the noise is smoothed, or the mains removed."""
+    rate_hz, mv = excerpts.rate_hz, np.stack([part[channel] for part in excerpts.bridged])
+    if hum := find_hum(mv, rate_hz, MAINS_HZ):
+        mv = without_hum(mv, rate_hz, hum)
+        _, peak, noise, _ = _measure(list(mv[:, None]), rate_hz)[:, 0]
+        if peak < 0.1 * usual_peak:
+            return False
+        if peak > _NOISE_CREST * noise:
+            return True
+    return any(np.median(crest(mv, rate_hz, ms)) > _NOISE_CREST - 1 for ms in _BROAD_SMOOTHINGS_MS)

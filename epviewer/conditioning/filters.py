@@ -19,10 +19,10 @@ def bridged(mv: np.ndarray, gaps: np.ndarray | None = None) -> np.ndarray:
 
 def between_knots(knots: np.ndarray, hop: int, samples: int) -> np.ndarray:
     """Straight lines through values that each belong to the middle of a block of `hop` samples."""
-    place = np.clip((np.arange(samples) - (hop - 1) / 2) / hop, 0, knots.shape[-1] - 1)
-    left = place.astype(int)
-    rise = np.diff(knots, append=knots[..., -1:])
-    return knots[..., left] + rise[..., left] * (place - left).astype(np.float32)
+    held = np.concatenate([knots[..., :1], knots, knots[..., -1:], knots[..., -1:]], axis=-1)
+    shares = ((np.arange(hop) + (0.5 if hop % 2 == 0 else 0)) / hop).astype(np.float32)
+    lines = held[..., :-1, None] + np.diff(held)[..., None] * shares
+    return lines.reshape(*knots.shape[:-1], -1)[..., (hop + 1) // 2 :][..., :samples]
 
 
 def without_baseline(mv: np.ndarray, rate_hz: float, cut_off_hz: float) -> np.ndarray:

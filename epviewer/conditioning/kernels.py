@@ -54,10 +54,28 @@ def quiet_level(values: np.ndarray, block: int) -> np.ndarray:
     if values.shape[-1] == 0:
         return np.zeros(values.shape[:-1])
     block = min(block, values.shape[-1])
-    count = values.shape[-1] // block
-    blocks = values[..., : count * block].reshape(*values.shape[:-1], count, block)
-    spread = np.sort(blocks[..., :: max(count // 2000, 1), :].std(axis=-1), axis=-1)
+    blocks = in_blocks(values, block)[..., :: max(values.shape[-1] // block // 2000, 1), :]
+    centred = blocks - (blocks @ np.full(block, 1 / block, np.result_type(values, np.float32)))[..., None]
+    spread = np.sqrt(np.sort(np.einsum("...k,...k", centred, centred), axis=-1) / block)
     # Blocks without any change are gaps or padding, and say nothing about the noise.
     still = (spread <= 1e-5 * spread[..., -1:]).sum(axis=-1, keepdims=True)
     rank = np.minimum(still + (spread.shape[-1] - still) // 3, spread.shape[-1] - 1)
     return 1.15 * np.take_along_axis(spread, rank, axis=-1)[..., 0]
+
+
+def in_blocks(values: np.ndarray, block: int) -> np.ndarray:
+    """The last axis cut into whole blocks of this many values."""
+    count = values.shape[-1] // block
+    return values[..., : count * block].reshape(*values.shape[:-1], count, block)
+
+
+def block_means(values: np.ndarray, block: int) -> np.ndarray:
+    """The mean of each whole block of this many values along the last axis."""
+    if block == 1:
+        return values
+    return in_blocks(values, block) @ np.full(block, 1 / block, np.result_type(values, np.float32))
+
+
+def some_rows(rows: np.ndarray, most: int) -> np.ndarray:
+    """At most this many of the rows, spread evenly from the first to the last."""
+    return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).astype(int)]

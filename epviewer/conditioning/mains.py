@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epviewer.conditioning.filters import between_knots
 from epviewer.conditioning.kernels import smoothed
 
 MAINS_HZ = (50.0, 60.0)
@@ -20,6 +19,10 @@ class Hum:
     nominal_hz: float
     exact_hz: float
     harmonics: tuple[int, ...]  # those that are present; the fundamental is 1
+
+    @classmethod
+    def with_all_harmonics(cls, nominal_hz: float, exact_hz: float) -> "Hum":
+        return cls(nominal_hz, exact_hz, tuple(range(1, _HARMONICS + 1)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,23 +57,30 @@ def without_hum(mv: np.ndarray, rate_hz: float, hum: Hum, gaps: np.ndarray | Non
         in_frames = gaps[:, : weights.shape[1] * frames.length].reshape(*weights.shape, frames.length)
         weights = weights * ~in_frames.any(axis=2)
     total_weight = _running_sum(weights, memory) + 1e-9
-    cleaned = mv.copy()
-    for harmonic in hum.harmonics:
-        if harmonic > frames.amplitudes.shape[1]:
-            break
-        amplitude = _running_sum(weights * frames.amplitudes[:, harmonic - 1], memory) / total_weight
-        angle = 2 * np.pi * harmonic * hum.exact_hz / rate_hz * np.arange(mv.shape[1])
-        for knots, wave in ((amplitude.real, np.cos(angle)), (-amplitude.imag, np.sin(angle))):
-            cleaned -= between_knots(knots.astype(np.float32), frames.length, len(wave)) * wave.astype(
-                np.float32
-            )
-    return cleaned
+    harmonics = np.array([each for each in hum.harmonics if each <= frames.amplitudes.shape[1]], int)
+    amplitudes = _running_sum(weights[:, None] * frames.amplitudes[:, harmonics - 1], memory)
+    turn = 2 * np.pi * hum.exact_hz / rate_hz * harmonics[:, None]
+    return mv - _waves(amplitudes / total_weight[:, None], turn, frames.length)[:, : mv.shape[1]]
+
+
+def _waves(amplitudes: np.ndarray, turn: np.ndarray, length: int) -> np.ndarray:
+    """The sum of harmonics whose amplitudes change evenly through each frame, and on for one frame more."""
+    held = np.pad(amplitudes, [(0, 0), (0, 0), (1, 2)], mode="edge")
+    borders = (held[:, :, 1:] + held[:, :, :-1]) / 2
+    start = np.exp(1j * turn * length * np.arange(borders.shape[2] - 1))
+    terms = np.concatenate([borders[:, :, :-1] * start, np.diff(borders) * start], axis=1).transpose(0, 2, 1)
+    wave = np.exp(1j * turn * np.arange(length))
+    shapes = np.concatenate([wave, wave * np.arange(length) / length])
+    basis = np.concatenate([shapes.real, -shapes.imag]).astype(np.float32)
+    return (np.concatenate([terms.real, terms.imag], axis=2).astype(np.float32) @ basis).reshape(
+        len(terms), -1
+    )
 
 
 def _running_sum(values: np.ndarray, sigma: float) -> np.ndarray:
     if np.iscomplexobj(values):
         return _running_sum(values.real, sigma) + 1j * _running_sum(values.imag, sigma)
-    return smoothed(np.pad(values, [(0, 0), (1, 1)]), sigma)[:, 1:-1]
+    return smoothed(np.pad(values, [(0, 0)] * (values.ndim - 1) + [(1, 1)]), sigma)[..., 1:-1]
 
 
 def _fit_frames(mv: np.ndarray, rate_hz: float, mains_hz: float) -> _Frames | None:
@@ -83,9 +93,11 @@ def _fit_frames(mv: np.ndarray, rate_hz: float, mains_hz: float) -> _Frames | No
     turn = 2 * np.pi * mains_hz / rate_hz * harmonics[:, None]
     angle = turn * np.arange(length)
     basis = np.concatenate([np.cos(angle), np.sin(angle), np.vander(np.linspace(-1, 1, length), 3).T])
-    frames = mv[:, : count * length].reshape(len(mv), count, length).astype(np.float64)
-    fitted = frames @ np.linalg.pinv(basis)
-    misfit = np.square(frames - fitted @ basis).mean(axis=2)
+    frames = mv[:, : count * length].reshape(len(mv), count, length)
+    frames = frames - frames[:, :, :1]  # so that single precision holds the hum on a large offset
+    fitted = frames @ np.linalg.pinv(basis).astype(np.float32)
+    frames -= fitted @ basis.astype(np.float32)
+    misfit = np.einsum("cfk,cfk->cf", frames, frames).astype(np.float64) / length
     cosines, sines = np.split(fitted[:, :, :-3].transpose(0, 2, 1), 2, axis=1)
     amplitudes = (cosines - 1j * sines) * np.exp(-1j * turn * length * np.arange(count))
     typical = np.quantile(misfit, 0.25, axis=1, keepdims=True) + 1e-4 * misfit.mean(axis=1, keepdims=True)

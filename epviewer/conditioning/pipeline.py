@@ -1,25 +1,47 @@
-"""From a recording to the signals that estimators and maps are given."""
+"""From a recording to the signals that estimators and maps are given.
+
+A `survey` of excerpts decides what holds for the whole recording. `condition_piece` then needs nothing
+beyond its piece, so a recording of any length can pass through it.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import MappingProxyType
 
 import numpy as np
 
-from epviewer.conditioning.bad_channels import find_bad_channels, find_gaps
+from epviewer.conditioning.cleaning import by_tissue, clear_stimuli
+from epviewer.conditioning.excerpts import Excerpts, excerpt_slices
 from epviewer.conditioning.far_field import Cancellation, cancel_far_field
-from epviewer.conditioning.filters import bridged, low_passed, without_baseline
-from epviewer.conditioning.mains import MAINS_HZ, Hum, find_hum, without_hum
+from epviewer.conditioning.filters import bridged, low_passed
+from epviewer.conditioning.mains import Hum
+from epviewer.conditioning.reference_spike import find_reference_spikes, remove_reference_spikes
+from epviewer.conditioning.runs import joined, runs_of
 from epviewer.conditioning.settings import ConditioningSettings
+from epviewer.conditioning.survey import Survey, survey
+from epviewer.conditioning.unreadable import find_unreadable
 from epviewer.conditioning.ventricular_beats import ecg_names
-from epviewer.findings import Finding
+from epviewer.findings import Finding, named
 from epviewer.progress import Progress, no_progress, part
 from epviewer.recording import Recording
 from epviewer.signals import Signals
 
-_VALUES_AT_ONCE = 400_000
+__all__ = [
+    "Conditioned",
+    "Survey",
+    "condition",
+    "condition_piece",
+    "excerpt_slices",
+    "findings_of",
+    "margin_ms",
+    "stages",
+    "survey",
+]
+
 _COMMON_SIGNAL = "Common signal"
+_SHOWN_AFTER_STIMULUS_MS = 10.0
+_HARMLESS_LOSS_MS = 2.0  # over all channels: a lone missing sample is no finding
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +54,10 @@ class Conditioned:
     cancelled_beats: int  # how many of them were subtracted
     reference_mv: np.ndarray  # the ECG, or the array's common signal; sampled like the signals
     reference_name: str
-    notes: tuple[str, ...]  # what the user should know before trusting a map
-    findings: tuple[Finding, ...] = ()
+    notes: tuple[str, ...]  # on what the steps did and did not do
+    findings: tuple[Finding, ...]
+    survey: Survey
+    unreadable: np.ndarray  # rows of a channel, a start and a stop in ms
 
     @property
     def mains_hz(self) -> float | None:
@@ -47,129 +71,137 @@ def condition(
     progress: Progress = no_progress,
 ) -> Conditioned:
     """Run every step that is turned on. `verdicts` are the auditor's: whether a channel is good."""
-    bad = find_bad_channels(recording, part(progress, 0, 0.2)) if settings.bad_channels else {}
-    bad = {channel: reason for channel, reason in bad.items() if not verdicts.get(channel)}
-    bad |= {channel: "marked bad by the auditor" for channel, is_good in verdicts.items() if not is_good}
-    good = np.array([channel not in bad for channel in range(recording.channels)])
-    gaps = _gaps(recording, good, part(progress, 0.2, 0.25))
+    if recording.on_disk:
+        from epviewer.conditioning.pieces import condition_in_pieces  # which imports this module
+
+        return condition_in_pieces(recording, settings, verdicts, progress)
+    found = survey(Excerpts.of(recording).parts, settings, verdicts, part(progress, 0, 0.3))
+    return condition_piece(recording, found, part(progress, 0.3, 1))
+
+
+def margin_ms(found: Survey) -> float:
+    """The context that a piece needs on each side."""
+    return found.filters.margin_ms
+
+
+def condition_piece(piece: Recording, found: Survey, progress: Progress = no_progress) -> Conditioned:
+    """Condition a recording in memory, which may be a piece of the one that was surveyed."""
+    settings, good, rate_hz = found.settings, found.good, piece.rate_hz
+    gaps = find_unreadable(piece.signals_mv, rate_hz, found.levels, good, not settings.unreadable)
+    mv = found.filters.apply(piece, good, gaps, part(progress, 0.15, 0.7))
+    stimuli_ms = _clear_artefacts(mv, piece, found)
+    for channel in np.flatnonzero(good) if settings.low_pass else ():
+        progress(0.7 + 0.1 * channel / len(good))
+        mv[channel] = low_passed(mv[channel], rate_hz, settings.low_pass_hz)
     signals = Signals(
-        np.zeros_like(recording.signals_mv, order="C"),
-        recording.rate_hz,
-        recording.layout,
+        mv,
+        rate_hz,
+        piece.layout,
         good,
-        recording.start_ms,
+        piece.start_ms,
         gaps,
+        bipolar=found.bipolar,
+        calibrated=piece.calibrated,
+        stimuli_ms=stimuli_ms,
+        layout_trusted=found.layout_trusted,
     )
-    hum = _hum(recording, good, settings)
-    _fill(signals, recording, settings, hum, part(progress, 0.25, 0.8))
-    name, reference_mv = _reference(recording, signals)
+    name, reference_mv = _reference(piece, signals)
     beats = Cancellation(np.empty(0), 0)
     if settings.far_field:
         ecg_mv = None if name == _COMMON_SIGNAL else reference_mv
         beats = cancel_far_field(signals, ecg_mv, part(progress, 0.8, 1))
-    signals.mv.flags.writeable = False
+    mv.flags.writeable = False
     progress(1.0)
-    notes = tuple(_notes(signals, bad, beats, settings))
-    ventricular_ms = recording.start_ms + beats.found_ms
+    ventricular_ms, unreadable = piece.start_ms + beats.found_ms, _as_rows(signals)
     return Conditioned(
-        signals, settings, bad, hum, ventricular_ms, beats.cancelled, reference_mv, name, notes
+        replace(signals, ventricular_ms=ventricular_ms),
+        settings,
+        found.bad,
+        found.hum,
+        ventricular_ms,
+        beats.cancelled,
+        reference_mv,
+        name,
+        tuple(_notes(signals, found.bad, beats, settings)),
+        findings_of(found, stimuli_ms, unreadable),
+        found,
+        unreadable,
     )
+
+
+def _clear_artefacts(mv: np.ndarray, piece: Recording, found: Survey) -> np.ndarray:
+    """Remove stimuli and the reference's spikes in place, if the settings ask. Gives the stimuli's times."""
+    remove, good = found.settings.artefacts, found.good
+    stimuli = clear_stimuli(mv, piece, good, found.saturated, found.levels, remove)
+    for rows in by_tissue(piece.layout, np.isin(np.arange(len(good)), found.shared_reference) & remove):
+        remove_reference_spikes(mv, rows, find_reference_spikes(mv, piece.rate_hz, rows))
+    # Several wells may share one stimulus.
+    pulses = joined(np.array([(each.first, each.stop) for each in stimuli]).reshape(-1, 2))
+    return piece.start_ms + pulses[:, 0] * 1000 / piece.rate_hz
+
+
+def _as_rows(signals: Signals) -> np.ndarray:
+    rows = [np.empty((0, 3))]
+    for channel, gaps in enumerate(() if signals.gaps is None else signals.gaps):
+        spans_ms = signals.start_ms + runs_of(gaps) * signals.step_ms
+        rows.append(np.column_stack([np.full(len(spans_ms), channel), spans_ms]))
+    return np.vstack(rows)
+
+
+def findings_of(found: Survey, stimuli_ms: np.ndarray | None, unreadable: np.ndarray) -> tuple[Finding, ...]:
+    """The survey's findings, and those of the stimuli and the unreadable time of all pieces."""
+    findings = list(found.findings)
+    if stimuli_ms is not None and len(stimuli_ms):
+        findings.append(_pacing_finding(stimuli_ms, found.settings.artefacts))
+    if np.diff(unreadable[:, 1:]).sum() > _HARMLESS_LOSS_MS:
+        findings.append(_unreadable_finding(unreadable, found))
+    return tuple(findings)
+
+
+def _pacing_finding(stimuli_ms: np.ndarray, removed: bool) -> Finding:
+    seen = "1 pacing artefact was" if len(stimuli_ms) == 1 else f"{len(stimuli_ms):,} pacing artefacts were"
+    done = (
+        "and removed. An activation within a pulse is lost, so check the electrodes near the pacing site."
+        if removed
+        else "and left in, as the settings ask. Marks may lie on them; turn on Remove artefacts."
+    )
+    spans_ms = tuple((start, start + _SHOWN_AFTER_STIMULUS_MS) for start in stimuli_ms.tolist())
+    return Finding("pacing", f"{seen} found {done}", (), spans_ms, None, "" if removed else "Stimuli left in")
+
+
+def _unreadable_finding(unreadable: np.ndarray, found: Survey) -> Finding:
+    spans_ms, channels = joined(unreadable[:, 1:], 1e-6), np.unique(unreadable[:, 0]).astype(int)
+    everywhere = len(channels) == found.good.sum()
+    when = f"{spans_ms[0, 0]:,.0f} to {spans_ms[-1, 1]:,.0f} ms"
+    if len(spans_ms) > 1:
+        when = f"{len(spans_ms):,} stretches, {np.diff(spans_ms).sum():,.0f} ms in all, from {when}"
+    message = (
+        f"The signal is missing, constant or only loud noise on "
+        f"{'every channel' if everywhere else named(channels, found.names)}: {when}. "
+        "Nothing is marked there, so waves and cycle lengths across that time are incomplete."
+    )
+    concerned = () if everywhere else tuple(channels.tolist())
+    return Finding("unreadable", message, concerned, tuple(map(tuple, spans_ms.tolist())))
 
 
 def stages(
     recording: Recording, conditioned: Conditioned, channel: int, start_ms: float, end_ms: float
 ) -> dict[str, np.ndarray]:
-    """One channel as recorded and after each step that ran, in order; NaN in a gap."""
-    signals = conditioned.signals
+    """One channel as recorded and after each step that ran, in order; NaN where it was not recorded."""
+    signals, found = conditioned.signals, conditioned.survey
     kept = signals.samples_between(start_ms, end_ms)
     if kept.start == kept.stop:
         return {"As recorded": np.empty(0, np.float32)}
-    steps = dict(_steps(recording, signals, np.array([channel]), kept, conditioned.settings, conditioned.hum))
-    if conditioned.cancelled_beats and signals.good[channel]:
-        steps["Far field cancelled"] = signals.mv[[channel], kept]
-    missing = ~np.isfinite(recording.signals_mv[channel, kept])
-    return {name: np.where(missing, np.float32(np.nan), mv[0]) for name, mv in steps.items()}
-
-
-def _gaps(recording: Recording, good: np.ndarray, progress: Progress) -> np.ndarray | None:
-    gaps = None
-    for channel in np.flatnonzero(good):
-        progress(channel / len(good))
-        missing = find_gaps(recording.signals_mv[channel], recording.rate_hz)
-        if missing.any():
-            gaps = np.zeros(recording.signals_mv.shape, bool) if gaps is None else gaps
-            gaps[channel] = missing
-    return gaps
-
-
-def _hum(recording: Recording, good: np.ndarray, settings: ConditioningSettings) -> Hum | None:
-    """Look for hum in the middle of the recording, and failing that at its ends."""
-    if not (settings.mains and good.any()):
-        return None
-    length = min(max(round(3 * recording.rate_hz), 1), recording.samples)
-    spare = recording.samples - length
-    for first in [spare // 2, 0, spare] if spare > 2 * length else [spare // 2]:
-        excerpt = recording.signals_mv[:, first : first + length]
-        # Hum on a few channels must not be missed, and those are among the ones that swing most.
-        swing = np.abs(np.diff(bridged(excerpt[good, : round(0.2 * recording.rate_hz) + 2]), prepend=0))
-        ranked = np.flatnonzero(good)[np.argsort(np.median(swing, axis=1), kind="stable")]
-        rows = ranked[np.unique(np.linspace(len(ranked) - 1, 0, 16).astype(int))]
-        candidates_hz = MAINS_HZ if settings.mains_hz is None else (settings.mains_hz,)
-        if hum := find_hum(bridged(excerpt[rows]), recording.rate_hz, candidates_hz):
-            return hum
-    return None
-
-
-def _fill(
-    signals: Signals,
-    recording: Recording,
-    settings: ConditioningSettings,
-    hum: Hum | None,
-    progress: Progress,
-) -> None:
-    """Filter the good channels into `signals.mv`, a tile of channels and time at once."""
-    live = np.flatnonzero(signals.good)
-    length = min(max(_VALUES_AT_ONCE, 4 * _margin(recording, settings)), recording.samples)
-    count = max(_VALUES_AT_ONCE // length, 1)
-    for first in range(0, len(live), count):
-        rows = live[first : first + count]
-        for start in range(0, recording.samples, length):
-            progress((first + len(rows) * start / recording.samples) / len(live))
-            kept = slice(start, min(start + length, recording.samples))
-            *_, (_, signals.mv[rows, kept]) = _steps(recording, signals, rows, kept, settings, hum)
-
-
-def _margin(recording: Recording, settings: ConditioningSettings) -> int:
-    """The samples beyond which no filter has an effect that could be seen."""
-    return round(max(1.5 / settings.baseline_hz, 3.0) * recording.rate_hz)
-
-
-def _steps(
-    recording: Recording,
-    signals: Signals,
-    rows: np.ndarray,
-    kept: slice,
-    settings: ConditioningSettings,
-    hum: Hum | None,
-) -> Iterator[tuple[str, np.ndarray]]:
-    """Some samples of some channels after each filter."""
-    margin, rate_hz = _margin(recording, settings), recording.rate_hz
-    wide = slice(max(kept.start - margin, 0), kept.stop + margin)
-    inner = slice(kept.start - wide.start, kept.stop - wide.start)
-    mv = recording.signals_mv[rows, wide]
-    yield "As recorded", mv[:, inner]
-    gaps = ~np.isfinite(mv) if signals.gaps is None else signals.gaps[rows, wide] | ~np.isfinite(mv)
-    mv = bridged(mv, gaps)
-    if settings.baseline:
-        mv = without_baseline(mv, rate_hz, settings.baseline_hz)
-        yield "Baseline removed", mv[:, inner]
-    if hum:
-        mv = bridged(without_hum(mv, rate_hz, hum, gaps), gaps)
-        yield "Mains removed", mv[:, inner]
-    if settings.low_pass:
-        yield "Low-passed", low_passed(mv, rate_hz, settings.low_pass_hz)[:, inner]
-    elif gaps.any() and not (settings.baseline or hum):
-        yield "Gaps bridged", mv[:, inner]
+    rows, cycles = np.array([channel]), found.filters.cycles(recording, signals.gaps, kept)
+    steps = {"As recorded": recording.signals_mv[rows, kept]}
+    steps |= found.filters.steps(recording, signals.gaps, rows, kept, cycles, found.settings.low_pass)
+    paced = signals.stimuli_ms is not None and len(signals.stimuli_ms)
+    has_artefacts = found.settings.artefacts and (paced or found.shared_reference)
+    if signals.good[channel] and (has_artefacts or conditioned.cancelled_beats):
+        both = "Artefacts and far field removed" if conditioned.cancelled_beats else "Artefacts removed"
+        steps[both if has_artefacts else "Far field cancelled"] = signals.mv[rows, kept]
+    missing = ~np.isfinite(steps["As recorded"][0])
+    return {name: np.where(missing, np.float32(np.nan), mv[0]) for name, mv in steps.items() if name}
 
 
 def _reference(recording: Recording, signals: Signals) -> tuple[str, np.ndarray]:
@@ -185,8 +217,6 @@ def _notes(
     if not signals.good.any():
         reasons = ", ".join(f"{count} {reason}" for reason, count in Counter(bad.values()).items())
         yield f"Every channel is bad ({reasons}). To mark them anyway, turn off Find bad channels."
-    if signals.gaps is not None:
-        yield f"{signals.gaps.any(axis=1).sum()} of the channels have gaps, in which nothing is marked."
     if signals.good.any() and (left := len(beats.found_ms) - beats.cancelled):
         yield (
             f"{left} of {len(beats.found_ms)} ventricular beats were not subtracted: "

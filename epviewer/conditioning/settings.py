@@ -12,13 +12,19 @@ class ConditioningSettings(Section):
     NAME: ClassVar[str] = "conditioning"
     TITLE: ClassVar[str] = "Conditioning"
     PRESETS: ClassVar[Mapping[str, Mapping[str, Any]]] = {
-        "Unfiltered": {"baseline": False, "mains": False, "low_pass": False, "far_field": False}
+        "Unfiltered": {
+            "baseline": False,
+            "mains": False,
+            "low_pass": False,
+            "far_field": False,
+            "artefacts": False,
+        }
     }
 
     bad_channels: bool = setting(
         True,
         "Find bad channels",
-        "Leave out channels that are flat, saturated, noisy or flagged by the file.",
+        "Leave out channels that are flat, saturated, noisy, bridged or flagged by the file.",
     )
     baseline: bool = setting(True, "Remove baseline drift", "Subtract each channel's offset and slow drift.")
     baseline_hz: float = setting(
@@ -38,4 +44,11 @@ class ConditioningSettings(Section):
         True,
         "Cancel ventricular far field",
         "Subtract the ventricular beats where they are far field and not the local activity.",
+    )
+    unreadable: bool = setting(
+        True, "Find unreadable time", "Leave out stretches that are constant, blocked or only loud noise."
+    )
+    invert: bool = setting(False, "Invert the signals", "For an amplifier whose inputs were swapped.")
+    artefacts: bool = setting(
+        True, "Remove artefacts", "Remove pacing stimuli with their tails, and an active reference's spike."
     )

@@ -20,7 +20,7 @@ def test_each_fault_is_named_whatever_the_unit(mv, unit):
     mv[1] = 0.7
     mv[2] = random.normal(0, 1e-3, 1500)
     mv[3] = random.normal(0, 0.5, 1500)
-    mv[4] = np.clip(30 * mv[4], -5, 5)
+    mv[4] = np.clip(3000 * mv[4], -5, 5)
     mv[5, 200:] = np.nan
     mv[6] = np.inf
     mv[7] = 3 * np.sin(np.arange(1500) * 2 * np.pi * 0.05) + random.normal(0, 0.01, 1500)

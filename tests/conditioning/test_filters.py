@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from epviewer.conditioning import pipeline
+from epviewer.conditioning import cleaning
 from epviewer.conditioning.filters import low_passed, without_baseline
 from epviewer.conditioning.kernels import convolved
 from epviewer.conditioning.pipeline import condition, stages
@@ -96,7 +96,7 @@ def test_stages_lead_from_the_recording_to_the_signals():
 def test_tiles_of_a_long_recording_leave_no_seams(monkeypatch):
     recording = recording_of(np.tile((CLEAN + hum(50))[:4], 9) + np.sin(np.arange(27_000) / 900), None)
     whole = condition(recording).signals.mv
-    monkeypatch.setattr(pipeline, "_VALUES_AT_ONCE", 1000)
+    monkeypatch.setattr(cleaning, "_VALUES_AT_ONCE", 1000)
     np.testing.assert_allclose(condition(recording).signals.mv, whole, atol=0.01)
 
 
