@@ -7,13 +7,24 @@ from epviewer.errors import InputError, NotAvailableError
 from epviewer.version import __version__
 
 if TYPE_CHECKING:
-    from epviewer.api import Map, Marks, Singularities, Study
+    from epviewer.api import Study
     from epviewer.api import open as open
+    from epviewer.api_results import Map, Marks, Singularities
+    from epviewer.findings import Finding
 
 # Without `open`, so that `from epviewer import *` leaves Python's own alone.
-__all__ = ["InputError", "Map", "Marks", "NotAvailableError", "Singularities", "Study", "__version__"]
+__all__ = [
+    "Finding",
+    "InputError",
+    "Map",
+    "Marks",
+    "NotAvailableError",
+    "Singularities",
+    "Study",
+    "__version__",
+]
 
-_FROM_THE_API = ("Map", "Marks", "Singularities", "Study", "open")
+_FROM_THE_API = ("Finding", "Map", "Marks", "Singularities", "Study", "open")
 
 
 def __getattr__(name: str) -> object:

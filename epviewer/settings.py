@@ -23,7 +23,27 @@ class Description:
 
 
 def setting(default: Any, label: str, help: str, **more: Any) -> Any:
-    """A field of a `Section`: bool, int, float, str (`choices` or `path`), or `float | None` (automatic)."""
+    """Declare a field of a `Section`, from which its flag, its form and its place in the settings file come.
+
+    Parameters
+    ----------
+    default : bool, int, float, str or None
+        None, for an optional number, means automatic.
+    label, help : str
+        A few words for the form, and a sentence for its tooltip and for `--help-all`.
+    **more
+        `unit`; `limits`, the least and the greatest value; for text, `choices` or `path=True`; and `flag`,
+        in place of the one made from the section's and the field's names.
+
+    Returns
+    -------
+    dataclasses.Field
+
+    Examples
+    --------
+    >>> setting(0.5, "Least depth", "A shallower trough gets no mark.", unit="mV").default
+    0.5
+    """
     return dataclasses.field(default=default, metadata={"description": Description(label, help, **more)})
 
 

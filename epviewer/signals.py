@@ -14,7 +14,11 @@ _EXCERPT_MS = 10_000.0
 
 @dataclass(frozen=True, eq=False)
 class Signals:
-    """In a long recording `mv` and `gaps` stay on disk; `between` brings any stretch into memory."""
+    """The conditioned electrograms.
+
+    In a long recording `mv` and `gaps` stay on disk, and `between` brings any stretch into memory. An
+    estimator is only ever given signals in memory.
+    """
 
     mv: np.ndarray  # channels × samples, float32, all finite: zero on a bad channel, bridged in a gap
     rate_hz: float
@@ -61,7 +65,23 @@ class Signals:
         return slice(first, min(max(last + 1, first), self.mv.shape[1]))
 
     def between(self, start_ms: float, end_ms: float) -> "Signals":
-        """A stretch in memory, on the same clock."""
+        """Take a stretch of the signals, in memory and on the same clock.
+
+        Parameters
+        ----------
+        start_ms, end_ms : float
+            In ms from the file's first sample. The stretch covers both, as far as there are samples.
+
+        Returns
+        -------
+        Signals
+
+        Examples
+        --------
+        >>> signals = Signals(np.zeros((2, 1000), np.float32), 1000.0, None, np.ones(2, bool))
+        >>> signals.between(10, 12).times_ms.tolist()
+        [10.0, 11.0, 12.0]
+        """
         kept = self.samples_between(start_ms, end_ms)
         gaps = None if self.gaps is None else self.gaps[:, kept]
         return replace(

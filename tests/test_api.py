@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 import epviewer
+from epviewer.formats.readers.native import write_native
 from tests.report import recordings
 from tests.report.recordings import DEAD, column, table
+from tests.study.long_recordings import beating
 
 ROOT = Path(__file__).parents[1]
 
@@ -88,6 +90,21 @@ def test_changing_what_it_returns_changes_nothing(path):
     )
 
 
+def test_a_long_recording_gives_the_same_results(tmp_path, short_pieces, command):
+    recording, _ = beating(8)
+    write_native(recording, path := tmp_path / "long.h5")
+    study = epviewer.open(path, estimator="standard")
+    np.testing.assert_array_equal(study.signals_mv, recording.signals_mv)
+    np.testing.assert_array_equal(
+        study.traces(3900, 4100, conditioned=False)[1], study.signals_mv[:, 3900:4101]
+    )
+    np.testing.assert_array_equal(study.traces(3900, 4100)[1], study.conditioned_mv[:, 3900:4101])
+    assert command("waves", path, "--estimator", "standard", "--out", tmp_path / "w.csv").status == 0
+    assert study.wave_table()["start_ms"] == pytest.approx(column(tmp_path / "w.csv", "start_ms"), abs=1e-3)
+    assert (study.wave_table(region=study.channel_names[:4])["electrodes"] == 4).all()
+    assert np.nanmedian(study.map("velocity").values) == pytest.approx(0.4, abs=0.03)
+
+
 def test_bad_requests_raise_input_errors(tmp_path):
     path = recordings.saved(recordings.plane(), tmp_path / "beat.h5")
     study = epviewer.open(path)
@@ -98,6 +115,8 @@ def test_bad_requests_raise_input_errors(tmp_path):
         (lambda: epviewer.open(path, estimator="best"), "must be one of"),
         (lambda: epviewer.open(path, reading={"wires": "rows"}), "no reading option"),
         (lambda: study.map("activation", wave=0), "no wave 0"),
+        (lambda: study.summary(region=["nowhere"]), "nowhere"),
+        (lambda: study.traces(9000, 9100), "holds none"),
         (lambda: study.save_results(path), "never overwritten"),
         (lambda: study.save_report(tmp_path / "a.txt"), "pdf"),
         (study.show, "no window can be shown"),

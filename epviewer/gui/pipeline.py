@@ -13,7 +13,7 @@ from epviewer.gui.piece_fetcher import PieceFetcher
 from epviewer.gui.selection import has_full_wave, spans_to_try
 from epviewer.gui.worker import Worker, explained
 from epviewer.lat.chunks import Span
-from epviewer.lat.waves.grouping import WaveSettings
+from epviewer.lat.waves.settings import WaveSettings
 from epviewer.parallel import thread_count
 from epviewer.progress import Progress, part
 from epviewer.study.analysis import Analysis, AnalysisRun, conditioned_for, no_good_channel, unmarked

@@ -54,7 +54,7 @@ def nearest_on(channel: np.ndarray, time_ms: np.ndarray, wanted: np.ndarray, at_
 
 @dataclass(frozen=True, eq=False)
 class Marks:
-    """One entry for each mark, sorted by channel and then by time. Build it with `Marks.of`."""
+    """What an estimator returns: one entry for each mark, sorted by channel and then by time."""
 
     channel: np.ndarray  # index into the recording's channels
     lat_ms: np.ndarray  # from the file's first sample
@@ -73,7 +73,28 @@ class Marks:
         status: np.ndarray | None = None,
         key: np.ndarray | None = None,
     ) -> "Marks":
-        """Marks from arrays in any order; unless told otherwise, automatic and in no wave yet."""
+        """Make marks from arrays in any order.
+
+        Parameters
+        ----------
+        channel : ndarray of int
+            Indices into the recording's channels.
+        lat_ms : ndarray
+            In ms from the file's first sample.
+        confidence : ndarray
+            From 0 to 1.
+        wave, status, key : ndarray of int, optional
+            An estimator leaves these out: its marks are automatic, and in no wave yet.
+
+        Returns
+        -------
+        Marks
+
+        Examples
+        --------
+        >>> Marks.of(np.array([1, 0]), np.array([12.0, 10.5]), np.ones(2)).lat_ms.tolist()
+        [10.5, 12.0]
+        """
         order = np.lexsort((lat_ms, channel))
         count = len(order)
         return cls(

@@ -25,7 +25,7 @@ from epviewer.files import user_folder, written_whole
 from epviewer.findings import Finding, Remedy
 from epviewer.geometry.layout import Layout
 from epviewer.lat.marks import Marks
-from epviewer.lat.waves.grouping import WaveSettings
+from epviewer.lat.waves.settings import WaveSettings
 from epviewer.maps import data
 from epviewer.settings import Section
 from epviewer.signals import Signals

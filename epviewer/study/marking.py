@@ -12,7 +12,8 @@ from epviewer.lat.chunks import SEAM_MS, Span, joined_at_seams, stretches_of
 from epviewer.lat.estimator import Estimator
 from epviewer.lat.findings import of_marks
 from epviewer.lat.marks import NO_WAVE, Marks
-from epviewer.lat.waves.grouping import WaveSettings, group_into_waves, place_in_waves
+from epviewer.lat.waves.grouping import group_into_waves, place_in_waves
+from epviewer.lat.waves.settings import WaveSettings
 from epviewer.parallel import in_parallel
 from epviewer.progress import Progress, no_progress
 from epviewer.settings import Settings
@@ -136,11 +137,12 @@ def _joined(parts: Sequence[MarkedStretch], signals: Signals, settings: WaveSett
         in_a_wave[index[(own.lat_ms >= start_ms) & (own.lat_ms < end_ms)]] = True
         is_free = wave[index] == NO_WAVE
         free, size = (np.bincount(own.wave, weights, len(first_ms)) for weights in (is_free, None))
-        is_new = (2 * free > size) & (last_ms >= start_ms) & (first_ms < end_ms)
+        is_new = (2 * free > size) & (last_ms >= start_ms - SEAM_MS) & (first_ms < end_ms + SEAM_MS)
         taken = is_free & is_new[own.wave]
         wave[index[taken]] = count + own.wave[taken]
         count += len(first_ms)
-    return _renumbered(place_in_waves(replace(marks, wave=wave), signals.layout, settings))
+    loose = np.flatnonzero(in_a_wave & (wave == NO_WAVE))
+    return _renumbered(place_in_waves(replace(marks, wave=wave), signals.layout, settings, loose))
 
 
 def _renumbered(marks: Marks) -> Marks:

@@ -6,20 +6,22 @@ from epviewer.cmm.fibres import FibreSettings
 from epviewer.cmm.settings import ConductivitySettings
 from epviewer.conditioning.settings import ConditioningSettings
 from epviewer.lat.registry import ESTIMATORS
-from epviewer.lat.waves.grouping import WaveSettings
+from epviewer.lat.waves.settings import WaveSettings
 from epviewer.maps import (
     activation,
+    bipoles,
     block,
     conductivity,
     eikonal,
     fractionation,
+    recovery,
     tv_views,
     udl_views,
     velocity,
     voltage,
     waves,
 )
-from epviewer.maps.conduction import ConductionSettings
+from epviewer.maps.block_rule import ConductionSettings
 from epviewer.maps.kind import MapKind
 from epviewer.maps.potentials import PotentialSettings
 from epviewer.phase import maps as phase
@@ -35,6 +37,9 @@ MAPS: dict[str, MapKind] = {
         block.BLOCK,
         waves.WAVES,
         voltage.VOLTAGE,
+        bipoles.BIPOLAR_VOLTAGE,
+        bipoles.OMNIPOLAR_VOLTAGE,
+        recovery.RECOVERY,
         fractionation.FRACTIONATION,
         fractionation.POTENTIAL_TYPES,
         conductivity.CMM,

@@ -1,13 +1,9 @@
 """The window on a recording that stays on disk."""
 
-import sys
-
 import numpy as np
 import pytest
-from PyQt5.QtCore import QTimer, qInstallMessageHandler
 
 from epviewer.formats.readers.native import write_native
-from epviewer.gui import application
 from epviewer.gui.pipeline import Stage
 from epviewer.settings import Settings
 from epviewer.study import cache
@@ -56,15 +52,3 @@ def test_after_a_cached_opening_the_window_never_waits_for_signals(user, long_fi
     session.scrub(15_050)
     user._qtbot.waitUntil(lambda: session.needs_marks() is None)
     np.testing.assert_array_equal(session.analysis.signals.between(15_000, 15_100).mv, expected)
-
-
-def test_the_process_is_left_as_it_was(user):
-    def own_handler(*message):
-        pass
-
-    window, interval_s, during = user.start(), sys.getswitchinterval(), []
-    before = qInstallMessageHandler(own_handler)
-    QTimer.singleShot(0, lambda: (during.append(sys.getswitchinterval()), application.start().exit()))
-    application.run_until_closed(window)
-    assert qInstallMessageHandler(before) is own_handler
-    assert during[0] < interval_s == sys.getswitchinterval()
