@@ -47,6 +47,7 @@ def block_map(request: MapRequest, progress: Progress) -> MapData:
         conduction.layout,
         values,
         limits=(0.0, float(np.fmax.reduce(values, initial=50.0))),
+        trust=conduction.selection.support(conduction.longest_ms),
         lines=lines,
         caption=describe(conduction),
         columns={

@@ -61,10 +61,12 @@ FRACTIONATION = MapKind(
     "Fractionation",
     "The number of downstrokes in each electrode's potential; over many waves, its mean.",
     fractionation_map,
+    unipolar=True,
 )
 POTENTIAL_TYPES = MapKind(
     "potential-types",
     "Potential types",
     "Whether each potential is single, short double, long double or fractionated.",
     types_map,
+    unipolar=True,
 )

@@ -81,7 +81,7 @@ def find_fronts(request: MapRequest, conduction: Conduction, progress: Progress)
     number = np.full(len(source), -1)
     number[sources] = np.arange(len(sources))
     front = number[source]
-    origins = _origins(conduction, links, sources)
+    origins = _origins(request, conduction, links, sources)
     # A wave that was under way when the recording began seems to start wherever it then was.
     under_way = lat_ms[sources] < request.signals.start_ms + conduction.block_ms
     origins[under_way & (origins == Origin.BREAKTHROUGH)] = Origin.CONTINUED
@@ -115,10 +115,13 @@ def _flood(lat_ms: np.ndarray, links: np.ndarray, lead_ms: float, progress: Prog
     return np.array([source_of(mark) for mark in range(len(times))])
 
 
-def _origins(conduction: Conduction, links: np.ndarray, sources: np.ndarray) -> np.ndarray:
+def _origins(
+    request: MapRequest, conduction: Conduction, links: np.ndarray, sources: np.ndarray
+) -> np.ndarray:
     channel = conduction.selection.marks.channel[sources]
     earlier, blocked = conduction.steps_ms[sources] < 0, conduction.blocked[sources]
     unknown = (conduction.layout.neighbours[channel] >= 0) & ~conduction.known[sources]
+    unmarked = unknown & request.signals.good[conduction.layout.neighbours[channel]]
     rim = on_rim(conduction.layout)
     # An unmarked electrode of the rim leaves the one behind it on the rim.
     # So does one that the mark barely leads: that is more likely an error than a source.
@@ -129,11 +132,24 @@ def _origins(conduction: Conduction, links: np.ndarray, sources: np.ndarray) -> 
         [
             (earlier & ~blocked & (links[sources] < 0)).any(axis=1),
             outermost,
-            (earlier & blocked).any(axis=1) | (unknown.sum(axis=1) > 1),
+            (earlier & blocked).any(axis=1)
+            | (unmarked.sum(axis=1) > 1)
+            | _came_past_dead(request, conduction, sources),
         ],
         [Origin.CONTINUED, Origin.ENTRY, Origin.BEYOND_BLOCK],
         Origin.BREAKTHROUGH,
     )
+
+
+def _came_past_dead(request: MapRequest, conduction: Conduction, sources: np.ndarray) -> np.ndarray:
+    """For each source, whether an electrode just beyond a dead neighbour was activated shortly before it."""
+    marks, neighbours, good = conduction.selection.marks, conduction.layout.neighbours, request.signals.good
+    beside, lat_ms = neighbours[marks.channel[sources]], marks.lat_ms[sources, None, None]
+    beyond = np.where(
+        ((beside >= 0) & ~good[beside])[..., None] & good[neighbours[beside]], neighbours[beside], -1
+    )
+    lead_ms = lat_ms - request.marks.times_at(request.marks.nearest(beyond, lat_ms, 2 * conduction.block_ms))
+    return (lead_ms > _LEAST_LEAD * conduction.delay_ms).any(axis=(1, 2))
 
 
 def _collisions(conduction: Conduction, links: np.ndarray, front: np.ndarray) -> np.ndarray:

@@ -173,6 +173,7 @@ def recovery_map(request: MapRequest, progress: Progress) -> MapData:
         values,
         # A range that hugged the values would paint even tissue as patchy.
         limits=(min(low_ms, 0.9 * median_ms), max(high_ms, 1.1 * median_ms)),
+        trust=selection.support(ari_ms),
         histogram=True,
         caption=f"Median {median_ms:.0f} ms, from activation to the T wave's steepest rise",
         warnings=_artefact_warning(selection.marks.lat_ms, ari_ms, selection.marks.wave),

@@ -14,6 +14,7 @@ from epviewer.times import format_span
 
 # Marks of different waves that lie further apart than this belong to different beats.
 LINKED_MS = 80.0
+_ENOUGH = 1 / 3  # of the usual number of marks: a median of fewer stands for too few waves
 _STRAYS_WITHIN_MS = 1000.0
 _NOUNS = {kind.value: f"{kind} wave" for kind in WaveKind}
 
@@ -40,6 +41,13 @@ class SelectedMarks:
     def median(self, values: np.ndarray) -> np.ndarray:
         """For each electrode, the median of its marks' known values, or NaN."""
         return (mean_by if self.is_single else median_by)(self.marks.channel, values, self.channels)
+
+    def support(self, values: np.ndarray) -> np.ndarray | None:
+        """For `MapData.trust` over many waves: under 1 where an electrode has a value in few of them."""
+        if self.is_single:
+            return None
+        known = np.bincount(self.marks.channel[np.isfinite(values)], minlength=self.channels)
+        return np.minimum(known / (_ENOUGH * np.median(self.counts[self.counts > 0])), 1)
 
 
 def ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:

@@ -120,7 +120,9 @@ def _rhythm_figures(request: MapRequest, progress: Progress) -> dict[str, float]
 def _potential_figures(request: MapRequest, progress: Progress) -> dict[str, float]:
     potentials, threshold_mv = potentials_of(request, progress), low_voltage_mv(request)
     by_electrode = voltage_by_electrode(request, potentials.selection, potentials.voltage_mv)
-    return dict(zip(TYPE_KEYS, type_percents(potentials).tolist(), strict=True)) | {
+    # Even a healthy bipole has several downstrokes.
+    types = {} if request.signals.bipolar else dict(zip(TYPE_KEYS, type_percents(potentials), strict=True))
+    return types | {
         "median_voltage_mv": percentile(potentials.voltage_mv, 50) if request.signals.calibrated else np.nan,
         "low_voltage_percent": low_percent(potentials.voltage_mv, threshold_mv),
         "low_voltage_area_percent": low_percent(by_electrode, threshold_mv),

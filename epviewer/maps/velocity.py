@@ -90,6 +90,7 @@ def velocity_map(request: MapRequest, progress: Progress) -> MapData:
         scale="tissue",
         # A range that hugged the values would paint even tissue as patchy.
         limits=(0.0, max(1.5 * median, percentile(values, 90)) if known else 1.0),
+        trust=conduction.selection.support(speeds),
         lines=lines_of(conduction)[:1],
         arrows=arrows_of(conduction, directions),
         histogram=True,

@@ -74,20 +74,26 @@ class ReportPage(Sheet):
         for row, line in enumerate(lines):
             self.text(box.left + box.width / 2, top + row * line_mm(BODY), line, BODY, MUTED, ha="center")
 
-    def map(self, box: Box, title: str, view: MapView | str, words_beside: bool = False) -> None:
-        """A map under its title and over its key and caption, or with all three on its left."""
+    def map(
+        self, box: Box, title: str, view: MapView | str, words_beside: bool = False, keyed: bool = True
+    ) -> None:
+        """Draw a map under its title and over its key and caption, or with all three on its left."""
         words = box._replace(width=40) if words_beside else box
         top = words.top
         for line in wrapped(title, words.width * 0.88, BODY, 3 if words_beside else 1):
             self.text(words.left, top, line, BODY, weight="bold")
             top += line_mm(BODY)
-        picture = box.inset(left=43) if words_beside else box.inset(top=4, bottom=4 * line_mm(SMALL))
+        picture = (
+            box.inset(left=43)
+            if words_beside
+            else box.inset(top=4, bottom=(4 if keyed else 2.2) * line_mm(SMALL))
+        )
         if isinstance(view, str):
             self.placeholder(picture.inset(top=1, bottom=4), view)
             return
         drawn = MapDrawing(self, picture, view)
         top = top + 1 if words_beside else drawn.bottom
-        top = draw_key(self, words._replace(top=top), view.data)
+        top = draw_key(self, words._replace(top=top), view.data) if keyed else top
         self.paragraph(
             Box(words.left, top + 0.3, words.width, box.bottom - top), caption_of(view.data), SMALL, MUTED
         )

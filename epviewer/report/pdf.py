@@ -28,7 +28,7 @@ from epviewer.report.contents import (
     whole_maps,
 )
 from epviewer.report.figures import subject_of
-from epviewer.report.map_figure import MapView
+from epviewer.report.map_figure import MapView, draw_key
 from epviewer.report.movies import span_of
 from epviewer.report.page import ReportPage, with_remark
 from epviewer.report.provenance import Provenance
@@ -255,15 +255,16 @@ def _draw_waves(page: ReportPage, contents: _Contents) -> None:
         _draw_electrograms(page, box, analysis, waves[0][0])
     else:
         rows = rows if len(waves) > 2 else 1
-        room = page.take(min(page.free.height, rows * (56 if wide and len(waves) > 1 else 110)))
+        room = page.take(min(page.free.height - 4, rows * (56 if wide and len(waves) > 1 else 110)))
         cells = room.cells(rows, 2, gap=3)
         if len(waves) == 1 and (wide or not layout.is_grid or len(layout) > _MOST_TRACES):
             cells = [room]
         kinds, several = analysis.request().rhythm.kind, analysis.marks.wave_count > 1
-        for (wave, share), cell in zip(waves, cells, strict=False):
+        maps = [attempt(analysis.map, "activation", wave) for wave, _ in waves]
+        for (wave, share), data, cell in zip(waves, maps, cells, strict=False):
             likeness = f", {kinds[wave]}: like {share:.0%} of the full waves" if several else ""
-            data = attempt(analysis.map, "activation", wave)
-            page.map(cell, f"Wave {wave + 1}{likeness}", contents.view(data))
+            page.map(cell, f"Wave {wave + 1}{likeness}", contents.view(data), keyed=False)
+        draw_key(page, page.take(4), *(data for data in maps if isinstance(data, MapData)))
         if len(waves) == 1 and len(cells) == 2:
             _draw_electrograms(
                 page, cells[1]._replace(height=min(cells[1].height, 92)), analysis, waves[0][0]

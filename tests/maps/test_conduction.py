@@ -10,7 +10,7 @@ from epviewer.errors import NotAvailableError
 from epviewer.geometry.layout import Layout
 from epviewer.maps.activation import ACTIVATION
 from epviewer.maps.block import BLOCK, length_mm
-from epviewer.maps.conduction import ConductionSettings
+from epviewer.maps.block_rule import ConductionSettings
 from epviewer.maps.eikonal import EIKONAL
 from epviewer.maps.fractionation import FRACTIONATION, POTENTIAL_TYPES
 from epviewer.maps.summary import summarise
@@ -50,6 +50,43 @@ def test_a_slow_culture_on_a_fine_array_is_not_block_unless_the_allowance_is_off
     assert drawn(VELOCITY, request).values == pytest.approx(0.15)
     assert "scaled to slow tissue" in drawn(BLOCK, request).lines[0].label
     assert (drawn(BLOCK, request, ConductionSettings(slow_tissue_m_per_s=0)).values > 0).all()
+
+
+@pytest.mark.parametrize(("speed", "pitch_mm"), [(0.03, 0.2), (0.07, 1.0), (0.1, 2.0), (0.25, 0.5)])
+def test_slow_even_tissue_has_no_block_but_a_real_line_in_it_is_drawn(speed, pitch_mm):
+    layout = Layout.grid(6, 6, pitch_mm)
+    even_ms, beyond = plane_ms(layout, speed), layout.grid_index[:, 1] >= 3
+    assert (drawn(BLOCK, request_of(layout, even_ms)).values == 0).all()
+    lines = drawn(BLOCK, request_of(layout, even_ms + 5 * pitch_mm / speed * beyond)).lines[0]
+    assert length_mm(lines.ends_mm) == pytest.approx(6 * pitch_mm) and "slow tissue" in lines.label
+
+
+def test_a_slow_atrium_keeps_the_published_rule_and_each_well_has_its_own():
+    assert (
+        drawn(BLOCK, request_of(GRID, plane_ms(GRID, 0.3))).lines[0].label == "Block ≥ 12 ms (Erasmus rule)"
+    )
+    well = Layout.grid(4, 4, 0.3)
+    wells = Layout(np.vstack([well.positions_mm, well.positions_mm + np.array([18, 0])]))
+    request = request_of(wells, np.concatenate([plane_ms(well, 0.3), plane_ms(well, 0.04)]))
+    assert (drawn(BLOCK, request).values == 0).all()
+    assert drawn(VELOCITY, request).values == pytest.approx([0.3] * 16 + [0.04] * 16)
+
+
+def test_a_row_gives_the_speed_along_it_and_a_ring_the_true_one():
+    row = Layout.grid(1, 12, 0.3)
+    along = drawn(VELOCITY, request_of(row, plane_ms(row, 0.1, 60)))
+    assert along.values == pytest.approx(0.2) and along.title == "Speed along the row"
+    angle = np.radians(np.arange(0, 360, 18))
+    ring = Layout(10 * np.column_stack([np.cos(angle), np.sin(angle)]))
+    assert drawn(VELOCITY, request_of(ring, plane_ms(ring, 0.8))).values == pytest.approx(0.8)
+
+
+def test_delays_under_a_sample_give_the_speed_and_no_block():
+    layout = Layout.grid(8, 8, 0.3)
+    waves_ms = plane_ms(layout, 0.7) + 200 * np.arange(10)[:, None]
+    request = request_of(layout, *(waves_ms + np.random.default_rng(0).normal(0, 0.15, waves_ms.shape)))
+    assert np.median(drawn(VELOCITY, request).values) == pytest.approx(0.7, rel=0.06)
+    assert (drawn(BLOCK, request).values == 0).all()
 
 
 @pytest.mark.parametrize(

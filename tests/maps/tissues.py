@@ -35,17 +35,17 @@ def deflections(times_ms, lat_ms, width_ms=1.5):
     return -lag * np.exp(0.5 - lag**2 / 2)
 
 
-def request_of(layout, *waves_ms, rate_hz=1000.0):
+def request_of(layout, *waves_ms, rate_hz=1000.0, tail_ms=60.0):
     """The whole recording of these waves, each a time for every electrode."""
     waves_ms = np.array(waves_ms)
-    times_ms = np.arange(0, np.nanmax(waves_ms) + 60, 1000 / rate_hz)
+    times_ms = np.arange(0, np.nanmax(waves_ms) + tail_ms, 1000 / rate_hz)
     mv = sum(deflections(times_ms, lat_ms) for lat_ms in waves_ms).astype(np.float32)
     wave, channel = np.nonzero(np.isfinite(waves_ms))
     marks = Marks.of(channel, waves_ms[wave, channel], np.full(len(wave), 0.9), wave)
     return MapRequest(Signals(mv, rate_hz, layout, np.ones(waves_ms.shape[1], bool)), marks)
 
 
-def drawn(kind, request, *sections, **changes):
+def drawn(kind, request, /, *sections, **changes):
     return kind.compute(
         replace(request, settings=Settings().having(*sections), memory={}, **changes), no_progress
     )

@@ -49,6 +49,10 @@ def test_phase_is_of_the_moment_that_was_asked_for(command, rotor_file, spinning
         ("map activation --wave 0", "a.csv", "no wave 0"),
         ("map activation --window 90 20", "a.csv", "later end"),
         ("map activation --time 50", "a.png", "does not change with time"),
+        ("map voltage --kind paced", "a.png", "no paced waves"),
+        ("map voltage --kind regular --wave 1", "a.png", "give one of the three"),
+        ("map voltage --region E1,X", "a.png", "no electrode 'X'"),
+        ("map cycle-length --kind regular", "a.png", "leave out the kind"),
         ("map phase", "a.png", "only one beat"),
         ("map voltage", "missing/a.png", "does not exist"),
         ("export", "beat.h5", "never overwritten"),
@@ -104,18 +108,19 @@ def kinds_in(tree, above=""):
     return found
 
 
-def test_all_that_version_1_held_is_still_written(command, tmp_path):
-    stored = STORED / "results-1.h5"
+@pytest.mark.parametrize("version", [1, 2])
+def test_all_that_each_version_held_is_still_written(command, tmp_path, version):
+    stored = STORED / f"results-{version}.h5"
     for name in ("now.h5", "now.mat"):
         assert command("export", stored, "--maps", "velocity", "--out", tmp_path / name).status == 0
     with h5py.File(stored) as old, h5py.File(tmp_path / "now.h5") as new:
-        assert old["results"].attrs["format_version"] == 1
+        assert old["results"].attrs["format_version"] == version
         assert kinds_in(old).items() <= kinds_in(new).items()
     old, new = (
         loadmat(path, simplify_cells=True)["results"]
-        for path in (STORED / "results-1.mat", tmp_path / "now.mat")
+        for path in (stored.with_suffix(".mat"), tmp_path / "now.mat")
     )
-    assert old["format_version"] == 1 and kinds_in(old).items() <= kinds_in(new).items()
+    assert old["format_version"] == version and kinds_in(old).items() <= kinds_in(new).items()
 
 
 @pytest.mark.parametrize("name", ["all.h5", "all.mat"])
