@@ -21,8 +21,8 @@ and the `study` of the first one.
 """
 _EXTENSION_FUNCTIONS = ("setting", "Marks.of", "Signals.between")
 _OTHER_NAMES = {
-    "Progress": "A function that takes the fraction done. Call it at least every 100 ms; it raises to cancel.",
-    "Section": "The base of a method's settings: a frozen dataclass with a `NAME`, a `TITLE` and `setting` fields.",
+    "Progress": "Call it with the fraction done, at least every 100 ms. It raises to cancel.",
+    "Section": "A method's settings: a frozen dataclass with a `NAME`, a `TITLE` and `setting` fields.",
 }
 # The program's own classes have more fields than these, which are the ones that later versions keep.
 _PROMISED = {
@@ -32,8 +32,8 @@ _PROMISED = {
         "kind message channels spans_ms",
     ),
     "Estimator": (
-        "A way to mark activations: `mark(signals, settings, progress)` returns `Marks`. `context_ms(signals)` "
-        "says how much signal it needs on each side of a stretch.",
+        "A way to mark activations: `mark(signals, settings, progress)` returns `Marks`. "
+        "`context_ms(signals)` says how much signal it needs on each side of a stretch.",
         "name title summary settings mark context_ms",
     ),
     "Layout": ("Where the electrodes are; row k belongs to channel k.", "positions_mm grid_index triangles"),
