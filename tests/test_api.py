@@ -105,6 +105,13 @@ def test_a_long_recording_gives_the_same_results(tmp_path, short_pieces, command
     assert np.nanmedian(study.map("velocity").values) == pytest.approx(0.4, abs=0.03)
 
 
+def test_findings_are_the_same_in_python_and_on_standard_error(command, path):
+    study = epviewer.open(path, estimator="tv", duration_ms=200, reading={"electrograms": "bipolar"})
+    flags = "--estimator", "tv", "--duration", 200, "--electrograms", "bipolar"
+    said = command("lat", path, *flags, "--out", path.with_name("t.csv")).err
+    assert study.findings and all(finding.message in said for finding in study.findings)
+
+
 def test_bad_requests_raise_input_errors(tmp_path):
     path = recordings.saved(recordings.plane(), tmp_path / "beat.h5")
     study = epviewer.open(path)

@@ -12,9 +12,11 @@ from functools import partial
 
 import numpy as np
 
-from epviewer.conditioning.bad_channels import find_bad_channels
-from epviewer.conditioning.pipeline import Conditioned, condition
+from epviewer.conditioning.excerpts import Excerpts
+from epviewer.conditioning.far_field import Cancellation
+from epviewer.conditioning.pipeline import Conditioned, condition_piece, findings_of, margin_ms, notes_of
 from epviewer.conditioning.settings import ConditioningSettings
+from epviewer.conditioning.survey import survey
 from epviewer.disk_array import DiskArray
 from epviewer.parallel import in_parallel
 from epviewer.progress import Progress, no_progress, part
@@ -57,9 +59,7 @@ class Pieces:
         self._locks = [threading.Lock() for _ in range(len(self))]
         self._scratch = ScratchArrays()
         self._waitless: tuple[int, Callable[[int], None]] | None = None
-        bad = find_bad_channels(recording.part(0, self._edges[1])) if settings.bad_channels else {}
-        self._bad = bad
-        self._good = {channel: channel not in bad for channel in range(recording.channels)} | dict(verdicts)
+        self._survey = survey(Excerpts.of(recording).parts, settings, verdicts, part(progress, 0, 0.4))
         first = self._condition(0, part(progress, 0.4, 1))
         no_samples = replace(first.signals, mv=np.empty((recording.channels, 0), np.float32), gaps=None)
         self._model = replace(first, signals=no_samples, reference_mv=np.empty(0))
@@ -96,10 +96,11 @@ class Pieces:
     def conditioned(self) -> Conditioned:
         """The whole recording, with the beats, stimuli and findings of the pieces that were read so far."""
         events = [found for _, found in sorted(self.events.copy().items())]
-        ventricular_ms, stimuli_ms = (
+        ventricular_ms, stimuli_ms, unreadable = (
             np.concatenate([getattr(found, name) for found in events])
-            for name in ("ventricular_ms", "stimuli_ms")
+            for name in ("ventricular_ms", "stimuli_ms", "unreadable")
         )
+        beats = Cancellation(ventricular_ms, sum(found.cancelled_beats for found in events))
         shape = self.recording.signals_mv.shape
         signals = replace(
             self._model.signals,
@@ -113,9 +114,11 @@ class Pieces:
             self._model,
             signals=PiecewiseSignals(**_values_of(signals)),
             ventricular_ms=ventricular_ms,
-            cancelled_beats=sum(found.cancelled_beats for found in events),
+            cancelled_beats=beats.cancelled,
             reference_mv=_PieceArray(self, "reference", shape[1:], np.float32).as_array(),
-            bad=self._model.bad | {c: why for c, why in self._bad.items() if not self._good[c]},
+            unreadable=unreadable,
+            findings=findings_of(self._survey, stimuli_ms, unreadable),
+            notes=tuple(notes_of(signals, self._survey.bad, beats, self.settings)),
         )
 
     def outline(self, start_ms: float, end_ms: float) -> tuple[np.ndarray, np.ndarray]:
@@ -161,10 +164,8 @@ class Pieces:
 
     def _condition(self, number: int, progress: Progress) -> Conditioned:
         first, stop = self._edges[number : number + 2].tolist()
-        margin = round(3 * self.recording.rate_hz)
-        wide = condition(
-            self.recording.part(first - margin, stop + margin), self.settings, self._good, progress
-        )
+        margin = round(margin_ms(self._survey) * self.recording.rate_hz / 1000)
+        wide = condition_piece(self.recording.part(first - margin, stop + margin), self._survey, progress)
         own = slice(min(first, margin), min(first, margin) + stop - first)
         gaps = None if wide.signals.gaps is None else wide.signals.gaps[:, own]
         self.events[number] = _events_of(wide, own, self._span_ms(number))
@@ -239,7 +240,7 @@ def _events_of(wide: Conditioned, own: slice, span_ms: tuple[float, float]) -> P
         )
 
     signals, reference_mv, beats_ms = wide.signals, wide.reference_mv[own], inside(wide.ventricular_ms)
-    unreadable = np.empty((0, 3))
+    unreadable = np.column_stack([wide.unreadable[:, 0], wide.unreadable[:, 1:].clip(*span_ms)])
     steps = np.arange(0, len(reference_mv), max(round(_OUTLINE_STEP_MS / signals.step_ms), 1))
     return PieceEvents(
         beats_ms,

@@ -122,7 +122,7 @@ def condition_piece(piece: Recording, found: Survey, progress: Progress = no_pro
         beats.cancelled,
         reference_mv,
         name,
-        tuple(_notes(signals, found.bad, beats, settings)),
+        tuple(notes_of(signals, found.bad, beats, settings)),
         findings_of(found, stimuli_ms, unreadable),
         found,
         unreadable,
@@ -211,7 +211,7 @@ def _reference(recording: Recording, signals: Signals) -> tuple[str, np.ndarray]
     return _COMMON_SIGNAL, signals.mv.sum(axis=0) / np.float32(max(signals.good.sum(), 1))
 
 
-def _notes(
+def notes_of(
     signals: Signals, bad: dict[int, str], beats: Cancellation, settings: ConditioningSettings
 ) -> Iterator[str]:
     if not signals.good.any():

@@ -91,6 +91,8 @@ def test_a_gap_over_a_cut_stays_a_gap():
         analysis.signals.between(3500, 4690).gaps[3].all()
         and analysis.signals.between(9000, 9500).gaps is None
     )
+    (finding,) = analysis.findings
+    assert (finding.kind, finding.channels, finding.spans_ms) == ("unreadable", (3,), ((3500, 4700),))
     assert analysis.marks.nearest(3, 4100, 600) == -1 and analysis.marks.nearest(2, 4100, 600) >= 0
 
 
