@@ -11,7 +11,7 @@ from epviewer.cmm.fibres import FibreSettings
 from epviewer.cmm.waves import Wave
 from epviewer.geometry.layout import Layout
 from epviewer.lat.cmm_waves import WaveBuilder
-from epviewer.lat.consensus import ConsensusSettings, consensus
+from epviewer.lat.consensus import ConsensusSettings, consensus, context_ms
 from epviewer.lat.estimator import Estimator, needs_positions
 from epviewer.lat.marks import Marks
 from epviewer.lat.waves.grouping import group_into_waves
@@ -96,4 +96,5 @@ ESTIMATOR = Estimator(
     model_times,
     unsupported,
     unipolar_only=True,
+    context_ms=context_ms,
 )

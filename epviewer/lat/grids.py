@@ -12,6 +12,8 @@ from epviewer.lat.estimator import Requirement, needs_grid
 from epviewer.settings import setting
 from epviewer.signals import Signals
 
+CONTEXT_MS = 450.0  # a deflection is judged against the strongest within this time
+
 
 def height_setting() -> Any:
     return setting(

@@ -11,6 +11,7 @@ from epviewer.geometry.layout import Layout
 from epviewer.lat.deflections import falling_slope, noise_level
 from epviewer.lat.estimator import Estimator
 from epviewer.lat.grids import (
+    CONTEXT_MS,
     grid_axes_mm,
     height_setting,
     natural_height_mm,
@@ -223,4 +224,5 @@ ESTIMATOR = Estimator(
     steepest_current,
     UNSUPPORTED,
     unipolar_only=True,
+    context_ms=lambda signals: CONTEXT_MS,
 )

@@ -12,6 +12,7 @@ from epviewer.lat.currents import currents
 from epviewer.lat.deflections import falling_slope, in_gap, local_maxima
 from epviewer.lat.estimator import Estimator, needs_grid
 from epviewer.lat.grids import (
+    CONTEXT_MS,
     height_setting,
     natural_height_mm,
     rate_for,
@@ -176,4 +177,5 @@ ESTIMATOR = Estimator(
     fitted_wavefronts,
     UNSUPPORTED,
     unipolar_only=True,
+    context_ms=lambda signals: CONTEXT_MS,
 )
