@@ -50,7 +50,7 @@ class Features:
     def of(cls, signals_mv: np.ndarray, layout: Layout) -> "Features":
         signals = Signals(signals_mv, torso.RATE_HZ, layout, np.ones(len(layout), bool))
         frames, mesh = Frames.of(signals), PhaseMesh.of(layout)
-        phase = bandpass_phase(signals, frames, 4, 8)
+        phase = bandpass_phase(signals, frames, 4, 8)(0, frames.count)
         phase = phase[:, np.isfinite(phase).all(axis=0)]
         turns_per_frame = np.diff(np.unwrap(phase)).mean(axis=1) / (2 * np.pi)
         corners = mesh.triangles[find_singularities(phase, mesh).triangle]

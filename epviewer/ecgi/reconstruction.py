@@ -114,6 +114,7 @@ def reconstruct(
         recording.start_ms,
         _description(recording, leads, place, settings.electrode),
         recording.simulated,
+        reconstructed=True,
         notes=(
             *_notes_on_leads(recording, leads.left_out),
             *_notes_on_place(place),

@@ -23,7 +23,6 @@ _HEALTHY_PERCENTILE = 65
 _ROUNDS = 4
 # Muscle conducts at up to about 1 m/s. A front that seems much faster rose through the wall, or met another.
 _CONDUCTED_M_PER_S = (1.3, 2.0)  # trust falls from 1 to 0 between these
-_HEALTHY_MOST_M_PER_S = 1.1
 _LEAST_CONDUCTED = 0.6  # the mean of that trust, below which there is no map
 _SPACINGS_MM, _SPACING_TRUSTS = (4.0, 15.0), (1.0, 0.1)  # between far electrodes a wave may take any path
 
@@ -34,7 +33,8 @@ def apparent_conductivity(conduction: Conduction, tensor: np.ndarray) -> tuple[n
     gradient, _ = fit_gradient(layout, marks.channel, conduction.steps_ms)
     flux = gradient @ tensor
     ms_per_mm = np.maximum(np.sqrt((gradient * flux).sum(axis=1)), 1 / conduction.settings.fastest_m_per_s)
-    speed = min(percentile(1 / ms_per_mm, _HEALTHY_PERCENTILE), _HEALTHY_MOST_M_PER_S)
+    conducted = np.interp(1 / ms_per_mm, _CONDUCTED_M_PER_S, (1, 0))
+    speed = percentile(1 / ms_per_mm[conducted > 0.5], _HEALTHY_PERCENTILE)
     # On a fine array the diffusion term would do little but amplify the errors of the marks.
     front_mm = min(_FRONT_MM, layout.pitch_mm / 8)
     conductivity = np.minimum((speed * ms_per_mm) ** -2, _MOST)
@@ -42,7 +42,7 @@ def apparent_conductivity(conduction: Conduction, tensor: np.ndarray) -> tuple[n
         diffusion = _divergence(layout, marks.channel, conduction.partners, conductivity[:, None] * flux)
         drive = (1 + speed * front_mm * diffusion).clip(0.5, 1.5)
         conductivity = (conductivity + np.minimum((drive / (speed * ms_per_mm)) ** 2, _MOST)) / 2
-    return conductivity, np.interp(1 / ms_per_mm, _CONDUCTED_M_PER_S, (1, 0))
+    return conductivity, conducted
 
 
 def _divergence(layout: Layout, channel: np.ndarray, partners: np.ndarray, flux: np.ndarray) -> np.ndarray:

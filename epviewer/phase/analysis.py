@@ -1,26 +1,30 @@
 """From signals and marks to phase, singularities and tracks."""
 
+import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from epviewer.disk_array import DiskArray
 from epviewer.errors import NotAvailableError
 from epviewer.geometry.layout import Layout
 from epviewer.geometry.mesh import PhaseMesh
 from epviewer.lat.estimator import needs_positions
 from epviewer.lat.marks import Marks
+from epviewer.maps.block_rule import BlockRule, block_rule
 from epviewer.maps.data import Movie
 from epviewer.maps.kind import MapRequest
-from epviewer.phase.activations import Activations
+from epviewer.phase.activations import LocalRhythm
 from epviewer.phase.clock import CycleClock
 from epviewer.phase.cycles import cycle_lengths, require_beats
-from epviewer.phase.frames import Frames
+from epviewer.phase.frames import Frames, PhaseReader
 from epviewer.phase.frequency import dominant_frequencies
 from epviewer.phase.from_marks import PULSE_EMPHASIS, phase_from_marks
 from epviewer.phase.from_signals import bandpass_phase, recomposed_phase
 from epviewer.phase.sense import is_clockwise
 from epviewer.phase.settings import PhaseSettings
-from epviewer.phase.singularities import Singularities, find_singularities
+from epviewer.phase.singularities import SingularPoints, find_singularities
 from epviewer.phase.tracks import Track, Tracker
 from epviewer.progress import Progress, no_progress, part
 from epviewer.signals import Signals
@@ -28,6 +32,8 @@ from epviewer.signals import Signals
 _COARSE_PITCH_MM = 5.0
 _COARSE_DELAY_CYCLES = 0.1  # between neighbours, typically
 _LEAST_ROWS = 4
+_VALUES_IN_PIECE, _LEAST_FRAMES_IN_PIECE = 250_000, 200
+_MOST_VALUES_KEPT = 16_000_000
 _MOST_SILENT_SHARE = 0.25
 
 
@@ -36,9 +42,10 @@ class PhaseAnalysis:
     settings: PhaseSettings
     layout: Layout
     mesh: PhaseMesh
-    activations: Activations
+    activations: LocalRhythm
     phase: Movie  # radians, about 0 at activation; NaN on bad channels and where the method cannot tell
-    singularities: Singularities
+    known_frames: int  # in which any electrode has a phase
+    singularities: SingularPoints
     tracks: tuple[Track, ...]
     warnings: tuple[str, ...]  # whole sentences
 
@@ -79,54 +86,81 @@ def needs_area(layout: Layout | None) -> str | None:
 
 
 def analyse_phase(
-    signals: Signals, marks: Marks, settings: PhaseSettings | None = None, progress: Progress = no_progress
+    signals: Signals,
+    marks: Marks,
+    settings: PhaseSettings | None = None,
+    progress: Progress = no_progress,
+    rule: BlockRule | None = None,
 ) -> PhaseAnalysis:
-    """Raises `NotAvailableError` for one beat, a recording too short for the filter, or no area."""
+    """Find phase, singularities and tracks. Without a `rule`, block is that of the default settings.
+
+    Raises `NotAvailableError` for one beat, a recording too short for the filter, or no area.
+    """
     settings, layout = settings or PhaseSettings(), signals.layout
     if layout is None or needs_area(layout):
         raise NotAvailableError(f"phase cannot be mapped: {needs_area(layout)}")
     marks = marks.where(signals.good[marks.channel])
     require_beats(marks, "phase")
-    cycles = cycle_lengths(marks, len(layout))
+    cycles, rule = cycle_lengths(marks, len(layout)), rule or block_rule(MapRequest(signals, marks))
     progress(0)
-    activations = Activations(marks, layout, signals.good, CycleClock.of(marks), cycles)
+    activations = LocalRhythm(marks, layout, signals.good, CycleClock.of(marks), cycles, rule.block_ms_per_mm)
     frames, mesh = Frames.of(signals, settings.frame_ms), PhaseMesh.of(layout)
-    phase = _phase(signals, activations, frames, settings, part(progress, 0, 0.4))
+    read = _phase_reader(signals, activations, frames, settings, part(progress, 0, 0.1))
     emphasis = PULSE_EMPHASIS if settings.method == "marks" else 0
-    found = find_singularities(phase, mesh, emphasis, part(progress, 0.4, 0.7))
+    # The phase of a long recording is not kept: whoever asks for a stretch of it has it computed again.
+    shape = len(layout), frames.count
+    is_kept = not signals.on_disk and math.prod(shape) <= _MOST_VALUES_KEPT
+    phase = np.empty(shape, np.float32) if is_kept else DiskArray(shape, np.float32, read).as_array()
+    step = max(_VALUES_IN_PIECE // len(layout), _LEAST_FRAMES_IN_PIECE)
+    starts, pieces, known_frames = range(0, frames.count, step), [], 0
+    for first in starts:
+        stop = min(first + step, frames.count)
+        piece, share = read(first, stop), part(part(progress, 0.1, 0.7), first / shape[1], stop / shape[1])
+        if is_kept:
+            phase[:, first:stop] = piece
+        known_frames += int(np.isfinite(piece).any(axis=0).sum())
+        pieces.append(find_singularities(piece, mesh, emphasis, share))
+    found = SingularPoints.joined(pieces, starts)
     tracks = Tracker(found, mesh, frames, activations, settings.least_turns).tracks(part(progress, 0.7, 1))
-    movie = Movie(phase, frames.start_ms, frames.step_ms)
-    return PhaseAnalysis(
-        settings, layout, mesh, activations, movie, found, tracks, _warnings(activations, settings)
-    )
+    movie, warnings = Movie(phase, frames.start_ms, frames.step_ms), _warnings(activations, settings)
+    return PhaseAnalysis(settings, layout, mesh, activations, movie, known_frames, found, tracks, warnings)
 
 
 def phase_of(request: MapRequest, progress: Progress = no_progress) -> PhaseAnalysis:
     """The analysis of the whole recording, computed once for all who ask through this request's memory."""
     settings = request.settings.of(PhaseSettings)
-    return request.remembered(
-        ("phase", settings), lambda: analyse_phase(request.signals, request.marks, settings, progress)
-    )
+
+    def compute() -> PhaseAnalysis:
+        rule = None if needs_area(request.signals.layout) else block_rule(request)
+        return analyse_phase(request.signals, request.marks, settings, progress, rule)
+
+    return request.remembered(("phase", settings), compute)
 
 
-def _phase(
-    signals: Signals, activations: Activations, frames: Frames, settings: PhaseSettings, progress: Progress
-) -> np.ndarray:
+def _phase_reader(
+    signals: Signals, activations: LocalRhythm, frames: Frames, settings: PhaseSettings, progress: Progress
+) -> PhaseReader:
     if settings.method == "marks":
-        phase = phase_from_marks(activations.marks, len(signals.good), frames, activations.clock, progress)
-        if signals.gaps is not None:
-            samples = ((frames.times_ms - signals.start_ms) / signals.step_ms).astype(int)
-            phase[signals.gaps[:, samples.clip(0, signals.mv.shape[1] - 1)]] = np.nan
-        return phase
+        read = phase_from_marks(activations.marks, len(signals.good), frames, activations.clock)
+        return partial(_without_gaps, read, signals, frames)
     if settings.method == "bandpass" and settings.band_hz:
-        return bandpass_phase(signals, frames, *settings.band_hz, progress)
-    dominant_hz = dominant_frequencies(signals, part(progress, 0, 0.3)).typical_hz
+        return bandpass_phase(signals, frames, *settings.band_hz)
+    dominant_hz = dominant_frequencies(signals, progress).typical_hz
     if settings.method == "recomposition":
-        return recomposed_phase(signals, frames, 1000 / dominant_hz, part(progress, 0.3, 1))
-    return bandpass_phase(signals, frames, dominant_hz * 2 / 3, dominant_hz * 4 / 3, part(progress, 0.3, 1))
+        return recomposed_phase(signals, frames, 1000 / dominant_hz)
+    return bandpass_phase(signals, frames, dominant_hz * 2 / 3, dominant_hz * 4 / 3)
 
 
-def _warnings(activations: Activations, settings: PhaseSettings) -> tuple[str, ...]:
+def _without_gaps(read: PhaseReader, signals: Signals, frames: Frames, first: int, stop: int) -> np.ndarray:
+    phase = read(first, stop)
+    if signals.gaps is not None:
+        samples = ((frames.time_ms(np.arange(first, stop)) - signals.start_ms) / signals.step_ms).astype(int)
+        samples = samples.clip(0, signals.mv.shape[1] - 1)
+        phase[signals.gaps[:, samples[0] : samples[-1] + 1][:, samples - samples[0]]] = np.nan
+    return phase
+
+
+def _warnings(activations: LocalRhythm, settings: PhaseSettings) -> tuple[str, ...]:
     layout, warnings = activations.layout, []
     if layout.pitch_mm > _COARSE_PITCH_MM:
         warnings.append(

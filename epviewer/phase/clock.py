@@ -35,6 +35,10 @@ class CycleClock:
         """How many cycles have passed since the first knot."""
         return np.interp(time_ms, *self._table)
 
+    def time_ms(self, cycles: np.ndarray) -> np.ndarray:
+        """The inverse of `cycles`."""
+        return np.interp(cycles, *self._table[::-1])
+
     @cached_property
     def _table(self) -> tuple[np.ndarray, np.ndarray]:
         times_ms = np.concatenate([self.knots_ms[:1] - _FAR_MS, self.knots_ms, self.knots_ms[-1:] + _FAR_MS])

@@ -1,6 +1,7 @@
 """The moments at which phase is computed."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,9 @@ from epviewer.signals import Signals
 
 _FINE_MS, _COARSE_MS = 2.0, 5.0
 _MOST_FINE_VALUES = 8_000_000  # of channels and frames: 32 MB
+
+PhaseReader = Callable[[int, int], np.ndarray]
+"""From a first frame and the one after the last to the phase between them: channels × frames, in radians."""
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ _SEGMENT_MS = 8000.0
 _ENVELOPE_HZ = 125.0
 _SMOOTHING_HZ = 20.0
 _PADDING = 4
+_CHANNELS_AT_ONCE = 32
 # Sharp deflections have harmonics as strong as their rate. A peak gives way to one at a whole fraction of
 # its frequency that has this share of its power.
 _FUNDAMENTAL_SHARE = 0.35
@@ -36,39 +37,43 @@ class DominantFrequencies:
 
 def fall_mv(mv: np.ndarray) -> np.ndarray:
     """How far each sample lies below the one before it; zero where it rises."""
-    return np.maximum(-np.diff(mv, prepend=mv[:1]), 0)
+    return np.maximum(-np.diff(mv, prepend=mv[:, :1]), 0)
 
 
 def block_means(values: np.ndarray, size: int) -> np.ndarray:
-    return values[: len(values) // size * size].reshape(-1, size).mean(axis=1)
+    """The means of each `size` samples of channels × samples."""
+    return values[:, : values.shape[1] // size * size].reshape(len(values), -1, size).mean(axis=2)
 
 
 def dominant_frequencies(signals: Signals, progress: Progress = no_progress) -> DominantFrequencies:
+    from scipy import fft
+
     size = max(int(signals.rate_hz / _ENVELOPE_HZ), 1)
     rate_hz = signals.rate_hz / size
     segment = min(signals.mv.shape[1] // size, round(_SEGMENT_MS * rate_hz / 1000))
     lowest_hz = max(_LOWEST_HZ, _LEAST_CYCLES * rate_hz / max(segment, 1))
     if lowest_hz > min(_HIGHEST_HZ, rate_hz / 2) / 2:
         raise NotAvailableError("this recording is too short for a spectrum; it needs several cycles")
-    hz = np.fft.rfftfreq(_PADDING * segment, 1 / rate_hz)
+    hz = fft.rfftfreq(_PADDING * segment, 1 / rate_hz)
     band = (hz >= lowest_hz) & (hz <= _HIGHEST_HZ)
+    good, length = np.flatnonzero(signals.good), signals.mv.shape[1] // size
+    starts = np.linspace(0, length - segment, math.ceil(2 * (length - segment) / segment) + 1).astype(int)
+    power = np.zeros((len(good), band.sum()))
+    for number, start in enumerate(starts):  # Welch's mean, over segments that overlap by half
+        stretch = signals.mv[:, start * size : (start + segment) * size]
+        for first in range(0, len(good), _CHANNELS_AT_ONCE):
+            progress((number + first / len(good)) / len(starts))
+            rows = slice(first, first + _CHANNELS_AT_ONCE)
+            # Squared, so that the local downstroke outweighs noise and the slower far field.
+            envelope = block_means(fall_mv(stretch[good[rows]]) ** 2, size) ** 0.5
+            envelope = (envelope - envelope.mean(axis=1, keepdims=True)) * np.hanning(segment)
+            power[rows] += np.abs(fft.rfft(envelope, _PADDING * segment)[:, band]) ** 2
     found = np.full((2, len(signals.good)), np.nan)
-    for channel in np.flatnonzero(signals.good):
-        progress(channel / len(signals.good))
-        # Squared, so that the local downstroke outweighs noise and the slower far field.
-        power = _welch(block_means(fall_mv(signals.mv[channel]) ** 2, size) ** 0.5, segment)
-        found[:, channel] = _fundamental(hz[band], (power / (1 + (hz / _SMOOTHING_HZ) ** 4))[band])
+    for channel, own in zip(good, power / (1 + (hz[band] / _SMOOTHING_HZ) ** 4), strict=True):
+        found[:, channel] = _fundamental(hz[band], own)
     if np.isnan(found[0]).all():
         raise NotAvailableError("no channel has a dominant frequency: all are flat or bad")
     return DominantFrequencies(*found)
-
-
-def _welch(values: np.ndarray, segment: int) -> np.ndarray:
-    count = math.ceil(2 * (len(values) - segment) / segment) + 1
-    starts = np.linspace(0, len(values) - segment, count).astype(int)
-    pieces = values[starts[:, None] + np.arange(segment)]
-    pieces = (pieces - pieces.mean(axis=1, keepdims=True)) * np.hanning(segment)
-    return (np.abs(np.fft.rfft(pieces, _PADDING * segment)) ** 2).mean(axis=0)
 
 
 def _fundamental(hz: np.ndarray, power: np.ndarray) -> tuple[float, float]:

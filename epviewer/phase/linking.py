@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epviewer.geometry.mesh import PhaseMesh
-from epviewer.phase.singularities import Singularities
+from epviewer.phase.singularities import SingularPoints
 from epviewer.progress import Progress, no_progress
 
 _STEP_PITCHES = 2.0  # how far a singularity may move between frames
@@ -19,7 +19,7 @@ _LEAPS_PER_CYCLE = 2.0  # how fast it may move on while it is lost
 class Linker:
     """A path is an array of indices into the singularities: of one charge, and at most one in a frame."""
 
-    found: Singularities
+    found: SingularPoints
     mesh: PhaseMesh
     cycles: np.ndarray  # the time of each singularity, counted in cycles
 

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from epviewer.phase.activations import Activations
+from epviewer.phase.activations import LocalRhythm
 
 # The longest step of a loop is the time for the slowest conduction, within these shares of the cycle.
 _SLOWEST_M_PER_S = 0.1
@@ -30,7 +30,7 @@ def longest_step_ms(apart_mm: np.ndarray | float, cycle_ms: float) -> np.ndarray
 
 @dataclass(frozen=True, eq=False)
 class Loops:
-    activations: Activations
+    activations: LocalRhythm
 
     def near(self, path_mm: np.ndarray, pitch_mm: float) -> np.ndarray:
         """The channels through which a loop round this path may run."""
@@ -60,7 +60,7 @@ class Loops:
         """The pairs of these marks between which the wave can have been conducted, as places in `near`."""
         marks, positions = self.activations.marks, self.activations.layout.positions_mm
         channel, lat_ms = marks.channel[near], marks.lat_ms[near, None]
-        partner = self.activations.nearest(self._within_a_step[channel], lat_ms)
+        partner = self.activations.marks.nearest(self._within_a_step[channel], lat_ms)
         place = np.searchsorted(near, partner).clip(max=len(near) - 1)
         delay_ms = marks.times_at(partner) - lat_ms
         short = np.abs(delay_ms) <= longest_step_ms(pitch_mm, cycle_ms)

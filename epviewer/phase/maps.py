@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from epviewer.maps.cycles import cycle_length_ms
 from epviewer.maps.data import MapData, Trail
 from epviewer.maps.kind import MapKind, MapRequest
 from epviewer.phase.analysis import PhaseAnalysis, needs_area, phase_of
@@ -51,8 +52,7 @@ def singularity_density(analysis: PhaseAnalysis, only: str | None = None) -> np.
     held = [track.triangles for track in analysis.tracks if only in (None, track.kind)]
     corners = mesh.triangles[np.concatenate([np.empty(0, np.int64), *held])]
     counts = np.bincount(corners.ravel(), minlength=len(mesh.nodes))[: mesh.electrodes]
-    mapped = np.isfinite(np.fmax.reduce(analysis.phase.frames, axis=0)).sum()
-    return np.where(analysis.activations.good, 100 * counts / max(mapped, 1), np.nan)
+    return np.where(analysis.activations.good, 100 * counts / max(analysis.known_frames, 1), np.nan)
 
 
 def cycle_length_map(request: MapRequest, progress: Progress) -> MapData:
@@ -65,7 +65,7 @@ def cycle_length_map(request: MapRequest, progress: Progress) -> MapData:
         scale="tissue",
         limits=_limits(found.median_ms),
         histogram=True,
-        caption=f"Median {found.typical_ms:.0f} ms",
+        caption=f"Median {cycle_length_ms(request):.0f} ms",
         columns={"mean_ms": found.mean_ms, "sd_ms": found.sd_ms, "cycles": found.cycles},
     )
 

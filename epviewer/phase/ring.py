@@ -62,14 +62,16 @@ def ring_of(analysis: PhaseAnalysis, track: Track, time_ms: float | None = None)
     positions_mm = analysis.layout.positions_mm
     nearest = usable[np.linalg.norm(positions_mm[usable] - wanted_mm[:, None], axis=2).argmin(axis=1)]
     channels = nearest[np.sort(np.unique(nearest, return_index=True)[1])]
-    opening_ms = activations.marks.lat_ms[activations.nearest(channels, np.full(len(channels), time_ms))]
+    opening_ms = activations.marks.lat_ms[
+        activations.marks.nearest(channels, np.full(len(channels), time_ms))
+    ]
     channels = np.roll(channels, -opening_ms.argmin())
     channels = np.append(channels, channels[0])
 
     lat_ms = [opening_ms.min()]
     for channel in channels[1:]:
         expected_ms = np.array(lat_ms[-1] + cycle_ms / _ELECTRODES)
-        lat_ms.append(activations.marks.lat_ms[activations.nearest(np.array(channel), expected_ms)])
+        lat_ms.append(activations.marks.lat_ms[activations.marks.nearest(np.array(channel), expected_ms)])
     apart_mm = np.linalg.norm(np.diff(positions_mm[channels], axis=0), axis=1)
     seen = (positions_mm[channels] - centre_mm) @ axes
     plan = np.column_stack([axes.real, -axes.imag if analysis.layout.is_surface else axes.imag])

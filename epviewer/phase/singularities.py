@@ -1,6 +1,7 @@
 """Phase singularities: the loop sum of Dubois et al. round every triangle, confirmed on a wider ring."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ _RING_PITCHES = 1.5
 
 
 @dataclass(frozen=True, eq=False)
-class Singularities:
+class SingularPoints:
     """One entry for each singularity in each frame, in order of time."""
 
     frame: np.ndarray
@@ -25,13 +26,22 @@ class Singularities:
     def __len__(self) -> int:
         return len(self.frame)
 
-    def where(self, kept: np.ndarray) -> "Singularities":
-        return Singularities(*(getattr(self, field.name)[kept] for field in dataclasses.fields(self)))
+    @classmethod
+    def joined(cls, parts: Sequence["SingularPoints"], first_frames: Sequence[int]) -> "SingularPoints":
+        """Those of consecutive stretches, each of which counts its frames from 0."""
+        rows = [
+            (p.frame + first, p.triangle, p.positions_mm, p.charge)
+            for p, first in zip(parts, first_frames, strict=True)
+        ]
+        return cls(*map(np.concatenate, zip(*rows, strict=True)))
+
+    def where(self, kept: np.ndarray) -> "SingularPoints":
+        return SingularPoints(*(getattr(self, field.name)[kept] for field in dataclasses.fields(self)))
 
 
 def find_singularities(
     phase: np.ndarray, mesh: PhaseMesh, emphasis: complex = 0, progress: Progress = no_progress
-) -> Singularities:
+) -> SingularPoints:
     """The confirmed singularities of `phase`: electrodes × frames, in radians, NaN where unknown.
 
     Where neighbours are averaged, the phase of `emphasis` counts for more, by its size.
@@ -41,9 +51,8 @@ def find_singularities(
     for first in range(0, frames, step):
         progress(first / frames)
         found = _zeros(_field(phase[:, first : first + step], mesh, emphasis), mesh)
-        found = found.where(_confirmed(found, mesh))
-        blocks.append((found.frame + first, found.triangle, found.positions_mm, found.charge))
-    return Singularities(*map(np.concatenate, zip(*blocks, strict=True)))
+        blocks.append(found.where(_confirmed(found, mesh)))
+    return SingularPoints.joined(blocks, range(0, frames, step))
 
 
 def _field(phase: np.ndarray, mesh: PhaseMesh, emphasis: complex) -> np.ndarray:
@@ -62,7 +71,7 @@ def _field(phase: np.ndarray, mesh: PhaseMesh, emphasis: complex) -> np.ndarray:
     return (mesh.smoothing @ field.view(np.float32)).view(np.complex64) * known
 
 
-def _zeros(field: np.ndarray, mesh: PhaseMesh) -> Singularities:
+def _zeros(field: np.ndarray, mesh: PhaseMesh) -> SingularPoints:
     """Where the field, linear on each triangle, is zero.
 
     Three wrapped differences sum to ±2π just when all have one sign, and the sign of each is that of a
@@ -83,11 +92,11 @@ def _zeros(field: np.ndarray, mesh: PhaseMesh) -> Singularities:
     spread = (corners * np.roll(corners, 1, axis=1).conj()).real.min(axis=1) < 0
     weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
     positions = np.einsum("nk,nkd->nd", weights, mesh.nodes.positions_mm[mesh.triangles[triangle]])
-    found = Singularities(frame, triangle, positions, np.where(first[triangle, frame], 1, -1))
+    found = SingularPoints(frame, triangle, positions, np.where(first[triangle, frame], 1, -1))
     return found.where(spread & (corners != 0).all(axis=1) & weights.any(axis=1))
 
 
-def _confirmed(found: Singularities, mesh: PhaseMesh) -> np.ndarray:
+def _confirmed(found: SingularPoints, mesh: PhaseMesh) -> np.ndarray:
     """Whether a wider ring winds the same way. Its loop sum is the sum of the charges inside it."""
     inside = found.charge.copy()
     radius_mm = _RING_PITCHES * mesh.pitch_mm[found.triangle]

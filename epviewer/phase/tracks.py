@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 
 from epviewer.geometry.mesh import PhaseMesh
-from epviewer.phase.activations import Activations
+from epviewer.phase.activations import LocalRhythm
 from epviewer.phase.frames import Frames
 from epviewer.phase.linking import Linker
 from epviewer.phase.loops import Loops
-from epviewer.phase.singularities import Singularities
+from epviewer.phase.singularities import SingularPoints
 from epviewer.progress import Progress, no_progress, part
 
 Kind = Literal["rotor", "block", "transient"]
@@ -24,11 +24,11 @@ _FIXED_SHARE = 0.8  # of the beats, for a block to be a fixed one
 _ON_BLOCK_SHARE = 0.5  # of a track's life, for it to be on that block
 _LEAST_CLOSED_SHARE = 0.4  # of a rotor's turns
 _OBSTACLE_MM, _OBSTACLE_PITCHES = 10.0, 3.0  # a fixed block longer than both is no rotor's core
-_SMOOTHING_CYCLES = 0.055
+_SMOOTHING_CYCLES = 0.1
 
 
 @dataclass(frozen=True)
-class Evidence:
+class TrackEvidence:
     turns: float  # cycles of the tissue round it, while it lived
     closed_turns: int  # the whole turns in which the wave was followed all the way round
     block_share: float  # of its life spent on a line of block that is there beat after beat
@@ -59,7 +59,7 @@ class Track:
     charge: int
     kind: Kind
     reason: str
-    evidence: Evidence
+    evidence: TrackEvidence
     times_ms: np.ndarray  # the frames in which it was seen
     positions_mm: np.ndarray
     triangles: np.ndarray  # of the mesh, in each of those frames
@@ -92,19 +92,19 @@ class Track:
 
 @dataclass(frozen=True, eq=False)
 class Tracker:
-    found: Singularities
+    found: SingularPoints
     mesh: PhaseMesh
     frames: Frames
-    activations: Activations
+    activations: LocalRhythm
     least_turns: float
 
     def tracks(self, progress: Progress = no_progress) -> tuple[Track, ...]:
         linker = Linker(self.found, self.mesh, self._cycles)
         paths, _ = linker.extended(linker.unbroken_paths(), [], _FLICKER_CYCLES, part(progress, 0, 0.3))
-        known = self._weighed(paths, {}, part(progress, 0.3, 0.6))
+        known = self._evidence_for_each(paths, {}, part(progress, 0.3, 0.6))
         roles: dict[str, list[np.ndarray]] = {"rotor": [], "on a block": [], "loose": []}
         for path in paths:
-            evidence = known[_name(path)]
+            evidence = known[_key(path)]
             otherwise = "on a block" if evidence.block_share >= _ON_BLOCK_SHARE else "loose"
             roles["rotor" if evidence.verdict(self.least_turns)[0] == "rotor" else otherwise].append(path)
         rotors, fixed, loose = roles.values()
@@ -113,11 +113,11 @@ class Tracker:
         paths = sorted(
             (path for path in [*rotors, *loose, *fixed] if self._lasts(path)), key=lambda path: path[0]
         )
-        known = self._weighed(paths, known, part(progress, 0.6, 0.8))
+        known = self._evidence_for_each(paths, known, part(progress, 0.6, 0.8))
         tracks = []
         for number, path in enumerate(paths, 1):
             progress(0.8 + 0.2 * number / len(paths))
-            tracks.append(self._track(number, path, known[_name(path)]))
+            tracks.append(self._track(number, path, known[_key(path)]))
         return tuple(tracks)
 
     @cached_property
@@ -145,16 +145,16 @@ class Tracker:
         )
         return float(fixed[corners].any(axis=1).mean())
 
-    def _weighed(
-        self, paths: list[np.ndarray], known: dict[bytes, Evidence], progress: Progress
-    ) -> dict[bytes, Evidence]:
+    def _evidence_for_each(
+        self, paths: list[np.ndarray], known: dict[bytes, TrackEvidence], progress: Progress
+    ) -> dict[bytes, TrackEvidence]:
         for done, path in enumerate(paths):
-            if _name(path) not in known:
+            if _key(path) not in known:
                 share = part(progress, done / len(paths), (done + 1) / len(paths))
-                known[_name(path)] = self._evidence(path, share)
+                known[_key(path)] = self._evidence(path, share)
         return known
 
-    def _evidence(self, path: np.ndarray, progress: Progress) -> Evidence:
+    def _evidence(self, path: np.ndarray, progress: Progress) -> TrackEvidence:
         progress(0)
         times_ms, positions_mm = self._times_ms[path], self.found.positions_mm[path]
         pitch_mm = float(self.mesh.pitch_mm[self.found.triangle[path]].mean())
@@ -173,9 +173,9 @@ class Tracker:
                 closed.append(self._loops.closes(near, time_ms, cycle_ms, pitch_mm))
                 widths_mm.append(_extent_mm(positions_mm[first:stop]))
         core_mm = float(np.median(widths_mm)) if widths_mm else _extent_mm(positions_mm)
-        return Evidence(turns, sum(closed), self._block_share(path), core_mm, pitch_mm)
+        return TrackEvidence(turns, sum(closed), self._block_share(path), core_mm, pitch_mm)
 
-    def _track(self, number: int, path: np.ndarray, evidence: Evidence) -> Track:
+    def _track(self, number: int, path: np.ndarray, evidence: TrackEvidence) -> Track:
         cycles, times_ms = self._cycles[path], self._times_ms[path]
         positions = _smoothed(cycles, self.found.positions_mm[path])
         span = float(evidence.turns >= 2)
@@ -193,7 +193,7 @@ class Tracker:
         )
 
 
-def _name(path: np.ndarray) -> bytes:
+def _key(path: np.ndarray) -> bytes:
     return path.tobytes()
 
 
@@ -205,6 +205,13 @@ def _extent_mm(positions_mm: np.ndarray) -> float:
 
 def _smoothed(cycles: np.ndarray, positions_mm: np.ndarray) -> np.ndarray:
     """A singularity lingers between two electrodes and then leaps; the tip that it stands for glides."""
+    once = _blurred(cycles, positions_mm)
+    twice = once + _blurred(cycles, positions_mm - once)  # a blur alone would cut the corners of a loop
+    return twice.clip(positions_mm.min(axis=0), positions_mm.max(axis=0))
+
+
+def _blurred(cycles: np.ndarray, positions_mm: np.ndarray) -> np.ndarray:
+    """A Gaussian mean over frames that are not evenly spaced."""
     total, weights = positions_mm.copy(), np.ones((len(cycles), 1))
     for apart in range(1, len(cycles)):
         weight = np.exp(-0.5 * ((cycles[apart:] - cycles[:-apart]) / _SMOOTHING_CYCLES) ** 2)[:, None]

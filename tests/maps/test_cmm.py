@@ -277,3 +277,14 @@ def test_split_bregman_shrinks_as_each_prior_does_alone():
     smooth = split_bregman(np.eye(20), right, (4, 5), ConductivitySettings(sparsity=0), no_progress)
     found, given = (np.linalg.svd(m, compute_uv=False) for m in (smooth.reshape(4, 5) - 0.8, departure))
     assert found == pytest.approx(np.maximum(given - 1, 0), abs=1e-3)
+
+
+def test_times_alone_give_no_conductivity_if_too_fast_and_a_faded_one_if_far_apart():
+    def eikonal(pitch_mm, speed_m_per_s):
+        layout = Layout.grid(6, 6, pitch_mm)
+        return drawn(EIKONAL, request_of(layout, 20 + layout.positions_mm[:, 0] / speed_m_per_s))
+
+    assert eikonal(2.0, 0.7).trust.min() == 1
+    assert eikonal(12.0, 0.7).trust.max() < 0.4
+    with pytest.raises(NotAvailableError, match="rises through the wall"):
+        eikonal(5.0, 2.5)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from epviewer.errors import NotAvailableError
 from epviewer.geometry.layout import Layout
 from epviewer.lat.marks import Marks
+from epviewer.maps.block_rule import ConductionSettings
 from epviewer.maps.kind import MapRequest
 from epviewer.phase import table
 from epviewer.phase.analysis import analyse_phase, phase_of
@@ -15,6 +16,7 @@ from epviewer.phase.maps import phase_map
 from epviewer.phase.ring import ring_of
 from epviewer.phase.settings import METHOD_TITLES, PhaseSettings
 from epviewer.progress import Cancelled, no_progress
+from epviewer.settings import Settings
 from epviewer.simulation.torso_anatomy import sphere
 from tests.phase.rhythms import (
     CORE,
@@ -198,3 +200,13 @@ def test_progress_only_rises_and_can_cancel():
 
     with pytest.raises(Cancelled):
         analyse_phase(silent(GRID), repeated(spiral_ms(GRID)), progress=cancel_late)
+
+
+def test_tracks_follow_the_setting_for_block():
+    def kinds(block_ms):
+        settings = Settings().having(ConductionSettings(block_ms=block_ms))
+        request = MapRequest(silent(GRID), repeated(detour_ms(GRID), cycle_ms=200), settings)
+        return {track.kind for track in phase_of(request).tracks}
+
+    assert "block" in kinds(12)
+    assert kinds(150) == {"transient"}
