@@ -19,7 +19,7 @@ def format_time(time_ms: float, decimals: int = 0, among_ms: float = 0.0) -> str
     minutes, seconds = divmod(seconds, 60)
     hours, minutes = divmod(minutes, 60)
     start = f"{hours}:{minutes:02}" if hours else str(minutes)
-    return f"{'-' * (time_ms < 0)}{start}:{seconds:02}.{fraction:0{3 + decimals}}"
+    return f"{'-' if time_ms < 0 else ''}{start}:{seconds:02}.{fraction:0{3 + decimals}}"
 
 
 def format_span(start_ms: float, end_ms: float) -> str:

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,7 +10,7 @@ from epviewer.times import format_span, format_time
     ("arguments", "text"),
     [
         ((1482.5, 1), "1,482.5 ms"),
-        ((150_000,), "2:30.000"),
+        ((np.float64(150_000),), "2:30.000"),
         ((59_999.7,), "1:00.000"),
         ((3_723_004.25, 2), "1:02:03.00425"),
         ((500, 0, 60_000), "0:00.500"),

@@ -24,6 +24,6 @@ def cycle_by_electrode(request: MapRequest) -> np.ndarray:
     return selection.median(cycles_ms(request, selection))
 
 
-def cycle_length_ms(request: MapRequest) -> float:
+def cycle_length_ms(request: MapRequest, selection: SelectedMarks | None = None) -> float:
     """The median of all cycles; NaN for a single beat."""
-    return percentile(cycles_ms(request, select(request)), 50)
+    return percentile(cycles_ms(request, selection or select(request)), 50)

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from epviewer.geometry.neighbours import fit_gradient, on_rim
+from epviewer.lat.waves.groups import root_in, roots_of
 from epviewer.maps.conduction import Conduction, conduction_of
 from epviewer.maps.data import Points
 from epviewer.maps.kind import MapRequest
@@ -41,7 +43,17 @@ class Fronts:
     front: np.ndarray  # for each selected mark: an index into `sources`, or -1 for a few stray marks
     sources: np.ndarray  # each front's first mark, in order of time
     origins: np.ndarray  # each front's Origin
-    collides: np.ndarray  # marks × slots: whether another front comes from that neighbour to meet this one
+    links: np.ndarray  # marks × slots: the partners in the same wave that no block parts from each mark
+
+    @cached_property
+    def collides(self) -> np.ndarray:
+        """Marks × slots: whether another front meets this one there, heading over a right angle away."""
+        conduction, links, front = self.conduction, self.links, self.front
+        other = np.where(links >= 0, front[links], -1)
+        own_steps_ms = np.where(other == front[:, None], conduction.steps_ms, np.nan)
+        heading, _ = fit_gradient(conduction.layout, conduction.selection.marks.channel, own_steps_ms)
+        opposed = (heading[links] * heading[:, None]).sum(axis=2) < 0
+        return opposed & (other >= 0) & (front[:, None] >= 0) & (other != front[:, None])
 
     def starts(self, origin: Origin) -> np.ndarray:
         """For each mark, whether a front of this origin sets out from it."""
@@ -85,34 +97,48 @@ def find_fronts(request: MapRequest, conduction: Conduction, progress: Progress)
     # A wave that was under way when the recording began seems to start wherever it then was.
     under_way = lat_ms[sources] < request.signals.start_ms + conduction.block_ms
     origins[under_way & (origins == Origin.BREAKTHROUGH)] = Origin.CONTINUED
-    return Fronts(conduction, wave, front, sources, origins, _collisions(conduction, links, front))
+    return Fronts(conduction, wave, front, sources, origins, links)
 
 
 def _flood(lat_ms: np.ndarray, links: np.ndarray, lead_ms: float, progress: Progress) -> np.ndarray:
     """For each mark, the first mark of its front: a watershed in which shallow basins join deeper ones."""
-    times = lat_ms.tolist()
-    parent, size = [-1] * len(times), [0] * len(times)
-
-    def source_of(mark: int) -> int:
-        while parent[mark] != mark:
-            parent[mark] = parent[parent[mark]]
-            mark = parent[mark]
-        return mark
-
-    order = np.argsort(lat_ms, kind="stable").tolist()
-    for done, mark in enumerate(order):
+    count, order = len(lat_ms), np.argsort(lat_ms, kind="stable")
+    rank = np.full(count + 1, count)  # the last stands for no link
+    rank[order] = np.arange(count)
+    basin = roots_of(order[np.minimum(rank[links].min(axis=1), rank[:-1])])
+    # Two basins meet at the first mark that has an earlier neighbour in the other.
+    mark, slot = np.nonzero((rank[links] < rank[:-1, None]) & (basin[links] != basin[:, None]))
+    one, other = basin[mark], basin[links[mark, slot]]
+    in_time = np.argsort(rank[mark], kind="stable")
+    pairs = (np.minimum(one, other) * count + np.maximum(one, other))[in_time]
+    first = in_time[np.sort(np.unique(pairs, return_index=True)[1])]
+    by_basin = order[np.argsort(basin[order], kind="stable")]
+    sources, starts, sizes = np.unique(basin[by_basin], return_index=True, return_counts=True)
+    earliest_ms = {
+        source: lat_ms[by_basin[start : start + min(size, _LEAST_MARKS)]].tolist()
+        for source, start, size in zip(sources.tolist(), starts.tolist(), sizes.tolist(), strict=True)
+    }
+    parent = {source: source for source in earliest_ms}
+    meetings = zip(lat_ms[mark[first]].tolist(), one[first].tolist(), other[first].tolist(), strict=True)
+    for done, (time_ms, *meeting) in enumerate(meetings):
         if done % 4096 == 0:
-            progress(done / len(order))
-        earlier = [other for other in links[mark].tolist() if other >= 0 and parent[other] >= 0]
-        reaching = [source_of(other) for other in sorted(earlier, key=times.__getitem__)] or [mark]
-        sound = [s for s in reaching if size[s] >= _LEAST_MARKS and times[mark] - times[s] >= lead_ms]
-        winner = sound[0] if sound else min(reaching, key=times.__getitem__)
-        for loser in set(reaching) - {winner, *sound}:
+            progress(done / len(first))
+        both = sorted({root_in(parent, each) for each in meeting}, key=earliest_ms.__getitem__)
+        sound = [each for each in both if _has_lead(earliest_ms[each], time_ms, lead_ms)]
+        if len(both) == 2 and len(sound) < 2:
+            winner, loser = both[::-1] if sound == both[1:] else both
             parent[loser] = winner
-            size[winner] += size[loser]
-        parent[mark] = winner
-        size[winner] += 1
-    return np.array([source_of(mark) for mark in range(len(times))])
+            earliest_ms[winner] = sorted(earliest_ms[winner] + earliest_ms[loser])[:_LEAST_MARKS]
+    merged = np.arange(count)
+    merged[sources] = [root_in(parent, source) for source in earliest_ms]
+    return merged[basin]
+
+
+def _has_lead(earliest_ms: list[float], time_ms: float, lead_ms: float) -> bool:
+    """Whether a basin whose first marks have these times is a front of its own by this time."""
+    return (
+        len(earliest_ms) == _LEAST_MARKS and earliest_ms[-1] < time_ms and time_ms - earliest_ms[0] >= lead_ms
+    )
 
 
 def _origins(
@@ -150,12 +176,3 @@ def _came_past_dead(request: MapRequest, conduction: Conduction, sources: np.nda
     )
     lead_ms = lat_ms - request.marks.times_at(request.marks.nearest(beyond, lat_ms, 2 * conduction.block_ms))
     return (lead_ms > _LEAST_LEAD * conduction.delay_ms).any(axis=(1, 2))
-
-
-def _collisions(conduction: Conduction, links: np.ndarray, front: np.ndarray) -> np.ndarray:
-    """Where two fronts touch without block, travelling more than a right angle apart."""
-    other = np.where(links >= 0, front[links], -1)
-    own_steps_ms = np.where(other == front[:, None], conduction.steps_ms, np.nan)
-    heading, _ = fit_gradient(conduction.layout, conduction.selection.marks.channel, own_steps_ms)
-    opposed = (heading[links] * heading[:, None]).sum(axis=2) < 0
-    return opposed & (other >= 0) & (front[:, None] >= 0) & (other != front[:, None])

@@ -163,7 +163,7 @@ def recovery_map(request: MapRequest, progress: Progress) -> MapData:
     selection = select(request)
     ari_ms = intervals_ms(request, selection.index, progress)
     if np.isnan(ari_ms).all():
-        raise NotAvailableError("there is no T wave to read here, as in fibrillation or at a very fast rate")
+        raise NotAvailableError("there is no T wave to read here; fibrillation, noise or a high-pass filter may hide it")
     values = selection.median(ari_ms)
     median_ms, low_ms, high_ms = percentile(ari_ms, 50), percentile(values, 5), percentile(values, 95)
     return MapData(

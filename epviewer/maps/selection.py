@@ -61,18 +61,6 @@ def percentile(values: np.ndarray, percent: float) -> float:
     return float(np.percentile(known, percent)) if len(known) else float("nan")
 
 
-def index_within(marks: Marks, every: Marks) -> np.ndarray:
-    """Where each of these marks lies among all of them."""
-    span_ms = np.ptp(every.lat_ms) + 1
-    return np.searchsorted(every.channel * span_ms + every.lat_ms, marks.channel * span_ms + marks.lat_ms)
-
-
-def usable_marks(request: MapRequest) -> Marks:
-    """Every mark on a good channel."""
-    marks = request.marks
-    return request.remembered("usable marks", lambda: marks.where(request.signals.good[marks.channel]))
-
-
 def channels_of(request: MapRequest) -> np.ndarray:
     """For each channel, whether it is good and lies in the region."""
     good = request.signals.good

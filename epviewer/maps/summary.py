@@ -11,7 +11,7 @@ from epviewer.lat.marks import NO_WAVE
 from epviewer.lat.waves.kinds import WaveKind
 from epviewer.maps.block import length_mm, lines_of
 from epviewer.maps.conduction import conduction_of
-from epviewer.maps.cycles import cycles_ms
+from epviewer.maps.cycles import cycle_length_ms
 from epviewer.maps.fractionation import TYPE_KEYS, type_percents
 from epviewer.maps.kind import MapRequest
 from epviewer.maps.origins import Origin, find_fronts
@@ -112,7 +112,7 @@ def _rhythm_figures(request: MapRequest, progress: Progress) -> dict[str, float]
         "waves": len(kinds),
         "activations": len(wave),
         "stray_activations": int((wave == NO_WAVE).sum()),
-        "cycle_length_ms": percentile(cycles_ms(request, selection), 50),
+        "cycle_length_ms": cycle_length_ms(request, selection),
         "median_recovery_ms": percentile(intervals_ms(request, selection.index, progress), 50),
     }
 

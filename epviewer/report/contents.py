@@ -8,7 +8,6 @@ import numpy as np
 from epviewer.audit.doubtful import DoubtSettings, tally
 from epviewer.errors import NotAvailableError
 from epviewer.geometry.points import nearest
-from epviewer.lat.marks import Marks
 from epviewer.maps.data import MapData
 from epviewer.maps.kind import MapRequest
 from epviewer.maps.scope import Scope
@@ -27,6 +26,7 @@ QUICK_MAPS = (
     "block",
     "voltage",
     "fractionation",
+    "recovery",
     "eikonal",
     "cycle-length",
     "dominant-frequency",
@@ -134,15 +134,15 @@ def lat_by_wave(analysis: Analysis) -> np.ndarray:
     return lat_ms
 
 
-def full_waves(marks: Marks) -> np.ndarray:
-    return np.flatnonzero(marks.wave_sizes >= _FULL_SHARE * marks.wave_sizes.max(initial=1))
+def full_waves(request: MapRequest) -> np.ndarray:
+    """Those of the request's waves that are nearly as large as its largest."""
+    sizes = request.marks.wave_sizes * waves_of(request)
+    return np.flatnonzero(sizes >= _FULL_SHARE * sizes.max(initial=1))
 
 
 def typical_waves(analysis: Analysis, most: int, scope: Scope = Scope()) -> list[tuple[int, float]]:
     """The full waves that best stand for the others, each with the share of those that it is nearest to."""
-    request, sizes = analysis.request(scope=scope), analysis.marks.wave_sizes
-    sizes = sizes * waves_of(request)
-    full = np.flatnonzero(sizes >= _FULL_SHARE * sizes.max(initial=1))
+    full = full_waves(analysis.request(scope=scope))
     if not len(full):
         return []
     full = full[:: -(-len(full) // _MOST_COMPARED)]
@@ -154,7 +154,8 @@ def typical_waves(analysis: Analysis, most: int, scope: Scope = Scope()) -> list
     while len(chosen) < most and apart_ms[chosen].min(axis=0).max() > _ALIKE_MS:
         left_ms = np.minimum(apart_ms, apart_ms[chosen].min(axis=0)).sum(axis=1)
         chosen.append(int(left_ms.argmin()))
-    shares = np.bincount(apart_ms[chosen].argmin(axis=0), minlength=len(chosen)) / len(full)
+    alike = apart_ms[chosen].min(axis=0) < _UNLIKE_MS
+    shares = np.bincount(apart_ms[chosen].argmin(axis=0), alike, len(chosen)) / len(full)
     return sorted(zip(full[chosen].tolist(), shares.tolist(), strict=True), key=lambda pair: -pair[1])
 
 

@@ -1,5 +1,6 @@
 """Whole figures, as wide as two columns of a journal: a heading, a picture, a key and a footer."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -59,7 +60,8 @@ class Plate(Sheet):
 
 def map_plate(analysis: Analysis, view: MapView, subject: str) -> tuple[Plate, MapDrawing]:
     width = _WIDE_MM if view.aspect > 1.4 else _NARROW_MM
-    inner, caption = width - 2 * _MARGIN_MM, caption_of(view.data)
+    inner, caption = width - 2 * _MARGIN_MM, caption_of(replace(view.data, over=""))
+    subject = capitalised(view.data.over) or subject
     height = min(height_for(view, inner), _TALLEST_MM)
     plate = Plate(analysis, view.data.title, width, height, len(wrapped(caption, inner, SMALL)))
     plate.subtitle.set_text(subject if np.isnan(view.moment_ms) else f"At {format_time(view.moment_ms, 1)}")

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from epviewer.drawing.picture import contours
+from epviewer.drawing.picture import wavefront
 from epviewer.errors import InputError, NotAvailableError
 from epviewer.files import written_whole
 from epviewer.lat.estimator import needs_positions
@@ -33,7 +33,6 @@ _LONGEST_STEP_MS = 5.0
 USUAL_LENGTH_MS = 1500.0
 _MARGIN_MS = 15.0
 _WIDTH_PIXELS = 800
-_FRONT_JUMP_MS = 25.0
 
 
 def find_encoder() -> str | None:
@@ -62,7 +61,7 @@ def span_of(analysis: Analysis, wave: int | None, window_ms: Span | None) -> Spa
         first_ms, last_ms = marks.wave_spans_ms[shown]
         margin_ms = max(0.1 * (last_ms - first_ms), _MARGIN_MS)
         if wave is None:
-            final_ms = marks.wave_spans_ms[full_waves(marks), 1].max()
+            final_ms = marks.wave_spans_ms[full_waves(analysis.request()), 1].max()
             last_ms = min(max(first_ms + USUAL_LENGTH_MS, last_ms), final_ms)
         first_ms, last_ms = first_ms - margin_ms, last_ms + margin_ms
     return float(max(first_ms, analysis.signals.start_ms)), float(min(last_ms, analysis.signals.end_ms))
@@ -146,13 +145,7 @@ def _frames(
     still = plate.canvas.copy_from_bbox(plate.figure.bbox)
     for done, time_ms in enumerate(times_ms):
         progress(done / len(times_ms))
-        lat_ms = _nearest_lat_ms(analysis, time_ms) if with_front else None
-        front_mm = (
-            None
-            if lat_ms is None
-            else contours(view.data.layout, lat_ms, np.array([time_ms]), _FRONT_JUMP_MS)
-        )
-        drawn.show_time(time_ms, front_mm)
+        drawn.show_time(time_ms, wavefront(analysis.marks, view.data.layout, time_ms) if with_front else None)
         plate.subtitle.set_text(format_time(time_ms, 1, times_ms[-1]))
         plate.canvas.restore_region(still)
         plate.figure.draw_artist(plate.subtitle)

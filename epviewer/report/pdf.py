@@ -10,7 +10,6 @@ import numpy as np
 from epviewer.files import written_whole
 from epviewer.lat.estimator import needs_positions
 from epviewer.maps.data import MapData, Points
-from epviewer.maps.recovery import RECOVERY
 from epviewer.maps.scope import Scope
 from epviewer.maps.selection import describe_scope
 from epviewer.maps.summary import Quantity, describe_rhythm
@@ -54,7 +53,7 @@ from epviewer.study.settings_file import write_settings
 _TITLE = "Activation mapping report"
 _PURPOSE = "For research and teaching only. Not a medical device."
 _SAID_IN_WORDS = (*RECORDING_FACTS, "doubtful_marks", "checked_marks", "edited_marks")
-_MAPS = ("velocity", "block", "voltage", "singularity-density")
+_MAPS = ("velocity", "block", "voltage", "recovery", "singularity-density")
 _SPARE_MAPS = ("cycle-length", "fractionation")
 _MOST_TRACES = 256  # that can be read beside a map
 _GLOSSARY_MM = 62.0
@@ -130,8 +129,6 @@ def _gather(analysis: Analysis, provenance: Provenance, scope: Scope, progress: 
         quick = whole_maps(analysis, ["eikonal"], no_progress, scope)["eikonal"]
         maps = {"eikonal": quick if isinstance(quick, str) else with_remark(quick, why)}
     maps |= whole_maps(analysis, (*_MAPS, *_SPARE_MAPS), part(progress, 0.9, 1), scope)
-    if isinstance(recovery := attempt(analysis.map, RECOVERY, None, None, no_progress, scope), MapData):
-        maps[RECOVERY.name] = recovery
     if (
         not isinstance(phase, str)
         and phase.rotors
@@ -299,7 +296,7 @@ def _draw_maps(page: ReportPage, contents: _Contents) -> None:
 def _draw_glossary(page: ReportPage, contents: _Contents) -> None:
     estimator = contents.analysis.estimator
     names = [name for name in ("activation", *contents.maps) if name not in _SPARE_MAPS]
-    kinds = [RECOVERY if name == RECOVERY.name else map_kind(name) for name in names]
+    kinds = [map_kind(name) for name in names if isinstance(contents.maps.get(name), MapData | None)]
     page.section("What the maps show")
     terms = [
         (f"Marks ({estimator.title})", estimator.summary),

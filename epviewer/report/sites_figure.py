@@ -39,6 +39,7 @@ _MAPS: dict[str, tuple[str, Scale]] = {
 }
 _WIDTH_MM, _MARGIN_MM, _NAMES_MM = 210.0, 5.0, 24.0
 _SITE_MM, _TALLEST_MAP_MM = 6.0, 42.0
+_LEAST_PERCENT = 10.0  # of an axis, so that a trifling difference looks like one
 _MOST_MAPPED, _MOST_SITES = 12, 60
 
 
@@ -149,7 +150,7 @@ def _draw_quantities(sheet: Sheet, box: Box, sites: Mapping[str, list[SiteFigure
         names = [plain(site)[:18] if key == _QUANTITIES[0] else "" for site in sites]
         axes.set_yticks(range(len(sites)), names)
         highest = np.fmax.reduce([each.value(key) for group in sites.values() for each in group], initial=0)
-        axes.set(xlim=(0, 1.1 * highest or 1), ylim=(len(sites) - 0.5, -0.5))
+        axes.set(xlim=(0, max(1.1 * highest, _LEAST_PERCENT * (unit == "%")) or 1), ylim=(len(sites) - 0.5, -0.5))
         axes.spines[["top", "right"]].set_visible(False)
 
 

@@ -143,9 +143,10 @@ def test_wrapping_keeps_every_character_within_the_width(text, room_mm):
     assert all(sheet.width_mm(line, 8) <= room_mm + 1e-5 for line in lines)
 
 
-def test_a_straight_catheter_in_space_has_a_table_but_no_figure(command, tmp_path):
-    catheter = recordings.plane(layout=Layout(np.arange(12.0)[:, None] * (2, 0, 0)))
-    path = recordings.saved(catheter, tmp_path / "a.h5")
-    outcome = command("map", "activation", path, "--out", tmp_path / "a.png")
-    assert outcome.status == 2 and "no surface" in outcome.err
-    assert command("map", "activation", path, "--out", tmp_path / "a.csv").status == 0
+def test_a_straight_catheter_in_space_has_a_figure_and_keeps_its_coordinates(command, tmp_path):
+    positions_mm = np.arange(12.0)[:, None] * (2, 1, 1) + 5
+    path = recordings.saved(recordings.plane(layout=Layout(positions_mm)), tmp_path / "a.h5")
+    assert command("map", "activation", path, "--out", tmp_path / "a.png").status == 0
+    for words in (("map", "activation"), ("lat",)):
+        assert command(*words, path, "--out", tmp_path / "a.csv").status == 0
+        assert recordings.column(tmp_path / "a.csv", "z_mm")[[0, -1]].tolist() == [5, 16]

@@ -6,6 +6,7 @@ import numpy as np
 
 from epviewer.geometry.layout import Layout
 from epviewer.lat.marks import Marks
+from epviewer.lat.waves.groups import roots_of
 from epviewer.lat.waves.links import MarkLinks
 
 
@@ -25,18 +26,12 @@ def follow_fronts(marks: Marks, links: MarkLinks, layout: Layout) -> np.ndarray:
     children, best = np.unique(outer, return_index=True)
     parent[children] = inner[best]
     while True:
-        front = _roots(parent)
+        front = roots_of(parent)
         # Two ways round a rotor's core reach one electrode in successive turns.
         twice = np.flatnonzero((np.diff(front) == 0) & (np.diff(marks.channel) == 0))
         if not len(twice):
             return front
         parent[twice], parent[twice + 1] = twice, twice + 1
-
-
-def _roots(parent: np.ndarray) -> np.ndarray:
-    while not np.array_equal(further := parent[parent], parent):
-        parent = further
-    return parent
 
 
 @lru_cache(maxsize=4)

@@ -28,3 +28,18 @@ def median_by(group: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
     sizes = np.bincount(group, minlength=count)
     first = np.cumsum(sizes) - sizes
     return np.where(sizes > 0, (ranked[first + (sizes - 1) // 2] + ranked[first + sizes // 2]) / 2, np.nan)
+
+
+def roots_of(parent: np.ndarray) -> np.ndarray:
+    """In a forest where each entry names its parent and a root names itself: each entry's root."""
+    while not np.array_equal(further := parent[parent], parent):
+        parent = further
+    return parent
+
+
+def root_in(parent: dict[int, int] | list[int], each: int) -> int:
+    """One entry's root in a forest that is still being joined. It shortens the path for the next time."""
+    while parent[each] != each:
+        parent[each] = parent[parent[each]]
+        each = parent[each]
+    return each

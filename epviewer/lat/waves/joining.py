@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epviewer.lat.marks import Marks
-from epviewer.lat.waves.groups import mean_by
+from epviewer.lat.waves.groups import mean_by, root_in, roots_of
 from epviewer.lat.waves.links import MarkLinks
 
 _NEAREST_IN_TIME = 2  # on each side: the groups that one without links may join
@@ -89,15 +89,8 @@ class Joiner:
         reached = [int.from_bytes(rows[at : at + width], "little") for at in range(0, len(rows), width)]
         is_fixed = (np.bincount(group, self.fixed) > 0).tolist()
         parent = list(range(count))
-
-        def root(each: int) -> int:
-            while parent[each] != each:
-                parent[each] = parent[parent[each]]
-                each = parent[each]
-            return each
-
         for one, other in pairs.tolist():
-            one, other = root(one), root(other)
+            one, other = root_in(parent, one), root_in(parent, other)
             if one == other or (is_fixed[one] and is_fixed[other]):
                 continue
             shared = (reached[one] & reached[other]).bit_count()
@@ -105,7 +98,7 @@ class Joiner:
                 parent[other] = one
                 reached[one] |= reached[other]
                 is_fixed[one] |= is_fixed[other]
-        return np.array([root(each) for each in range(count)])
+        return roots_of(np.array(parent))
 
     def _without_repeats(self, group: np.ndarray, fallback: np.ndarray) -> np.ndarray:
         """Where a group has a channel twice, keep the mark with the strongest links within the group.
