@@ -15,6 +15,7 @@ from epviewer.errors import InputError
 from epviewer.files import refuse_to_overwrite
 from epviewer.formats.options import ReadOptions
 from epviewer.gui import display
+from epviewer.gui.head_start import HeadStart
 from epviewer.settings import Settings
 
 if TYPE_CHECKING:
@@ -51,15 +52,17 @@ def run(args: argparse.Namespace) -> None:
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
     if missing := display.missing_packages(display.FOR_QT):
         raise InputError(display.install_line(missing + display.missing_packages(display.FOR_X11)))
-    from epviewer.gui import application
-    from epviewer.gui.assembly import make_window
-
     if obstacle and not args.screenshot:
         say(f"no window is shown: {obstacle}")
-    application.start()
-    window = make_window(args.size)
-    given = settings if args.settings or settings != Settings() else None
-    window.opener.open(path, None if options == ReadOptions() else options, given)
+    given_options = None if options == ReadOptions() else options
+    given_settings = settings if args.settings or settings != Settings() else None
+    with HeadStart(path, given_options, given_settings) as head_start:
+        from epviewer.gui import application
+        from epviewer.gui.assembly import make_window
+
+        application.start()
+        window = make_window(args.size)
+        window.opener.open(path, given_options, given_settings, head_start=head_start)
     if not (args.screenshot or obstacle):
         application.run_until_closed(window)
         return

@@ -17,6 +17,7 @@ from PyQt5.QtWidgets import QApplication
 
 from epviewer.errors import InputError
 from epviewer.files import written_whole
+from epviewer.gui.head_start import SWITCH_INTERVAL_S
 from epviewer.gui.window import Window
 from epviewer.gui.worker import explained
 
@@ -49,8 +50,7 @@ def _own_messages() -> Iterator[None]:
 def tuned_for_the_window() -> Iterator[None]:
     """Settings of the whole process, which may be a user's own, so they are put back afterwards."""
     interval_s = sys.getswitchinterval()
-    # Each call into Qt waits for a busy worker to hand over the interpreter: by default, for 5 ms.
-    sys.setswitchinterval(0.0002)
+    sys.setswitchinterval(SWITCH_INTERVAL_S)  # each call into Qt waits this long for a busy worker
     may_freeze = not gc.get_freeze_count()
     if may_freeze:
         gc.freeze()  # a full collection, which stalls the window, then skips the modules

@@ -1,5 +1,6 @@
 """Opens recordings. The study on screen stays until the next one has been read."""
 
+from functools import partial
 from pathlib import Path
 
 from PyQt5.QtCore import QObject, pyqtSignal
@@ -10,11 +11,12 @@ from epviewer.formats.options import MissingInformationError, ReadOptions
 from epviewer.formats.remembered import remember, remembered_options
 from epviewer.gui import preferences
 from epviewer.gui.dialogs import asking
+from epviewer.gui.head_start import HeadStart, read_for_the_window
 from epviewer.gui.session import Session
 from epviewer.gui.worker import explained
 from epviewer.recording import Recording
 from epviewer.settings import Settings
-from epviewer.study.opening import Study, open_study, study_in_memory
+from epviewer.study.opening import Study, study_in_memory
 
 _MOST_RECENT = 10
 
@@ -34,6 +36,7 @@ class Opener(QObject):
         settings: Settings | None = None,
         fallback: Settings | None = None,
         answered: bool = False,
+        head_start: HeadStart | None = None,
     ) -> None:
         """Without options, the answers last given for this file apply; without settings, its stored ones.
 
@@ -62,9 +65,9 @@ class Opener(QObject):
         self._session.worker.run(
             "open",
             f"Opening {path.name}",
-            lambda progress: open_study(
-                path, options or remembered_options(path) or ReadOptions(), settings, progress, fallback
-            ),
+            head_start.study
+            if head_start
+            else partial(read_for_the_window, path, options, settings, fallback=fallback),
             read,
             failed,
             light=True,

@@ -95,8 +95,11 @@ class Pipeline:
         self._worker.drop("analysis")
         self._worker.drop("preview")
         recording, settings, edits = self._study.recording, self._study.settings, self._study.audit.edits
+        made_ahead, self._study.conditioned = self._study.conditioned, None
         if self._run is not None:
             self._mark_more(self._run)
+        elif made_ahead is not None and made_ahead.settings == self._conditioning()[0]:
+            self._start_marking(made_ahead)
         elif self._analysis is not None and self._conditioned_for == self._conditioning():
             self._start_marking(self._analysis.conditioned)
         else:
@@ -184,6 +187,9 @@ class Pipeline:
         self._submit(f"Marking ({marking.estimator.title})", work, lambda outcome: self._go_on(run, outcome))
 
     def _go_on(self, run: AnalysisRun, outcome: _Outcome | None) -> None:
+        if self._run is None and (recording := self._study.recording).on_disk:
+            # The journal's header needs this slow digest: after the first map, but before the first edit.
+            self._worker.run("digest", "", lambda _: recording.source_digest, lambda _: None, delay_s=0.5)
         if outcome is not None and outcome.marked_ms is None:
             self._worker.drop("preview")
             self._run = self._preview = self._partial = None

@@ -121,9 +121,6 @@ class Session(QObject):
         self._pipeline = Pipeline(self.worker, study, self._take, self.warned.emit)
         self.opened.emit()
         self._pipeline.update()
-        if study.recording.on_disk:
-            # The journal's header needs this slow digest, and the first edit must not wait for it.
-            self.worker.run("digest", "", lambda _: study.recording.source_digest, lambda _: None, delay_s=2)
 
     def set_settings(self, settings: Settings) -> None:
         if self.study is None or settings == self.study.settings:

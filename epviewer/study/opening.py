@@ -6,6 +6,7 @@ from pathlib import Path
 
 from epviewer.audit.annotations import Signature
 from epviewer.audit.audit import Audit
+from epviewer.conditioning.pipeline import Conditioned
 from epviewer.errors import InputError, NotAvailableError
 from epviewer.formats.assembly import NO_UNIT
 from epviewer.formats.opening import read_recording
@@ -34,6 +35,7 @@ class Study:
     notes: tuple[str, ...] = ()
     own_settings: bool = False  # whether the window has stored settings for this recording
     usual_settings: Settings = field(default_factory=Settings)  # what the window would use without flags
+    conditioned: Conditioned | None = None  # made ahead, for the window's pipeline to take
 
     @property
     def is_bare_matrix(self) -> bool:
