@@ -22,6 +22,7 @@ from epviewer.lat.marks import Status
 from epviewer.maps.recovery import intervals_ms
 from epviewer.maps.scope import Scope, region_named
 from epviewer.phase.analysis import phase_of
+from epviewer.phase.sense import sign_in_file
 from epviewer.report.contents import QUICK_MAPS, lat_by_wave, summary_of
 from epviewer.report.map_files import MAP_SUFFIXES, check_window, file_positions_mm, view_of, write_map
 from epviewer.report.pdf import write_report
@@ -291,7 +292,7 @@ class Study:
         return Singularities(
             times_ms[order],
             phase.layout.in_file_coordinates(places_mm[order]),
-            np.array([track.charge for track in tracks], np.int64)[owner],
+            np.array([track.charge for track in tracks], np.int64)[owner] * sign_in_file(phase.layout),
             np.array([track.number for track in tracks], np.int64)[owner],
             np.array([track.kind for track in tracks], str)[owner],
             phase.warnings,

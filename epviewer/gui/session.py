@@ -24,6 +24,7 @@ from epviewer.study.opening import Study
 _FIRST_SPAN_MS = 300.0
 _SILENCE_MS = 600.0  # further than this from a wave, the cursor is shown with none
 _SAME_PLACE_MS = 1.0
+_EDGE_MS = 3.0
 
 
 class Session(QObject):
@@ -271,6 +272,12 @@ class Session(QObject):
                         time_ms=window_ms[0],
                     )
                 )
+
+    def widen_to(self, time_ms: float) -> None:
+        """Lengthen the stretch that the electrograms show, if this time lies outside it."""
+        (low, high), (first_ms, last_ms) = self.selection.span_ms, span_around(time_ms, time_ms)
+        if not low + _EDGE_MS <= time_ms <= high - _EDGE_MS:
+            self._change(replace(self.selection, span_ms=(min(low, first_ms), max(high, last_ms))))
 
     def centred(self, time_ms: float, length_ms: float) -> tuple[float, float]:
         """A stretch of this length round this time, kept within the recording."""

@@ -13,6 +13,7 @@ from epviewer.audit.overlay import lay_over
 from epviewer.conditioning.pieces import Pieces, pieces_of
 from epviewer.conditioning.pipeline import Conditioned, condition
 from epviewer.conditioning.settings import ConditioningSettings
+from epviewer.ecgi.findings import RECONSTRUCTED
 from epviewer.errors import InputError, NotAvailableError
 from epviewer.findings import Finding
 from epviewer.lat.estimator import Estimator
@@ -63,7 +64,8 @@ class Analysis:
     @property
     def findings(self) -> tuple[Finding, ...]:
         """What a user must know before trusting the maps."""
-        return (*self.conditioned.findings, *self.mark_findings)
+        reconstructed = [RECONSTRUCTED] if self.recording.reconstructed else []
+        return (*reconstructed, *self.conditioned.findings, *self.mark_findings)
 
     @cached_property
     def _mapped_signals(self) -> Signals:

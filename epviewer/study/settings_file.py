@@ -19,6 +19,8 @@ _LARGEST_FILE_BYTES = 1_000_000
 _DEFAULTS_OF_VERSION_1: dict[str, dict[str, Any]] = {
     "consensus": {"blanking_ms": 50.0, "least_belief": 0.15},
     "cmm": {"blanking_ms": 50.0},
+    "conductivity": {"iterations": 130, "margin": 2.0, "most_waves": 10},
+    "tv": {"iterations": 12},
     "waves": {"slowest_m_per_s": 0.12, "longest_pause_ms": 80.0},
     "potentials": {"low_voltage_mv": 1.0, "reach_ms": 40.0},
 }

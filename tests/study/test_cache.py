@@ -1,9 +1,13 @@
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 
 from epviewer.files import user_folder
+from epviewer.findings import Finding, Remedy
 from epviewer.geometry.layout import Layout
 from epviewer.maps.data import Lines, MapData
+from epviewer.settings import Section, setting
 from epviewer.study import cache
 
 
@@ -41,3 +45,25 @@ def test_the_cache_keeps_within_its_size(monkeypatch):
     for number in range(10):
         cache.Entry(number).computed(a_map)
     assert 0 < sum(file.stat().st_size for file in (user_folder() / "cache").iterdir()) <= 10_000
+
+
+@dataclass(frozen=True)
+class WithFile(Section):
+    NAME = "with-file"
+    TITLE = "With a file"
+
+    model: str = setting("", "Model", "A file.", path=True)
+
+
+def test_a_result_follows_the_content_of_a_file_that_a_setting_names(tmp_path):
+    (model := tmp_path / "model.npz").write_bytes(b"one")
+    cache.Entry(WithFile(str(model))).computed(a_map)
+    assert cache.Entry(WithFile(str(model))).read() is not None
+    model.write_bytes(b"two")
+    assert cache.Entry(WithFile(str(model))).read() is None
+
+
+def test_findings_come_back_whole():
+    findings = (Finding("polarity", "Upside down.", (1, 2), ((0.0, 5.0),), Remedy.INVERT, "Inverted?"),)
+    cache.Entry("x").write(findings)
+    assert cache.Entry("x").read() == findings and cache.Entry("x").read()[0].remedy is Remedy.INVERT

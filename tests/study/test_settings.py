@@ -11,7 +11,14 @@ from epviewer.conditioning.settings import ConditioningSettings
 from epviewer.errors import InputError
 from epviewer.settings import Settings
 from epviewer.study.registry import SECTIONS
-from epviewer.study.settings_file import _DEFAULTS_OF_VERSION_1, as_dict, read_settings, write_settings
+from epviewer.study.settings_file import (
+    _DEFAULTS_OF_VERSION_1,
+    as_dict,
+    migrated,
+    read_settings,
+    with_values,
+    write_settings,
+)
 
 STORED = Path(__file__).parents[1] / "stored" / "study"
 
@@ -84,3 +91,24 @@ def test_every_preset_is_valid_and_differs_from_the_default():
     presets = [(kind, values) for kind in SECTIONS.values() for values in kind.PRESETS.values()]
     assert presets
     assert all(kind(**values) != kind() for kind, values in presets)
+
+
+def test_a_file_of_version_2_opens_whole():
+    stored = json.loads((STORED / "settings-2.json").read_text())["settings"]
+    opened = as_dict(read_settings(STORED / "settings-2.json"))
+    for section, values in stored.items():
+        assert {name: opened[section][name] for name in values} == values
+
+
+@pytest.mark.parametrize(("version", "stored", "expected"), [(1, 80, None), (1, 60, 60), (2, 80, 80)])
+def test_only_an_old_default_in_an_old_file_becomes_automatic(tmp_path, version, stored, expected):
+    values = {"waves": {"longest_pause_ms": stored}}
+    content = {"format": "epviewer-settings", "format_version": version, "settings": values}
+    (tmp_path / "s.json").write_text(json.dumps(content))
+    assert as_dict(read_settings(tmp_path / "s.json"))["waves"]["longest_pause_ms"] == expected
+
+
+def test_every_default_of_version_1_is_kept_or_migrated():
+    """A default that changes without a migration would stay in force for all who have stored settings."""
+    released = json.loads((STORED / "defaults-1.json").read_text())
+    assert with_values(Settings(), migrated(released["settings"], 1)) == Settings()
