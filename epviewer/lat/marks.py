@@ -222,6 +222,9 @@ class Marks:
 
 def _spliced(values: np.ndarray, removed: np.ndarray, at: np.ndarray, added: np.ndarray) -> np.ndarray:
     """Without the entries at `removed`, and with `added` before those at `at`. Both are in rising order."""
+    in_place = len(removed) == len(at) and np.isin(at - removed, (0, 1)).all()
+    if in_place and np.array_equal(values[removed], added):
+        return values  # as the channels and waves of marks that were moved or accepted
     if len(removed) + len(at) > _MOST_SPLICES:
         return np.insert(np.delete(values, removed), at - np.searchsorted(removed, at), added)
     insertions = [(place, False, number) for number, place in enumerate(at.tolist())]

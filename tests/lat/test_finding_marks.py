@@ -1,6 +1,6 @@
 """The quick ways to find and splice marks agree with a plain search."""
 
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -45,3 +45,11 @@ def test_splicing_gives_what_sorting_again_would(taken, given):
     np.testing.assert_equal(astuple(spliced), astuple(expected))
     np.testing.assert_array_equal(spliced.wave_spans_ms, expected.wave_spans_ms)
     np.testing.assert_array_equal(spliced.wave_sizes, expected.wave_sizes)
+
+
+def test_splicing_a_moved_mark_copies_only_what_changed():
+    marks = scattered(5, 100)
+    moved = marks.where(np.array([7]))
+    spliced = marks.spliced(np.array([7]), replace(moved, lat_ms=moved.lat_ms + 0.001))
+    assert spliced.channel is marks.channel and spliced.wave is marks.wave
+    np.testing.assert_allclose(spliced.lat_ms - marks.lat_ms, 0.001 * (np.arange(100) == 7))
