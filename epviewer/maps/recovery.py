@@ -15,15 +15,17 @@ from epviewer.signals import Signals
 
 _LAGS_MS = np.geomspace(12, 1500, 200)  # from activation: a mouse's T wave to a culture's
 _QRS_MS = 40.0  # on each side of a mark, for the size of its deflection
+_QT_MS = 450.0
 _FREE_SHARE = 0.88  # of the time to the next activation, whose approach fills the rest
 _STEP_WIDTH = 0.08  # of the lag: a later T wave is broader
 _PROMINENCE = (2.0, 1.5)  # of a T wave, over the quietest moments before and after it
-_LEAST_SIZE = 0.01  # of the activation's deflection
+_LEAST_SIZE = 0.0015  # of the activation's deflection
 _AFTER_TROUGH = 5.0  # times the lag of the deflection's trough: until then it is still returning
 _SEARCH = (0.55, 1.3)  # of the lag of the array's T wave
 _SMOOTHINGS = (0.004, 0.008, 0.016, 0.032)  # of that lag
 _CLEAR, _READABLE = 6.0, 3.0  # times the noise of the slope: for the array's median, and for each electrode
 _LEAST_READ = 1 / 3  # of a wave's electrodes; fewer upstrokes are chance
+_NOISE_SAMPLES = 1000
 _TOGETHER_MS = 0.5
 
 
@@ -65,6 +67,8 @@ def _recovery_in_wave(request: MapRequest, wave: int) -> np.ndarray:
     free_ms = min(signals.end_ms - np.median(lat_ms), _LAGS_MS[-1] / _FREE_SHARE)
     if len(later):
         free_ms = min(free_ms, _FREE_SHARE * (marks.wave_spans_ms[later, 0].min() - np.median(lat_ms)))
+    else:  # the recording may end within a wave that got no marks
+        free_ms = float(np.fmin(free_ms, _FREE_SHARE * request.rhythm.cycle_ms[wave]))
 
     def compute() -> np.ndarray:
         times_ms = np.full(len(signals.good), np.nan)
@@ -85,15 +89,25 @@ def _read_t_waves(signals: Signals, channel: np.ndarray, lat_ms: np.ndarray, fre
     # Recovery follows activation only in part, so the search lies half way between the two.
     first_ms = np.maximum((lat_ms + middle_ms) / 2 + _SEARCH[0] * lag_ms, lat_ms + lag_ms / 2)
     last_ms = np.minimum((lat_ms + middle_ms) / 2 + _SEARCH[1] * lag_ms, middle_ms + free_ms)
-    # What is left of a ventricular beat would pass for an atrium's T wave.
-    beats_ms = np.empty(0) if signals.ventricular_ms is None else signals.ventricular_ms
-    if ((beats_ms > np.median(first_ms) - _QRS_MS) & (beats_ms < np.median(last_ms) + _QRS_MS)).any():
+    if _is_under_far_field(signals, middle_ms, float(np.median(first_ms)), float(np.median(last_ms))):
         return unknown
     times_ms = _steepest_upstrokes(mv, signals, first_ms, last_ms, lag_ms)
     if signals.gaps is not None:
         searched = (signals.times_ms >= first_ms[:, None]) & (signals.times_ms <= last_ms[:, None])
         times_ms[(signals.gaps[channel] & searched).any(axis=1)] = np.nan
     return times_ms if np.isfinite(times_ms).mean() >= _LEAST_READ else unknown
+
+
+def _is_under_far_field(signals: Signals, activation_ms: float, first_ms: float, last_ms: float) -> bool:
+    """Whether a ventricular beat or its T wave, which would pass for an atrium's, falls in the search."""
+    beats_ms = np.empty(0) if signals.ventricular_ms is None else signals.ventricular_ms
+    is_ventricle = (np.abs(beats_ms - activation_ms) < _QRS_MS).any()
+    return not is_ventricle and bool(((beats_ms > first_ms - _QT_MS) & (beats_ms < last_ms + _QRS_MS)).any())
+
+
+def _noise_mv(mv: np.ndarray) -> np.ndarray:
+    """Each row's white noise, from its second differences."""
+    return np.median(np.abs(np.diff(mv, 2)), axis=1) / (0.6745 * 6**0.5)
 
 
 def _t_wave_lag_ms(mv: np.ndarray, place: np.ndarray, step_ms: float, free_ms: float) -> float:
@@ -117,11 +131,15 @@ def _t_wave_lag_ms(mv: np.ndarray, place: np.ndarray, step_ms: float, free_ms: f
     # The end of the trough, which clipping may have flattened.
     low = np.flatnonzero(tail_mv <= tail_mv.min() + 0.03 * size_mv)
     trough_ms = low[low - np.arange(len(low)) == low[0]][-1] * step_ms
+    noise_mv = np.median(_noise_mv(mv[:, :_NOISE_SAMPLES]))
     stands_out = (
         (profile_mv > _PROMINENCE[0] * np.minimum.accumulate(profile_mv))
         & (profile_mv > _PROMINENCE[1] * np.minimum.accumulate(profile_mv[::-1])[::-1])
         & (profile_mv > _LEAST_SIZE * size_mv)
+        & (profile_mv > _READABLE * noise_mv * np.sqrt(2 / width))
         & (lags_ms > _AFTER_TROUGH * trough_ms)
+        # While the wave is still crossing the array, its far field hides any T wave.
+        & (_SEARCH[0] * lags_ms > (np.percentile(place, 98) - np.median(place)) * step_ms)
     )
     return float(lags_ms[np.argmax(profile_mv * stands_out)]) if stands_out.any() else np.nan
 
@@ -141,7 +159,7 @@ def _steepest_upstrokes(
         return times_ms
     means = mv[:, kept.start : kept.start + count * hop].reshape(len(mv), count, hop).mean(axis=2)
     start_ms = signals.start_ms + (kept.start + (hop - 1) / 2) * signals.step_ms
-    noise_mv = np.median(np.abs(np.diff(means, 2)), axis=1) / (0.6745 * 6**0.5)
+    noise_mv = _noise_mv(means)
     for share in _SMOOTHINGS:
         rise = slope(means, 1000 / step_ms, share * lag_ms)
         gain = np.linalg.norm(slope(np.eye(1, count, count // 2), 1000 / step_ms, share * lag_ms))
@@ -163,7 +181,9 @@ def recovery_map(request: MapRequest, progress: Progress) -> MapData:
     selection = select(request)
     ari_ms = intervals_ms(request, selection.index, progress)
     if np.isnan(ari_ms).all():
-        raise NotAvailableError("there is no T wave to read here; fibrillation, noise or a high-pass filter may hide it")
+        raise NotAvailableError(
+            "there is no T wave to read here; fibrillation, noise or a high-pass filter may hide it"
+        )
     values = selection.median(ari_ms)
     median_ms, low_ms, high_ms = percentile(ari_ms, 50), percentile(values, 5), percentile(values, 95)
     return MapData(

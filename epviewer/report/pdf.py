@@ -9,6 +9,7 @@ import numpy as np
 
 from epviewer.files import written_whole
 from epviewer.lat.estimator import needs_positions
+from epviewer.maps.cycles import cycle_by_electrode
 from epviewer.maps.data import MapData, Points
 from epviewer.maps.scope import Scope
 from epviewer.maps.selection import describe_scope
@@ -248,11 +249,12 @@ def _draw_waves(page: ReportPage, contents: _Contents) -> None:
     if not waves:
         page.placeholder(page.take(16), "No activations were found")
     elif (layout := analysis.recording.layout) is None:
-        box = page.take(min(page.free.height, 30 + 8 * analysis.recording.channels), gap=2)
-        _draw_electrograms(page, box, analysis, waves[0][0])
+        box = page.take(min(page.free.height - 8, 30 + 8 * analysis.recording.channels), gap=2)
+        _draw_electrograms(page, box, analysis, None)
+        _draw_cycles(page, contents)
     else:
         rows = rows if len(waves) > 2 else 1
-        room = page.take(min(page.free.height - 4, rows * (56 if wide and len(waves) > 1 else 110)))
+        room = page.take(min(page.free.height - 4, rows * (46 if wide and len(waves) > 1 else 110)))
         cells = room.cells(rows, 2, gap=3)
         if len(waves) == 1 and (wide or not layout.is_grid or len(layout) > _MOST_TRACES):
             cells = [room]
@@ -268,12 +270,22 @@ def _draw_waves(page: ReportPage, contents: _Contents) -> None:
             )
 
 
-def _draw_electrograms(page: ReportPage, box: Box, analysis: Analysis, wave: int) -> None:
-    page.text(box.left, box.top, f"Electrograms. {subject_of(analysis, wave, None)}", BODY, weight="bold")
+def _draw_electrograms(page: ReportPage, box: Box, analysis: Analysis, wave: int | None) -> None:
+    """Draw those of one wave, or else of the first few."""
     place, span_ms = trace_figures.array_places(analysis), span_of(analysis, wave, None)
+    subject = subject_of(analysis, wave, span_ms if wave is None else None)
+    page.text(box.left, box.top, f"Electrograms. {subject}", BODY, weight="bold")
     scale = trace_figures.draw_grid(page, box.inset(top=4, bottom=11), analysis, span_ms, place)
     trace_figures.draw_mark_key(page, box.left, box.bottom - 10)
     page.paragraph(box.inset(top=box.height - 6.6), scale, SMALL, MUTED)
+
+
+def _draw_cycles(page: ReportPage, contents: _Contents) -> None:
+    cycles_ms = attempt(cycle_by_electrode, contents.analysis.request(scope=contents.scope))
+    if not isinstance(cycles_ms, str):
+        each = zip(contents.analysis.recording.channel_names, cycles_ms, strict=True)
+        text = ", ".join(f"{name} {cycle_ms:.0f} ms" for name, cycle_ms in each if np.isfinite(cycle_ms))
+        page.move_to(page.facts(page.free, [("Cycle length", text)], 7.5, 2, _LABEL_MM) + 2)
 
 
 def _draw_maps(page: ReportPage, contents: _Contents) -> None:

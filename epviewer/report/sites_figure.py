@@ -150,7 +150,9 @@ def _draw_quantities(sheet: Sheet, box: Box, sites: Mapping[str, list[SiteFigure
         names = [plain(site)[:18] if key == _QUANTITIES[0] else "" for site in sites]
         axes.set_yticks(range(len(sites)), names)
         highest = np.fmax.reduce([each.value(key) for group in sites.values() for each in group], initial=0)
-        axes.set(xlim=(0, max(1.1 * highest, _LEAST_PERCENT * (unit == "%")) or 1), ylim=(len(sites) - 0.5, -0.5))
+        axes.set(
+            xlim=(0, max(1.1 * highest, _LEAST_PERCENT * (unit == "%")) or 1), ylim=(len(sites) - 0.5, -0.5)
+        )
         axes.spines[["top", "right"]].set_visible(False)
 
 

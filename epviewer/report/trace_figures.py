@@ -261,7 +261,8 @@ def draw_timeline(sheet: Sheet, box: Box, analysis: Analysis, span_ms: Span) -> 
         right -= width_mm(f"| {kind}", SMALL) + 3
     step_mv = round_step(high - low, 3)
     axes.set_yticks(step_mv * np.arange(math.ceil(low / step_mv), math.floor(high / step_mv) + 1))
-    axes.set(xlim=span_ms, ylim=(low - 0.36 * (high - low), high + 0.05 * (high - low)), ylabel="mV")
+    axes.set(xlim=span_ms, ylim=(low - 0.36 * (high - low), high + 0.05 * (high - low)))
+    axes.set_ylabel("mV" if analysis.signals.calibrated else "a.u.")
     name = shortened(plain(analysis.conditioned.reference_name), frame.width / 2, SMALL)
     label_time_axis(axes, f". Trace: {name}. Ticks: waves.")
     axes.spines[["top", "right"]].set_visible(False)

@@ -57,7 +57,7 @@ def test_nothing_is_read_in_fibrillation_on_bipoles_in_a_gap_or_under_a_ventricu
     for changed in (
         replace(request, corrected_kinds={0: "fibrillation"}, memory={}),
         with_signals(request, gaps=gaps),
-        with_signals(request, ventricular_ms=np.array([250.0])),
+        with_signals(request, ventricular_ms=np.array([150.0])),
     ):
         assert (np.isnan(every_interval(changed)) == first).all()
 
