@@ -148,3 +148,14 @@ def test_more_gaps_can_be_laid_over_the_signals(recording):
     expected = np.outer(np.isin(range(16), [2, 5]), np.abs(stretch.times_ms - 4000) <= 100)
     np.testing.assert_array_equal(stretch.gaps, expected)
     assert signals.between(3000, 5000).gaps is None
+
+
+def test_edits_that_were_made_on_a_part_keep_their_place_in_the_whole(file, command, tmp_path):
+    (tmp_path / "marks.csv").write_text(f"channel,lat_ms\nE5,{(moved_ms := round(TRUE_MS[5, 35]) + 6)}\n")
+    part = "--start", moved_ms - 1000, "--duration", 2000
+    assert (
+        command("audit", file, *part, "--estimator", "standard", "--import", tmp_path / "marks.csv").status
+        == 0
+    )
+    marks = read_study(file, settings=STANDARD).analyse().marks
+    assert len(marks) == TRUE_MS.size and marks.lat_ms[marks.status > 0].tolist() == [moved_ms]
