@@ -8,13 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from epviewer.audit.steps import counted
+from epviewer.audit.edits import Step
+from epviewer.audit.steps import Editor, counted
 from epviewer.errors import InputError, NotAvailableError
 from epviewer.formats.failures import explained
 from epviewer.formats.text.text_table import Columns, Table, read_table
 from epviewer.formats.units import MS_PER_UNIT, time_unit
 from epviewer.lat.marks import Marks
 from epviewer.recording import Recording
+
+STORED_SOURCE = "the recording's own file"
 
 _CHANNEL = "(channel|electrode|ch|chan)(name|label)?"
 _TIMES = ("lat|latms|(local)?activationtime", "time|timems|t")  # the second only for want of the first
@@ -25,6 +28,7 @@ class MarksFile:
     marks: Marks
     unusable: tuple[str, ...]  # for each row that does not fit the recording: why
     notes: tuple[str, ...]
+    channels: frozenset[int]  # that it lists, with a time or without
 
     @property
     def places(self) -> list[tuple[int, float]]:
@@ -35,6 +39,12 @@ class MarksFile:
         """What is wrong with the unusable rows, in brief."""
         more = f"; and {counted(len(self.unusable) - 3, 'more row')}" if len(self.unusable) > 3 else ""
         return "; ".join(self.unusable[:3]) + more
+
+    def import_step(self, editor: Editor, source: str, complete_ms: tuple[float, float] | None) -> Step:
+        """With `complete_ms`, its marks are all that its channels have in that time."""
+        if complete_ms is None:
+            return editor.import_marks(self.places, source)
+        return editor.import_complete(self.places, source, self.channels, complete_ms)
 
     def on_bad_channels(self, good: np.ndarray, channel_names: Sequence[str]) -> str:
         """A warning about the marks that an import keeps but does not show; empty if there are none."""
@@ -67,6 +77,14 @@ def stored_marks(recording: Recording) -> Marks:
     return Marks.of(np.nonzero(inside)[0], lat_ms[inside], np.ones(inside.sum()))
 
 
+def stored_marks_file(recording: Recording) -> MarksFile:
+    """The recording's own marks, for importing. A channel without any is not listed: it was never marked."""
+    marks = stored_marks(recording)
+    if not len(marks):
+        raise NotAvailableError("the file's own marks all lie outside the part that was read")
+    return MarksFile(marks, (), (), frozenset(marks.channel.tolist()))
+
+
 def _columns(table: Table) -> Columns:
     for times in _TIMES:
         if columns := table.columns({"channel": _CHANNEL, "lat": times}, required=["channel", "lat"]):
@@ -79,12 +97,13 @@ def _marks_in(table: Table, columns: Columns, recording: Recording) -> MarksFile
     if unit is None:
         raise InputError(f"its times are in `{columns.units['lat']}`, which is no unit of time; give ms")
     names = _Names(recording.channel_names)
-    places, unusable, empty = [], [], 0
+    places, unusable, empty, listed = [], [], 0, set()
     for row in columns.rows:
         name = columns.cell(row, "channel")
         lat_ms = table.number(columns.cell(row, "lat"), row.line) * MS_PER_UNIT[unit]
         if math.isnan(lat_ms):
             empty += 1
+            listed.add(names.channel(name))
         elif (channel := names.channel(name)) is None:
             unusable.append(f"line {row.line} names the unknown channel `{name[:40]}`")
         elif not recording.start_ms <= lat_ms < recording.end_ms:
@@ -95,7 +114,9 @@ def _marks_in(table: Table, columns: Columns, recording: Recording) -> MarksFile
     notes = [] if columns.units["lat"] else ["the table gives no unit for its times, so ms is assumed"]
     notes += [f"{counted(empty, 'row')} without a time left out"] if empty else []
     channels, times_ms = np.array(list(dict.fromkeys(places))).reshape(-1, 2).T
-    return MarksFile(Marks.of(channels, times_ms, np.ones(len(channels))), tuple(unusable), tuple(notes))
+    marks = Marks.of(channels, times_ms, np.ones(len(channels)))
+    named = frozenset(channel for channel in (*listed, *marks.channel.tolist()) if channel is not None)
+    return MarksFile(marks, tuple(unusable), tuple(notes), named)
 
 
 class _Names:

@@ -4,6 +4,7 @@ The work follows the number of edits, not of marks: it finds what the edits remo
 only what differs from the last call into that call's result.
 """
 
+import operator
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -44,6 +45,10 @@ def lay_over(
         return automatic
     if edits.hides_automatic:
         automatic = _NO_MARKS
+    splicer, request = _splicer(automatic), (edits, signals, channel_names, settings)
+    known_request, known = splicer.latest
+    if known_request and all(map(operator.is_, request, known_request)):
+        return known  # as when the worker has prepared a large step
     good = signals.good.copy()
     good[[channel for channel, is_good in edits.verdicts(channel_names).items() if not is_good]] = False
     claims = claims_of(edits, channel_names)
@@ -57,7 +62,9 @@ def lay_over(
     layer = Layer(automatic, hidden, signals.layout, settings.of(WaveSettings))
     _add_manual(layer, manual)
     layer.move_to_chosen_waves(edits, channel_names)
-    return _splicer(automatic).marks(layer.removed, layer.added)
+    marks = splicer.marks(layer.removed, layer.added)
+    splicer.latest = request, marks
+    return marks
 
 
 def claims_of(edits: Edits, channel_names: Sequence[str]) -> Claims:
@@ -114,6 +121,7 @@ class _Splicer:
 
     def __init__(self, automatic: Marks) -> None:
         self._automatic = automatic
+        self.latest: tuple[tuple, Marks] = (), automatic  # the arguments of `lay_over`, and its result
         self._last = np.empty(0, int), _NO_MARKS, automatic  # one tuple, so that threads can share it
 
     def marks(self, removed: np.ndarray, added: Marks) -> Marks:

@@ -7,6 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from epviewer.audit.journal import last_reading
+from epviewer.audit.store import journals_beside
 from epviewer.errors import InputError
 from epviewer.formats.options import ReadOptions
 
@@ -33,3 +35,9 @@ def options_from(fields: Mapping[str, Any], recording_path: Path) -> ReadOptions
             f"{recording_path.name} was audited with options that this version does not know; update epviewer"
         ) from error
     return dataclasses.replace(options, layout=str(beside)) if beside.is_file() else options
+
+
+def audited_options(recording_path: Path) -> list[ReadOptions]:
+    """The options that the journals beside a recording were made with, the first journal's first."""
+    readings = map(last_reading, journals_beside(recording_path))
+    return [options_from(fields, recording_path) for fields in readings if fields is not None]

@@ -7,7 +7,7 @@ hypergeometric.
 
 import bisect
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -52,13 +52,22 @@ class SpotResult(NamedTuple):
             text = f"A spot check is unfinished: it {found} at {self.decided:,} of its {self.drawn:,} places."
         else:
             text = (
-                f"A spot check of {counted(self.drawn, 'random place')} {found}; with 95% confidence, at most "
-                f"{rounded_up_percent(self.bound):g}% of the activations still have a wrong, extra or missing mark."
+                f"A spot check of {counted(self.drawn, 'random place')} {found}; with 95% confidence, at "
+                f"most {rounded_up_percent(self.bound):g} errors (wrong, extra or missing marks) remain "
+                "per 100 activations."
             )
         if self.earlier_decided:
             earlier = f"{counted(self.earlier_errors, 'error')} at {counted(self.earlier_decided, 'place')}"
             text += f" An earlier check, of other automatic marks, found {earlier}."
         return text
+
+
+def drawn_places(draws: Mapping[str, SpotDraw]) -> list[OpenPlace]:
+    return [
+        OpenPlace(f"{key} place {number}", place, draw.tolerance_ms)
+        for key, draw in draws.items()
+        for number, place in enumerate(draw.places, 1)
+    ]
 
 
 def rounded_up_percent(share: float) -> float:
@@ -99,11 +108,7 @@ class SpotCheck:
     @cached_property
     def places(self) -> list[OpenPlace]:
         """Every place that was drawn, in the order of the draws."""
-        return [
-            OpenPlace(f"{key} place {number}", place, draw.tolerance_ms)
-            for key, draw in self._draws.items()
-            for number, place in enumerate(draw.places, 1)
-        ]
+        return drawn_places(self._draws)
 
     @cached_property
     def undecided(self) -> list[OpenPlace]:

@@ -1,17 +1,24 @@
 """Carries the user's edits to the audit, and says whether they are on disk."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from PyQt5.QtCore import QObject, QTimer, pyqtSignal
 
-from epviewer.audit.edits import MarkChange, Step
+from epviewer.audit.annotations import TimeStretch
+from epviewer.audit.audit import PreparedStep
+from epviewer.audit.edits import AnnotationChange, ChannelChange, Step, is_permanent
 from epviewer.audit.entries import Entry
-from epviewer.audit.steps import Editor, blanking_of, counted
+from epviewer.audit.spot_check import OpenPlace
+from epviewer.audit.steps import Editor, counted
 from epviewer.errors import InputError
+from epviewer.gui.audit_queue import AuditQueue
 from epviewer.gui.session import Session
 from epviewer.gui.worker import explained
-from epviewer.study.settings_file import as_dict
+from epviewer.progress import Progress
+from epviewer.study.analysis import Analysis
+from epviewer.study.auditing import apply_step, editor_of
 
 _WATCH_MS = 1000
 
@@ -20,12 +27,16 @@ class Auditor(QObject):
     changed = pyqtSignal()  # the undo history or the save state
     edited = pyqtSignal(object)  # a Step was made
     suggested = pyqtSignal()
+    queue_changed = pyqtSignal()  # the gaps, or the place of a spot check
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._session = session
         self.suggestions: dict[int, float] = {}  # a mark's key: the time that the last correction points to
-        session.opened.connect(self._report)
+        self.spot_place: OpenPlace | None = None  # the place of a spot check that is on screen
+        self.queue = AuditQueue(session)
+        self.queue.changed.connect(self.queue_changed)
+        session.opened.connect(self._begin)
         session.analysed.connect(self._withdraw_suggestions)
         self._watch = QTimer(self)
         self._watch.timeout.connect(self.catch_up)
@@ -35,31 +46,73 @@ class Auditor(QObject):
         """Make one undoable step, save it, and keep the selection on its mark."""
         session = self._session
         if reason := session.needs_marks() if on_marks else session.needs_signals():
-            session.told.emit(f"Nothing was changed: {reason}.")
+            session.status_message.emit(f"Nothing was changed: {reason}.")
             return False
         session.worker.give_way()
-        study, analysis = session.study, session.analysis
-        assert study is not None and analysis is not None
-        blanking_ms = blanking_of(analysis.settings.of(analysis.estimator.settings))
+        assert session.study is not None and session.analysis is not None
         try:
-            step = make(Editor(study.audit.edits, analysis.marks, study.recording.channel_names, blanking_ms))
+            step = make(replace(editor_of(session.analysis), edits=session.study.audit.edits))
         except InputError as error:
-            session.told.emit(explained(error))
+            session.status_message.emit(explained(error))
             return False
-        if not study.audit.apply(step, analysis.estimator.name, as_dict(analysis.settings)):
-            return False
-        self._report()
-        session.update()
-        session.told.emit(f"Done: {step.label}")
-        if len(step.keys) == 1 and (index := self._index_of(step.keys[0])) is not None:
-            if index == session.mark:
-                session.select()
+        return self._apply(step)
+
+    def edit_in_background(
+        self, label: str, make: Callable[[Analysis], Step], then: Callable[[bool], None]
+    ) -> None:
+        """As `edit`, for a step of thousands of marks. `then` is told whether it changed anything."""
+        session, analysis = self._session, self._session.analysis
+        if analysis is None or session.needs_all_marks():
+            session.warned.emit(f"Nothing was changed: {session.needs_all_marks()}.")
+            return
+
+        def work(progress: Progress) -> tuple[Step, PreparedStep]:
+            step = make(analysis)
+            progress(0.5)
+            prepared = PreparedStep.of(step, analysis.edits)
+            progress(0.8)
+            analysis.with_edits(prepared.after)  # the overlay remembers its latest result
+            return step, prepared
+
+        def done(made: tuple[Step, PreparedStep]) -> None:
+            now = session.analysis
+            if now is None or now.edits is not analysis.edits or now.marks is not analysis.marks:
+                self.edit_in_background(label, make, then)
             else:
-                session.select_mark(index)
+                then(self._apply(*made))
+
+        session.worker.run(label, label, work, done)
+
+    def _apply(self, step: Step, prepared: PreparedStep | None = None) -> bool:
+        session, study, analysis = self._session, self._session.study, self._session.analysis
+        assert study is not None and analysis is not None
+        if not apply_step(study.audit, step, analysis, prepared):
+            return False
+        session.update()
+        self._report()
+        session.status_message.emit(f"Done: {step.label}")
+        if len(step.keys) == 1 and (index := self._index_of(step.keys[0])) is not None:
+            session.select_mark(index)
         self.edited.emit(step)
-        if step.action in ("move", "add") and analysis.estimator.name == "consensus":
+        may_suggest = analysis.estimator.name == "consensus" and not analysis.edits.hides_automatic
+        if may_suggest and step.action in ("move", "add"):
             self._suggest(step.keys)
         return True
+
+    def gaps_between(self, start_ms: float, end_ms: float) -> tuple[np.ndarray, np.ndarray]:
+        """The channels and proposed times of the queue's gaps in this time."""
+        index = self.queue.gaps_between(start_ms, end_ms)
+        return self.queue.review.channel[index], self.queue.review.time_ms[index]
+
+    def show_spot_place(self, place: OpenPlace | None) -> None:
+        if place != self.spot_place:
+            self.spot_place = place
+            self.queue_changed.emit()
+
+    def set_wave_kind(self, kind: str | None) -> None:
+        """Correct the kind of the wave on screen; None leaves it to detection."""
+        if (wave := self._session.selection.wave) is not None:
+            self.edit(lambda editor: editor.set_wave_kind(wave, kind))
 
     def move(self, times_ms: dict[int, float]) -> bool:
         """Give marks, by key, new times within the recording."""
@@ -73,8 +126,17 @@ class Auditor(QObject):
             if analysis and analysis.signals.good[channel]
         ]
         if not usable:
-            self._session.told.emit("A bad channel takes no marks; mark it good first.")
-        return bool(usable) and self.edit(lambda editor: editor.add(usable))
+            self._session.status_message.emit("A bad channel takes no marks; mark it good first.")
+            return False
+        study = self._session.study
+        if study and (blind := study.audit.blind_stretch):
+            usable = [
+                place for place in usable if blind.holds(study.recording.channel_names[place[0]], place[1])
+            ]
+            if not usable:
+                self._session.status_message.emit("That lies outside the stretch that you are marking blind.")
+                return False
+        return self.edit(lambda editor: editor.add(usable))
 
     def take_suggestions(self) -> None:
         times_ms = self.suggestions
@@ -111,22 +173,34 @@ class Auditor(QObject):
     def _revisited(self, word: str, entry: Entry | None) -> None:
         """Show what was undone or redone, which may lie in another wave."""
         session = self._session
-        self._report()
         session.update()
+        self._report()
         if entry is None or session.recording is None:
             return
-        session.told.emit(f"{word}: {entry.label}")
-        change, names = entry.changes[0], session.recording.channel_names
+        session.status_message.emit(f"{word}: {entry.label}")
+        change = next(change for change in entry.changes if not is_permanent(change))
+        names = session.recording.channel_names
+        if isinstance(change, AnnotationChange):
+            if isinstance(stretch := change.annotation, TimeStretch):
+                session.scrub((stretch.start_ms + stretch.end_ms) / 2)
+            return
         if change.channel not in names or (
             len(entry.changes) > 1 and names.index(change.channel) in session.selection.channels
         ):
             return
-        if not isinstance(change, MarkChange):
+        if isinstance(change, ChannelChange):
             session.select(channel=names.index(change.channel))
         elif (index := self._index_of(change.key)) is not None:
             session.select_mark(index)
         elif edit := change.after or change.before:
-            session.select_near(names.index(change.channel), edit.origin_ms)
+            select = session.select_place if edit.proposed else session.select_near
+            select(names.index(change.channel), edit.origin_ms)
+
+    def _begin(self) -> None:
+        self.spot_place = None
+        if self._session.study is not None:
+            self._session.study.audit.is_on_screen = True
+        self._report()
 
     def _report(self) -> None:
         if self._session.study is not None:
@@ -144,7 +218,7 @@ class Auditor(QObject):
             self.suggestions = {suggestion.key: suggestion.lat_ms for suggestion in found}
             self.suggested.emit()
             if found:
-                self._session.told.emit(
+                self._session.status_message.emit(
                     f"That correction points to other times for {counted(len(found), 'neighbour')}."
                 )
 

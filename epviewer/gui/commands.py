@@ -7,6 +7,7 @@ from PyQt5.QtCore import QObject, QTimer
 from PyQt5.QtGui import QKeySequence
 from PyQt5.QtWidgets import QAction, QMainWindow, QMenu
 
+from epviewer.gui.keys import KeyGuard
 from epviewer.gui.widgets import present, tip
 
 MENUS = ("File", "Edit", "View", "Analyse", "Learn", "Help")
@@ -27,6 +28,7 @@ class Command:
     keys: tuple[str, ...] = ()
     needs: Reason = lambda: None
     checked: Callable[[], bool] | None = None
+    edits: bool = False  # then its keys do nothing while a list, a field or a button has the focus
 
 
 class Commands(QObject):
@@ -41,6 +43,7 @@ class Commands(QObject):
         self._due = QTimer(self)
         self._due.setSingleShot(True)
         self._due.timeout.connect(self.refresh)
+        self.guard = KeyGuard(window, self._would_edit)
         for title in MENUS:
             self.menu(title)
 
@@ -96,6 +99,9 @@ class Commands(QObject):
             for name, command in self.table.items():
                 if command.keys and self._reasons[name]:
                     self._refresh(command)
+
+    def _would_edit(self, key: QKeySequence) -> bool:
+        return any(each.edits and key in self._actions[name].shortcuts() for name, each in self.table.items())
 
     def _run(self, command: Command) -> None:
         if command.needs() is None:

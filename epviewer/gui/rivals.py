@@ -25,14 +25,14 @@ class Rivals(QObject):
         self._basis: object = None
         self._by_span: dict[tuple[float, float], dict[str, Marks]] = {}
         self._asked: object = None
-        for signal in (session.opened, session.analysed, session.shifted):
+        for signal in (session.opened, session.analysed, session.wave_changed):
             signal.connect(self.update)
 
     @property
     def marks(self) -> dict[str, Marks]:
         """The automatic marks of each estimator that has finished, the study's own included."""
         analysis = self._session.analysis
-        if analysis is None:
+        if analysis is None or analysis.edits.hides_automatic:
             return {}
         found = self._by_span.get(self._session.selection.span_ms, {}) | {
             analysis.estimator.name: analysis.automatic
@@ -48,6 +48,7 @@ class Rivals(QObject):
         if basis != self._basis:
             self._basis, self._by_span, self.failures = basis, {}, {}
         ready = self.wanted and session.stage is Stage.COMPLETE and session.selection.wave is not None
+        ready = ready and not (analysis and analysis.edits.hides_automatic)
         asked = (basis, session.selection.span_ms) if ready else None
         if asked != self._asked:
             self._asked = asked
@@ -60,9 +61,11 @@ class Rivals(QObject):
             return
         known = self.marks.keys() | self.failures.keys()
         waiting = [
-            e
-            for e in ESTIMATORS.values()
-            if e.name not in known and not e.unsupported(analysis.signals.layout)
+            each
+            for each in ESTIMATORS.values()
+            if each.name not in known
+            and not each.unsupported(analysis.signals.layout)
+            and not (each.unipolar_only and analysis.signals.bipolar)
         ]
         if not waiting:
             return

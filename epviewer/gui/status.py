@@ -3,26 +3,26 @@
 from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtWidgets import QProgressBar, QStatusBar, QToolButton
 
-from epviewer.audit.doubtful import DoubtSettings, tally
+from epviewer.audit.annotations import SpotDraw
+from epviewer.audit.steps import counted
 from epviewer.gui.auditor import Auditor
 from epviewer.gui.session import Session
 from epviewer.gui.widgets import Line, label, set_role, tip
+from epviewer.study.auditing import AuditStatus, audit_status, spot_check_of
 
-_WORD_MS = 5000
+_MESSAGE_MS = 5000
 _PROGRESS_MS = 100
 
 
 class StatusBar(QStatusBar):
     def __init__(self, session: Session, auditor: Auditor) -> None:
         super().__init__()
-        self._session = session
-        self._pointed = self._told = ""
+        self._session, self._auditor = session, auditor
+        self._hover_text = self._message = ""
         self.setSizeGripEnabled(False)
         self.selection, self.word = Line(), Line("muted")
         self.counts, self.saved, self.doing = label(), label(), label(role="muted")
-        self.counts.setToolTip(
-            "Doubtful marks that are left, and the marks that an auditor has checked or edited"
-        )
+        self.state = label()
         self.progress = QProgressBar()
         self.progress.setTextVisible(False)
         self.progress.setFixedWidth(90)
@@ -34,20 +34,21 @@ class StatusBar(QStatusBar):
         self.setContentsMargins(6, 0, 6, 0)
         self.addPermanentWidget(self.selection, 4)
         self.addPermanentWidget(self.word, 5)
-        for widget in (self.doing, self.progress, self.cancel, self.counts, self.saved):
+        for widget in (self.doing, self.progress, self.cancel, self.counts, self.state, self.saved):
             self.addPermanentWidget(widget)
         self.counts.setContentsMargins(10, 0, 10, 0)
+        self.state.setContentsMargins(0, 0, 10, 0)
         self._forget = QTimer(self)
         self._forget.setSingleShot(True)
-        self._forget.timeout.connect(self._clear_word)
+        self._forget.timeout.connect(self._clear_message)
         self._poll = QTimer(self)
         self._poll.timeout.connect(self._show_work)
-        for signal in (session.opened, session.analysed, session.shifted, session.selected):
+        for signal in (session.opened, session.analysed, session.wave_changed, session.selected):
             signal.connect(self._show_selection)
-        for signal in (session.opened, session.analysed, session.restyled, auditor.changed):
+        for signal in (session.opened, session.restyled, auditor.changed, auditor.queue_changed):
             signal.connect(self._show_audit)
-        session.pointed.connect(self._point)
-        session.told.connect(self._tell)
+        session.hover_text.connect(self._show_hover_text)
+        session.status_message.connect(self._show_message)
         session.worker.changed.connect(self._work_changed)
         self._show_work()
 
@@ -61,27 +62,64 @@ class StatusBar(QStatusBar):
     def _show_audit(self) -> None:
         session = self._session
         self.setFixedHeight(self.cancel.sizeHint().height() + 4)
-        count = tally(session.marks, session.settings.of(DoubtSettings))
-        text = f"{count.doubtful:,} doubtful, {count.checked:,} checked, {count.edited:,} edited"
-        self.counts.setText("" if session.needs_all_marks() else text)
+        text, explanation = ("", "") if session.needs_all_marks() else self._what_is_left()
+        self.counts.setText(text)
+        self.counts.setToolTip(tip(explanation))
+        self._show_state()
         if session.study is not None:
             state = session.study.audit.save_state
             self.saved.setText(state.label)
             self.saved.setToolTip(tip(state.message))
             set_role(self.saved, "alarm" if not state.saved else "warning" if state.warning else "good")
 
-    def _point(self, text: str) -> None:
-        self._pointed = text
-        self.word.setText(self._pointed or self._told)
+    def _what_is_left(self) -> tuple[str, str]:
+        analysis, queue = self._session.analysis, self._auditor.queue
+        if analysis is None or analysis.edits.hides_automatic:
+            return "", ""
+        if analysis.edits.of_kind(SpotDraw) and (left := len(spot_check_of(analysis).undecided)):
+            return f"Spot check: {counted(left, 'place')} left", "N goes to the next place that was drawn."
+        if not queue.is_ranked:
+            return (
+                f"{len(queue.places):,} doubtful",
+                "N goes to the least confident, until the queue is ranked.",
+            )
+        errors = queue.expected_errors
+        percent = 100 * errors / max(len(analysis.marks), 1)
+        return (
+            f"{len(queue.places):,} in the queue, about {counted(round(errors), 'error')} left",
+            f"The risks of all unchecked marks and gaps add up to {percent:.2g} errors per 100 marks. "
+            "That is an estimate from simulated tissue; Edit > Spot check measures it.",
+        )
 
-    def _tell(self, text: str) -> None:
-        self._told = text
+    def _show_state(self) -> None:
+        study, text, role, explanation = self._session.study, "", "warning", ""
+        if study is not None and study.audit.blind_stretch:
+            text, explanation = "Marking blind", "Edit > Blind marking ends it and shows the automatic marks."
+        elif study is not None:
+            status, signature = audit_status(study.audit.edits, study.recording, study.settings)
+            if signature is not None:
+                text, explanation = (
+                    status.capitalize(),
+                    f"Signed by {signature.who} on {signature.when[:10]}.",
+                )
+                role = "good" if status is AuditStatus.SIGNED else role
+        self.state.setText(text)
+        self.state.setToolTip(tip(explanation))
+        self.state.setVisible(bool(text))
+        set_role(self.state, role)
+
+    def _show_hover_text(self, text: str) -> None:
+        self._hover_text = text
+        self.word.setText(self._hover_text or self._message)
+
+    def _show_message(self, text: str) -> None:
+        self._message = text
         self.word.setText(text)
-        self._forget.start(_WORD_MS)
+        self._forget.start(_MESSAGE_MS)
 
-    def _clear_word(self) -> None:
-        self._told = ""
-        self.word.setText(self._pointed)
+    def _clear_message(self) -> None:
+        self._message = ""
+        self.word.setText(self._hover_text)
 
     def _work_changed(self) -> None:
         # Work that is over within a moment never shows, so the bar does not flicker.

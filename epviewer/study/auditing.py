@@ -235,7 +235,8 @@ def audit_state(analysis: Analysis) -> AuditState:
             if signing.has_signed_settings(signature, analysis.settings)
             else "the settings have"
         )
-        ending = f"The signature of {signature.who} on {signature.when[:10]} is out of date: {cause} changed since."
+        signed = f"{signature.who} on {signature.when[:10]}"
+        ending = f"The signature of {signed} is out of date: {cause} changed since."
     return AuditState(
         status, f"{made} {result.sentence} {ending}", signature, result.bound, edits.patient, edits.site
     )
@@ -246,8 +247,9 @@ def _how_marked(program: str, estimator: str, model: str, counts: Mapping[str, i
     excluded = (
         f", and {counted(count['exclusions'], 'period')} of time excluded" if count["exclusions"] else ""
     )
+    method = f"{estimator}, model {model}" if model else estimator
     return (
-        f"Activations were marked by epviewer {program} ({estimator}{f', model {model}' if model else ''}) and "
-        f"audited: of {counted(count['marks'], 'final mark')}, {count['accepted']:,} were checked and accepted and "
+        f"Activations were marked by epviewer {program} ({method}) and audited: of "
+        f"{counted(count['marks'], 'final mark')}, {count['accepted']:,} were checked and accepted and "
         f"{count['edited']:,} moved or added, with {count['deleted']:,} more deleted{excluded}."
     )

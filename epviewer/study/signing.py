@@ -1,9 +1,10 @@
 """What a signature holds in place: the signed marks, channels and settings."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -34,15 +35,19 @@ def marking_sections(estimator: str) -> list[type[Section]]:
     return [ConditioningSettings, WaveSettings, *own]
 
 
-@lru_cache(maxsize=8)
-def signed_settings(signature: Signature) -> Settings:
-    """The settings that were signed, without any that this release no longer has."""
+def restored_settings(values: Mapping[str, Mapping[str, Any]]) -> Settings:
+    """The settings that a journal records, without any that this release no longer has."""
     settings = Settings()
-    for section, values in signature.settings.items():
-        for name, value in values.items():
+    for section, fields in values.items():
+        for name, value in fields.items():
             with suppress(InputError):
                 settings = with_values(settings, {section: {name: value}})
     return settings
+
+
+@lru_cache(maxsize=8)
+def signed_settings(signature: Signature) -> Settings:
+    return restored_settings(signature.settings)
 
 
 def settings_for(edits: Edits, given: Settings) -> Settings:

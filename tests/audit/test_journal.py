@@ -140,7 +140,7 @@ def test_a_journal_of_different_signals_is_refused_untouched_and_new_edits_are_k
 
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
-    [(b'"version": 1', b'"version": 2', "newer version"), (b'{"format"', b"?", "damaged")],
+    [(b'"version": 2', b'"version": 3', "newer version"), (b'{"format"', b"?", "damaged")],
 )
 def test_a_journal_that_cannot_be_understood_stops_commands_and_loses_nothing(path, old, new, cause):
     edited(path)

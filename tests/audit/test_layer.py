@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from epviewer.audit.doubtful import DoubtSettings, doubtful_order, next_doubtful, tally
+from epviewer.audit.doubtful import DoubtSettings, tally
 from epviewer.audit.edits import Edits
 from epviewer.audit.overlay import lay_over
 from epviewer.errors import InputError
@@ -184,18 +184,3 @@ def test_impossible_steps_name_their_cause(desk):
         desk.do("move_to_wave", [0], 9)
     with pytest.raises(InputError, match="one mark of each channel"):
         desk.do("move_to_wave", [0, 1], 3)
-
-
-def test_the_walk_starts_at_the_least_trustworthy_and_goes_on_from_a_decided_mark(desk):
-    desk.automatic = Marks.of(np.arange(5), np.full(5, 100), [0.3, 0.1, 0.9, 0.3, np.nan], np.zeros(5))
-    doubt = DoubtSettings(threshold=0.5)
-    assert doubtful_order(desk.marks, doubt).tolist() == [4, 1, 0, 3]
-    assert next_doubtful(desk.marks, doubt) == 4
-    assert next_doubtful(desk.marks, doubt, (0.3, 3), backwards=True) == 0
-    assert next_doubtful(desk.marks, doubt, (0.3, 3)) == 4
-    desk.do("accept", [0])
-    assert next_doubtful(desk.marks, doubt, (0.3, 0)) == 3
-    assert next_doubtful(desk.marks, doubt, (0.3, 0), backwards=True) == 1
-    assert tally(desk.marks, doubt) == (3, 1, 0)
-    desk.do("delete", [1, 3, 4])
-    assert next_doubtful(desk.marks, doubt, (0.3, 0)) is None

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from PyQt5.QtCore import Qt
 
-from epviewer.audit.doubtful import DoubtSettings, doubtful_order
 from epviewer.gui.dialogs import asking
 from epviewer.gui.views.glyphs import SHAPES, Look
 from epviewer.lat.marks import Status
@@ -134,16 +133,6 @@ def test_marking_every_channel_bad_can_be_undone(user, window):
     user.press(window, "Ctrl+Z")
     user.wait(window)
     assert len(window.session.marks) == count
-
-
-def test_next_doubtful_walks_from_the_least_trustworthy_and_counts_down(user, window):
-    marks = window.session.marks
-    order = doubtful_order(marks, DoubtSettings())
-    user.press(window, "N")
-    assert window.session.mark == order[0]
-    user.press(window, "Return", "Return")
-    assert window.session.mark == order[2]
-    assert window.status.counts.text() == f"{len(order) - 2:,} doubtful, 2 checked, 0 edited"
 
 
 def test_edits_survive_a_change_of_estimator(user, window):

@@ -11,7 +11,7 @@ from epviewer.audit.comparison_files import write_bland_altman, write_disagreeme
 from epviewer.audit.marks_file import MarksFile, stored_marks
 from epviewer.gui.commands import Command
 from epviewer.gui.export.destination import export
-from epviewer.gui.features.audit_record import ask_for_marks, button_for
+from epviewer.gui.features.audit_record import ask_for_marks, button_for, needs_stored_marks
 from epviewer.gui.views.comparison import ComparisonView
 from epviewer.gui.window import Window
 from epviewer.gui.worker import explained
@@ -78,11 +78,6 @@ class Comparing:
     def needs_estimator(self, estimator: Estimator) -> str | None:
         return self._session.needs_all_marks() or estimator.unsupported(self._session.layout)
 
-    def needs_stored(self) -> str | None:
-        recording = self._session.recording
-        stored = recording is not None and recording.stored_lat_ms is not None
-        return self._session.needs_all_marks() or (None if stored else "the file holds no marks of its own")
-
     def needs_comparison(self) -> str | None:
         return None if self._comparison else "no marks are being compared"
 
@@ -106,7 +101,8 @@ class Comparing:
 
     def _follow(self) -> None:
         session, analysis, reference = self._session, self._session.analysis, self._reference
-        if reference is None or analysis is None or self.panel.isHidden() or session.needs_all_marks():
+        waits = self.panel.isHidden() or session.needs_all_marks()
+        if reference is None or analysis is None or waits or analysis.edits.hides_automatic:
             session.worker.drop("comparison")
             self._show(None)
             return
@@ -162,7 +158,9 @@ class Comparing:
         self._place = self.view.list.row or 0
         self.view.plot.ring(each.lat_ms, each.reference_ms)
         self._session.select_near(each.channel, each.time_ms)
-        self._session.told.emit(f"Disagreement {int(self._place) + 1:,} of {len(self.view.list.rows):,}")
+        self._session.status_message.emit(
+            f"Disagreement {int(self._place) + 1:,} of {len(self.view.list.rows):,}"
+        )
         self._window.commands.refresh_soon()
 
     def _visit_pair(self, pair: int) -> None:
@@ -225,7 +223,7 @@ def install(window: Window) -> None:
             it.with_stored,
             sources,
             30,
-            needs=it.needs_stored,
+            needs=partial(needs_stored_marks, window.session),
         ),
         *(
             Command(

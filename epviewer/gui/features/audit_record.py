@@ -9,17 +9,21 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QToolButton
 
 from epviewer.audit.audit import remember_author
+from epviewer.audit.edits import State
 from epviewer.audit.log import LogRow, log_rows, write_log
-from epviewer.audit.marks_file import MarksFile, read_marks
+from epviewer.audit.marks_file import STORED_SOURCE, MarksFile, read_marks, stored_marks_file
 from epviewer.audit.steps import counted
 from epviewer.errors import InputError
 from epviewer.gui.commands import Command
 from epviewer.gui.dialogs import asking
+from epviewer.gui.dialogs.audit_forms import StretchForm
 from epviewer.gui.export.destination import export
+from epviewer.gui.session import Session
 from epviewer.gui.views.rows import Column, RowsView, milliseconds
-from epviewer.gui.widgets import Line
+from epviewer.gui.widgets import Line, present
 from epviewer.gui.window import Window
 from epviewer.gui.worker import explained
+from epviewer.study.auditing import editor_of
 
 _MARKS_FILTER = "Tables of marks (*.csv *.tsv *.txt *.xlsx);;All files (*)"
 
@@ -69,46 +73,74 @@ def ask_for_marks(window: Window, title: str, then: Callable[[Path, MarksFile], 
     session.worker.run(title, f"Reading {path.name}", lambda _: read_marks(path, study.recording), read)
 
 
-def _import(window: Window, path: Path, found: MarksFile) -> None:
-    session, study = window.session, window.session.study
+def _import(window: Window, complete: bool, path: Path, found: MarksFile) -> None:
+    session, study, complete_ms = window.session, present(window.session.study), None
     if found.unusable:
         question = f"In {path.name}, {found.misfit}."
         answer = f"Import the other {counted(len(found.marks), 'mark')}"
-        if (
-            not asking.choice(window, "Some rows do not fit", question, (answer,))
-            or study is not session.study
-        ):
+        if not asking.choice(window, "Some rows do not fit", question, (answer,)):
             return
-    if not window.auditor.edit(lambda editor: editor.import_marks(found.places, path.name)):
-        session.warned.emit(
-            f"Nothing was imported: {session.needs_marks() or 'these marks are there already'}."
+    if complete:
+        explanation = (
+            f"In this time, the {counted(len(found.channels), 'channel')} that {path.name} lists will have "
+            "no marks but those in it, whichever estimator is chosen."
         )
-        return
-    analysis = session.analysis
-    assert analysis is not None
-    if unseen := found.on_bad_channels(analysis.signals.good, analysis.recording.channel_names):
-        session.warned.emit(f"{unseen}.")
+        span_ms = study.recording.start_ms, study.recording.end_ms
+        form = StretchForm(
+            window, session, "Import a complete set", explanation, span_ms, with_channels=False
+        )
+        if not asking.answered(form):
+            return
+        complete_ms = form.span_ms
+
+    def imported(changed: bool) -> None:
+        analysis = present(session.analysis)
+        if not changed:
+            session.warned.emit("Nothing was imported: these marks are there already.")
+        elif unseen := found.on_bad_channels(analysis.signals.good, analysis.recording.channel_names):
+            session.warned.emit(f"{unseen}.")
+
+    if study is session.study:
+        window.auditor.edit_in_background(
+            f"Importing {path.name}",
+            lambda analysis: found.import_step(editor_of(analysis), path.name, complete_ms),
+            imported,
+        )
+
+
+def _import_stored(window: Window) -> None:
+    study = present(window.session.study)
+    try:
+        _import(window, True, Path(STORED_SOURCE), stored_marks_file(study.recording))
+    except InputError as error:
+        window.session.warned.emit(f"Nothing was imported. {explained(error)}")
+
+
+def needs_stored_marks(session: Session) -> str | None:
+    stored = session.recording is not None and session.recording.stored_lat_ms is not None
+    return session.needs_all_marks() or (None if stored else "the file holds no marks of its own")
+
+
+def use_author(window: Window, name: str) -> None:
+    """Name this person in the record from now on."""
+    audit = present(window.session.study).audit
+    if name != audit.author:
+        audit.author = name
+        window.auditor.changed.emit()
+    try:
+        remember_author(name)
+    except InputError as error:
+        window.session.warned.emit(f"The name will not be remembered. {explained(error)}")
 
 
 def _ask_name(window: Window) -> None:
-    study = window.session.study
-    assert study is not None
-    name = asking.text(
-        window,
-        "Auditor's name",
-        "The record names this person for each edit from now on:",
-        study.audit.author,
-    )
+    question = "The record names this person for each edit from now on:"
+    name = asking.text(window, "Auditor's name", question, present(window.session.study).audit.author)
     if name and name.strip():
-        study.audit.author = name.strip()
-        window.auditor.changed.emit()
-        try:
-            remember_author(study.audit.author)
-        except InputError as error:
-            window.session.warned.emit(f"The name will not be remembered. {explained(error)}")
+        use_author(window, name.strip())
 
 
-class Record:
+class RecordPanel:
     """The panel that lists every step, undo and redo. Choosing a row goes to its mark."""
 
     def __init__(self, window: Window) -> None:
@@ -149,6 +181,8 @@ class Record:
     def _go_to(self, row: LogRow) -> None:
         recording = self._session.recording
         if recording is None or row.channel not in recording.channel_names:
+            if row.from_ms is not None and row.to_ms is not None and row.from_state not in tuple(State):
+                self._session.scrub((row.from_ms + row.to_ms) / 2)
             return
         channel, time_ms = (
             recording.channel_names.index(row.channel),
@@ -161,8 +195,11 @@ class Record:
 
 
 def install(window: Window) -> None:
-    record, session = Record(window), window.session
-    import_marks = partial(ask_for_marks, window, "Import marks", partial(_import, window))
+    record, session = RecordPanel(window), window.session
+    import_marks = partial(ask_for_marks, window, "Import marks", partial(_import, window, False))
+    import_complete = partial(
+        ask_for_marks, window, "Import a complete set of marks", partial(_import, window, True)
+    )
     window.commands.add(
         Command(
             "import-marks",
@@ -172,6 +209,24 @@ def install(window: Window) -> None:
             "File",
             40,
             needs=session.needs_all_marks,
+        ),
+        Command(
+            "import-complete",
+            "Import a complete set of marks…",
+            "Import a table that holds all the marks of its channels, so that they have no others",
+            import_complete,
+            "File",
+            40,
+            needs=session.needs_all_marks,
+        ),
+        Command(
+            "import-stored",
+            "Import the file's own marks…",
+            "Import the marks that came in the recording's file, as a complete set",
+            partial(_import_stored, window),
+            "File",
+            40,
+            needs=partial(needs_stored_marks, session),
         ),
         Command(
             "record",

@@ -1,14 +1,15 @@
 """The audit's commands. Each acts on the selected electrodes' marks in the selected wave, as one step."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from epviewer.audit.doubtful import DoubtSettings, next_doubtful, tally
 from epviewer.audit.steps import counted
-from epviewer.gui.commands import Command
+from epviewer.gui.commands import Command, Reason
 from epviewer.gui.dialogs import asking
-from epviewer.gui.pipeline import Stage
+from epviewer.gui.features import audit_walk
+from epviewer.gui.features.audit_walk import QueueWalk
 from epviewer.gui.window import Window
 from epviewer.lat.deflections import downstrokes
 from epviewer.lat.marks import SAME_BEAT_MS
@@ -19,8 +20,7 @@ _SAME_DOWNSTROKE_SAMPLES = 2.5  # an estimator's mark lies about this near to it
 class Editing:
     def __init__(self, window: Window) -> None:
         self._window, self._session, self._auditor = window, window.session, window.auditor
-        self._visited: tuple[float, int] | None = None  # the confidence and key of the last doubtful mark
-        self._walked: object = None  # the automatic marks that the walk began on
+        self._queue, self.walk = window.auditor.queue, QueueWalk(window)
 
     def _index(self) -> np.ndarray:
         index = self._session.mark_index[sorted(self._session.selection.channels)]
@@ -34,10 +34,13 @@ class Editing:
             None if len(self._index()) else "the selected electrode has no mark in this wave"
         )
 
-    def needs_doubtful(self) -> str | None:
-        session = self._session
-        left = tally(session.marks, session.settings.of(DoubtSettings)).doubtful
-        return session.needs_marks() or (None if left else "no doubtful mark is left")
+    def needs_mark_or_gap(self) -> str | None:
+        return self.needs_mark() if self._queue.selected_gap is None else self._session.needs_marks()
+
+    def needs_wave(self) -> str | None:
+        return self._session.needs_marks() or (
+            None if self._session.mark_index.max(initial=-1) >= 0 else "no wave is shown"
+        )
 
     def needs_history(self, forward: bool) -> str | None:
         study = self._session.study
@@ -49,29 +52,29 @@ class Editing:
             None if self._auditor.suggestions else "no correction has changed the best choice for a neighbour"
         )
 
-    def walk(self, backwards: bool = False) -> None:
-        session = self._session
-        doubt, automatic = session.settings.of(DoubtSettings), session.analysis and session.analysis.automatic
-        if automatic is not self._walked:  # or the least trustworthy of the new marks would be passed over
-            self._visited, self._walked = None, automatic
-        where = " in this preview" if session.stage is Stage.PREVIEW else ""
-        index = next_doubtful(session.marks, doubt, self._visited, backwards)
-        if index is None:
-            session.told.emit(f"No doubtful mark is left{where}.")
-            return
-        self._visited = float(session.marks.confidence[index]), int(session.marks.key[index])
-        session.select_mark(index)
-        self._window.panels["detail"].raise_()  # from behind another tab, whose list may have had the keys
-        self._window.grid.setFocus()
-        left = counted(tally(session.marks, doubt).doubtful, "doubtful mark")
-        session.told.emit(f"{left} left{where}. Enter accepts this one and goes on.")
+    def _gap(self) -> tuple[int, float] | None:
+        """The channel and proposed time of the selected gap."""
+        index, review = self._queue.selected_gap, self._queue.review
+        return None if index is None else (int(review.channel[index]), float(review.time_ms[index]))
 
     def accept(self) -> None:
-        self._auditor.edit(lambda editor: editor.accept(self._keys()))
+        """Call the marks checked, or add the one that is proposed at a gap."""
+        gap = self._gap()
+        self._auditor.edit(lambda editor: editor.fill_gap(*gap) if gap else editor.accept(self._keys()))
 
-    def accept_and_walk(self) -> None:
-        self.accept()
-        self.walk()
+    def accept_and_go_on(self) -> None:
+        if self._auditor.spot_place is not None and self._gap():
+            self.accept()  # the drawn place may need more than this
+            return
+        if not self.walk.decide_spot_place():
+            self.accept()
+        self.walk.go_on()
+
+    def accept_wave(self) -> None:
+        index = self._session.mark_index[self._session.mark_index >= 0]
+        keys = self._session.marks.key[index].tolist()
+        self._auditor.edit(lambda editor: editor.accept(keys))
+        self.walk.go_on()
 
     def nudge(self, samples: int) -> None:
         assert self._session.recording is not None
@@ -86,30 +89,34 @@ class Editing:
         assert analysis is not None
         found_ms, _ = downstrokes(analysis.signals, channel, start_ms, end_ms)
         own_ms = analysis.automatic.lat_ms[analysis.automatic.on_channel(channel)]
-        own_ms = own_ms[(own_ms >= start_ms) & (own_ms <= end_ms)]
+        own_ms = own_ms[(own_ms >= start_ms) & (own_ms <= end_ms) & (not analysis.edits.hides_automatic)]
         apart = np.abs(own_ms[:, None] - found_ms).min(axis=1, initial=np.inf) / analysis.signals.step_ms
         return np.concatenate([found_ms, own_ms[apart > _SAME_DOWNSTROKE_SAMPLES]])
 
+    def _next_stop_ms(self, channel: int, lat_ms: float, direction: int) -> float | None:
+        assert self._session.analysis is not None
+        first_ms, last_ms = self._session.selection.span_ms
+        reach_ms = min(first_ms, lat_ms - SAME_BEAT_MS), max(last_ms, lat_ms + SAME_BEAT_MS)
+        ahead_ms = (self._stops_ms(channel, *reach_ms) - lat_ms) * direction
+        ahead_ms = ahead_ms[ahead_ms > _SAME_DOWNSTROKE_SAMPLES * self._session.analysis.signals.step_ms]
+        return float(lat_ms + direction * ahead_ms.min()) if len(ahead_ms) else None
+
     def jump(self, direction: int) -> None:
-        """Move each mark to its next candidate deflection in this direction."""
-        session, moved = self._session, {}
-        assert session.analysis is not None
-        signals, marks, (first_ms, last_ms) = (
-            session.analysis.signals,
-            session.marks,
-            session.selection.span_ms,
-        )
-        for index in self._index():
-            lat_ms = marks.lat_ms[index]
-            reach_ms = min(first_ms, lat_ms - SAME_BEAT_MS), max(last_ms, lat_ms + SAME_BEAT_MS)
-            ahead_ms = (self._stops_ms(int(marks.channel[index]), *reach_ms) - lat_ms) * direction
-            ahead_ms = ahead_ms[ahead_ms > _SAME_DOWNSTROKE_SAMPLES * signals.step_ms]
-            if len(ahead_ms):
-                moved[int(marks.key[index])] = float(lat_ms + direction * ahead_ms.min())
-        if moved:
+        """Move each mark to its next candidate deflection in this direction. At a gap, add one there."""
+        marks, gap = self._session.marks, self._gap()
+        stops_ms = {
+            int(marks.key[index]): self._next_stop_ms(
+                int(marks.channel[index]), marks.lat_ms[index], direction
+            )
+            for index in self._index()
+        }
+        if moved := {key: ms for key, ms in stops_ms.items() if ms is not None}:
             self._auditor.move(moved)
+        elif gap and (time_ms := self._next_stop_ms(*gap, direction)) is not None:
+            self._auditor.add([(gap[0], time_ms)])
         else:
-            session.told.emit(f"There is no {'later' if direction > 0 else 'earlier'} candidate nearby.")
+            side = "later" if direction > 0 else "earlier"
+            self._session.status_message.emit(f"There is no {side} candidate nearby.")
 
     def add(self) -> None:
         """A mark on each electrode: at its downstroke nearest to the time cursor, or else at the cursor."""
@@ -126,19 +133,25 @@ class Editing:
         self._auditor.add(places)
 
     def delete(self) -> None:
-        self._auditor.edit(lambda editor: editor.delete(self._keys()))
+        """Delete the marks, or dismiss a gap. At a place of the queue, that is the whole decision."""
+        gap, goes_on = self._gap(), self.walk.is_at_queue_place()
+        done = self._auditor.edit(
+            lambda editor: editor.dismiss_gap(*gap) if gap else editor.delete(self._keys())
+        )
+        if done and goes_on:
+            self.walk.go_on()
 
     def move_to_wave(self) -> None:
         marks, keys, shown = self._session.marks, self._keys(), (self._session.selection.wave or 0) + 1
         number = asking.number(
             self._window,
             "Move to another wave",
-            f"Wave, from 1 to {marks.wave_count}:",
+            f"Wave, from 1 to {marks.wave_count}, or 0 for none:",
             shown,
-            1,
+            0,
             marks.wave_count,
         )
-        if number and self._still(marks):
+        if number is not None and self._unchanged(marks):
             self._auditor.edit(lambda editor: editor.move_to_wave(keys, number - 1))
 
     def comment(self) -> None:
@@ -146,10 +159,10 @@ class Editing:
         assert analysis is not None
         old = analysis.edits.comment(analysis.marks, int(self._index()[0]), analysis.recording.channel_names)
         text = asking.text(self._window, "Comment", f"Comment on {counted(len(keys), 'mark')}:", old)
-        if text is not None and self._still(analysis.marks):
+        if text is not None and self._unchanged(analysis.marks):
             self._auditor.edit(lambda editor: editor.comment(keys, text))
 
-    def _still(self, marks: object) -> bool:
+    def _unchanged(self, marks: object) -> bool:
         """Keys may mean other marks if those were replaced while a dialog was open."""
         if marks is not self._session.marks:
             self._session.warned.emit(
@@ -186,8 +199,21 @@ class Editing:
 
 
 def install(window: Window) -> None:
-    edit, auditor, marks = Editing(window), window.auditor, window.session.needs_marks
-    mark, signals = edit.needs_mark, window.session.needs_signals
+    edit, auditor, session = Editing(window), window.auditor, window.session
+    marks, signals, mark, place = (
+        session.needs_marks,
+        session.needs_signals,
+        edit.needs_mark,
+        edit.needs_mark_or_gap,
+    )
+
+    def add(
+        name: str, text: str, tip: str, run: Callable[[], object], group: int, keys: str, needs: Reason
+    ) -> None:
+        window.commands.add(
+            Command(name, text, tip, run, "Edit", group, tuple(keys.split()), needs, edits=True)
+        )
+
     window.commands.add(
         Command(
             "undo",
@@ -209,152 +235,99 @@ def install(window: Window) -> None:
             ("Ctrl+Shift+Z", "Ctrl+Y"),
             partial(edit.needs_history, True),
         ),
-        Command(
-            "next-doubtful",
-            "Next doubtful",
-            "Go to the next least trustworthy mark",
-            edit.walk,
-            "Edit",
-            20,
-            ("N",),
-            edit.needs_doubtful,
-        ),
-        Command(
-            "previous-doubtful",
-            "Previous doubtful",
-            "Go back to the doubtful mark before",
-            partial(edit.walk, True),
-            "Edit",
-            20,
-            ("Shift+N",),
-            edit.needs_doubtful,
-        ),
-        Command(
-            "accept-and-next",
-            "Accept and go on",
-            "Call the mark checked, and go to the next doubtful one",
-            edit.accept_and_walk,
-            "Edit",
-            20,
-            ("Return", "Enter"),
-            marks,
-        ),
-        Command(
-            "accept", "Accept", "Call the mark checked where it is", edit.accept, "Edit", 20, ("A",), mark
-        ),
-        Command(
-            "earlier-candidate",
-            "To the earlier candidate",
-            "Move the mark to the downstroke before",
-            partial(edit.jump, -1),
-            "Edit",
+    )
+    audit_walk.add_commands(window, edit.walk)
+    tip = "Call the mark checked, or add the one proposed at a gap"
+    add(
+        "accept-and-next",
+        "Accept and go on",
+        f"{tip}, and go on",
+        edit.accept_and_go_on,
+        25,
+        "Return Enter",
+        marks,
+    )
+    add("accept", "Accept", tip, edit.accept, 25, "A", place)
+    tip = "Call every mark of this wave checked, and go on"
+    add(
+        "accept-wave",
+        "Accept the rest of the wave",
+        tip,
+        edit.accept_wave,
+        25,
+        "Shift+Return Shift+Enter",
+        edit.needs_wave,
+    )
+    for word, direction, jump_keys, nudge_key in (
+        ("earlier", -1, "Z Ctrl+Left", "Shift+Left"),
+        ("later", 1, "X Ctrl+Right", "Shift+Right"),
+    ):
+        tip = f"Move the mark to the nearest {word} downstroke"
+        add(
+            f"{word}-candidate",
+            f"To the {word} candidate",
+            tip,
+            partial(edit.jump, direction),
             30,
-            ("Z", "Ctrl+Left"),
-            mark,
-        ),
-        Command(
-            "later-candidate",
-            "To the later candidate",
-            "Move the mark to the downstroke after",
-            partial(edit.jump, 1),
-            "Edit",
-            30,
-            ("X", "Ctrl+Right"),
-            mark,
-        ),
-        Command(
-            "nudge-earlier",
-            "Nudge earlier",
-            "Move the mark one sample earlier",
-            partial(edit.nudge, -1),
-            "Edit",
-            30,
-            ("Shift+Left",),
-            mark,
-        ),
-        Command(
-            "nudge-later",
-            "Nudge later",
-            "Move the mark one sample later",
-            partial(edit.nudge, 1),
-            "Edit",
-            30,
-            ("Shift+Right",),
-            mark,
-        ),
-        Command(
-            "take-suggestions",
-            "Apply to neighbours",
-            "Move the neighbours' marks as your last correction suggests",
-            auditor.take_suggestions,
-            "Edit",
-            30,
-            ("S",),
-            edit.needs_suggestions,
-        ),
-        Command(
-            "add-mark",
-            "Add a mark",
-            "Add a mark at the downstroke nearest to the time cursor",
-            edit.add,
-            "Edit",
-            40,
-            ("M", "Ins"),
-            marks,
-        ),
-        Command(
-            "delete-mark",
-            "Delete the mark",
-            "Delete the mark",
-            edit.delete,
-            "Edit",
-            40,
-            ("Del", "Backspace"),
-            mark,
-        ),
-        Command(
-            "move-to-wave",
-            "Move to another wave…",
-            "Put the mark in another wave",
-            edit.move_to_wave,
-            "Edit",
-            40,
-            ("W",),
-            lambda: window.session.needs_all_marks() or mark(),
-        ),
-        Command(
-            "comment", "Comment…", "Attach a comment to the mark", edit.comment, "Edit", 40, ("C",), mark
-        ),
+            jump_keys,
+            place,
+        )
+        tip = f"Move the mark one sample {word}"
+        add(f"nudge-{word}", f"Nudge {word}", tip, partial(edit.nudge, direction), 30, nudge_key, mark)
+    tip = "Move the neighbours' marks as your last correction suggests"
+    add(
+        "take-suggestions",
+        "Apply to neighbours",
+        tip,
+        auditor.take_suggestions,
+        30,
+        "S",
+        edit.needs_suggestions,
+    )
+    tip = "Add a mark at the downstroke nearest to the time cursor"
+    add("add-mark", "Add a mark", tip, edit.add, 40, "M Ins", marks)
+    tip = "Delete the mark or dismiss the gap; in the queue, go on"
+    add("delete-mark", "Delete or dismiss", tip, edit.delete, 40, "Del Backspace", place)
+    tip = "Put the mark in another wave, or in none"
+    add(
+        "move-to-wave",
+        "Move to another wave…",
+        tip,
+        edit.move_to_wave,
+        40,
+        "W",
+        lambda: session.needs_all_marks() or mark(),
+    )
+    add("comment", "Comment…", "Attach a comment to the mark", edit.comment, 40, "C", mark)
+    tip = "Mark the channel bad, or a bad one good"
+    window.commands.add(
         Command(
             "bad-channel",
             "Bad channel",
-            "Mark the channel bad, or a bad one good",
+            tip,
             lambda: edit.judge(edit.is_bad()),
             "Edit",
             45,
             ("B",),
             signals,
             edit.is_bad,
-        ),
+            edits=True,
+        )
+    )
+    tip = "Withdraw your verdict on the channel"
+    add(
+        "detect-channel",
+        "Leave the channel to detection",
+        tip,
+        partial(edit.judge, None),
+        45,
+        "Shift+B",
+        signals,
+    )
+    tip = "Select every electrode, to act on the whole wave"
+    window.commands.add(
         Command(
-            "detect-channel",
-            "Leave the channel to detection",
-            "Withdraw your verdict on the channel",
-            partial(edit.judge, None),
-            "Edit",
-            45,
-            ("Shift+B",),
-            signals,
-        ),
-        Command(
-            "select-all",
-            "Select all electrodes",
-            "Select every electrode, to act on the whole wave",
-            edit.select_all,
-            "Edit",
-            48,
-            ("Ctrl+A",),
-            signals,
+            "select-all", "Select all electrodes", tip, edit.select_all, "Edit", 48, ("Ctrl+A",), signals
         ),
         Command(
             "escape",
@@ -366,6 +339,26 @@ def install(window: Window) -> None:
             ("Esc",),
         ),
     )
-    # A key that is held down must not sign off marks that nobody has looked at.
-    for name in ("accept-and-next", "bad-channel"):
+    # A key that is held down must not decide places that nobody has looked at.
+    for name in ("accept-and-next", "accept-wave", "delete-mark", "bad-channel"):
         window.commands[name].setAutoRepeat(False)
+    hint = "Nothing was edited, since a list or a button has the keys. Esc gives them back."
+    window.commands.guard.edit_withheld.connect(partial(session.status_message.emit, hint))
+    _add_view_commands(window)
+
+
+def _add_view_commands(window: Window) -> None:
+    detail = window.detail
+    for name, text, key, run in (
+        ("earlier", "Show earlier", "Alt+Left", partial(detail.pan, -0.5)),
+        ("later", "Show later", "Alt+Right", partial(detail.pan, 0.5)),
+        ("zoom-in", "Zoom in", "Alt+Up", partial(detail.zoom, 0.5)),
+        ("zoom-out", "Zoom out", "Alt+Down", partial(detail.zoom, 2.0)),
+        ("reset", "Show the wave", "0", detail.reset_view),
+    ):
+        tip = f"{text} in the large view"
+        window.commands.add(
+            Command(
+                f"detail-{name}", text, tip, run, "View/Large view", 10, (key,), window.session.needs_signals
+            )
+        )

@@ -4,7 +4,7 @@ from enum import IntEnum
 from functools import cache
 
 import numpy as np
-from PyQt5.QtCore import QPointF, QRectF, QSize, Qt
+from PyQt5.QtCore import QRectF, QSize, Qt
 from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QPen, QPixmap
 from PyQt5.QtWidgets import QSizePolicy, QWidget
 from pyqtgraph.graphicsItems.ScatterPlotItem import Symbols
@@ -29,11 +29,12 @@ SHAPES = {
     Look.CHECKED: ("s", 0.9),
     Look.EDITED: ("d", 1.4),
 }
+_GAP_SHAPE = "t", 1.4
 
 
 def looks_of(marks: Marks, doubtful: np.ndarray) -> np.ndarray:
-    states = [marks.status == Status.EDITED, marks.status == Status.CHECKED, doubtful]
-    return np.select(states, [Look.EDITED, Look.CHECKED, Look.DOUBTFUL], Look.AUTOMATIC)
+    # A doubtful mark is automatic, and the other looks follow their status by one.
+    return marks.status + (marks.status != Status.AUTOMATIC) + doubtful
 
 
 def colour_of(look: int) -> str:
@@ -41,7 +42,7 @@ def colour_of(look: int) -> str:
 
 
 @cache
-def _stamp(symbol: str, size: float, fill: str, outline: str, ratio: float) -> QPixmap:
+def _stamp(symbol: str, size: float, fill: str, outline: str, line_width: float, ratio: float) -> QPixmap:
     side = int(size) + 4
     stamp = QPixmap(round(side * ratio), round(side * ratio))
     stamp.setDevicePixelRatio(ratio)
@@ -50,7 +51,7 @@ def _stamp(symbol: str, size: float, fill: str, outline: str, ratio: float) -> Q
     painter.setRenderHint(QPainter.Antialiasing)
     painter.translate(side / 2, side / 2)
     painter.scale(size, size)
-    painter.setPen(QPen(QColor(outline), 0.8 / size))
+    painter.setPen(QPen(QColor(outline), line_width / size))
     painter.setBrush(QColor(fill))
     painter.drawPath(Symbols[symbol])
     painter.end()
@@ -64,10 +65,14 @@ def draw_symbols(
         return
     look, device = theme.current(), painter.device()
     assert device is not None
-    stamp = _stamp(symbol, size * look.scale, fill, outline or look.plot, device.devicePixelRatioF())
+    line_width = 1.2 if outline else 0.8
+    stamp = _stamp(
+        symbol, size * look.scale, fill, outline or look.plot, line_width, device.devicePixelRatioF()
+    )
     half = stamp.width() / stamp.devicePixelRatio() / 2
-    for left, top in zip((x - half).tolist(), (y - half).tolist(), strict=True):
-        painter.drawPixmap(QPointF(left, top), stamp)
+    corners = np.stack([x, y], axis=1) - half
+    for left, top in np.rint(corners[np.isfinite(corners).all(axis=1)].clip(-1e6, 1e6)).astype(int).tolist():
+        painter.drawPixmap(left, top, stamp)
 
 
 def draw_marks(painter: QPainter, x: np.ndarray, y: np.ndarray, looks: np.ndarray, size: float) -> None:
@@ -75,6 +80,12 @@ def draw_marks(painter: QPainter, x: np.ndarray, y: np.ndarray, looks: np.ndarra
     for look in sorted(set(looks.tolist())):
         (symbol, weight), shown = SHAPES[look], (looks == look) & known
         draw_symbols(painter, x[shown], y[shown], symbol, size * weight, colour_of(look))
+
+
+def draw_gaps(painter: QPainter, x: np.ndarray, y: np.ndarray, size: float) -> None:
+    """A hollow triangle at each mark that the queue proposes."""
+    symbol, weight = _GAP_SHAPE
+    draw_symbols(painter, x, y, symbol, size * weight, theme.current().plot, theme.current().doubtful)
 
 
 def cross_for(name: str) -> str:
@@ -89,7 +100,7 @@ class MarkLegend(QWidget):
         super().__init__()
         self._others: list[str] = []
         self.setSizePolicy(QSizePolicy.Maximum, QSizePolicy.Fixed)
-        self.setToolTip(tip("The states of a mark. A hatched cell is a bad channel, which has no marks."))
+        self.setToolTip(tip("The states of a mark; a gap may lack one. A hatched cell is a bad channel."))
 
     def name_others(self, names: list[str]) -> None:
         if names != self._others:
@@ -100,6 +111,7 @@ class MarkLegend(QWidget):
     def _entries(self) -> list[tuple[str, str, float, str]]:
         """Each one's word, symbol, weight and colour."""
         own = [(look.name.lower(), *SHAPES[look], colour_of(look)) for look in Look]
+        own.insert(Look.CHECKED, ("gap", *_GAP_SHAPE, theme.current().plot))
         return own + [(name, cross_for(name), 1.2, theme.current().truth) for name in self._others]
 
     def _width_of(self, word: str) -> int:
@@ -114,7 +126,9 @@ class MarkLegend(QWidget):
         painter.setPen(QColor(theme.current().muted))
         for word, symbol, weight, fill in reversed(self._entries()):
             if (left := left - self._width_of(word)) >= 0:
-                draw_symbols(
-                    painter, np.array([left + gap]), np.array([self.height() / 2]), symbol, 9 * weight, fill
-                )
+                x, y = np.array([left + gap]), np.array([self.height() / 2])
+                if (symbol, weight) == _GAP_SHAPE:
+                    draw_gaps(painter, x, y, 7)
+                else:
+                    draw_symbols(painter, x, y, symbol, 9 * weight, fill)
                 painter.drawText(QRectF(left + 2.2 * gap, 0, self.width(), self.height()), LEFT, word)
