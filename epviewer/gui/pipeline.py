@@ -1,5 +1,6 @@
 """Brings the analysis up to date on the worker: the wave on screen first, then the whole recording."""
 
+import threading
 from collections.abc import Callable
 from dataclasses import replace
 from enum import Enum
@@ -22,6 +23,7 @@ from epviewer.study.marking import MarkedStretch
 from epviewer.study.opening import Study
 
 _SHORTEST_FOR_PREVIEW_MS = 1000.0
+_POLL_S = 0.02
 _PREVIEW_EDGE_MS = 30.0  # a cursor this near the end of the marked time asks for more
 
 
@@ -60,6 +62,8 @@ class Pipeline:
         self._run: AnalysisRun | None = None  # it outlives Cancel, so that Resume goes on where it stopped
         self._preview: MarkedStretch | None = None
         self._partial: _Outcome | None = None
+        self._no_preview_runs = threading.Event()
+        self._no_preview_runs.set()
         self.fetcher = PieceFetcher(worker, self._show_again)
 
     @property
@@ -162,10 +166,14 @@ class Pipeline:
         spans_ms = spans_to_try(self._study.recording, self._cursor_ms)
 
         def work(progress: Progress) -> _Outcome:
-            for span_ms in spans_ms:
-                preview = marking.preview(span_ms, progress)
-                if has_full_wave(preview.marks, span_ms, marking.signals):
-                    break
+            self._no_preview_runs.clear()
+            try:
+                for span_ms in spans_ms:
+                    preview = marking.preview_of_waves(span_ms, progress)
+                    if has_full_wave(preview.marks, span_ms, marking.signals):
+                        break
+            finally:
+                self._no_preview_runs.set()
             return _so_far(run, edits, preview)._replace(preview=preview)
 
         return work
@@ -175,7 +183,12 @@ class Pipeline:
         marking, edits, count = run.marking, self._study.audit.edits, thread_count()
         is_shown, done = self._stage is not Stage.REVISING, marking.fraction_done
 
-        def work(progress: Progress) -> _Outcome:
+        def work(report: Progress) -> _Outcome:
+            def progress(fraction: float) -> None:
+                report(fraction)
+                while not self._no_preview_runs.wait(_POLL_S):  # what is on screen has the cores first
+                    report(fraction)
+
             if len(marking.spans_ms) - len(marking.finished) <= count or not is_shown:
                 return _Outcome(run.finish(edits, part(progress, done, 1)))
             progress(done)

@@ -20,6 +20,7 @@ from epviewer.settings import Settings
 from epviewer.signals import Signals
 
 _WAVE_CONTEXT_MS = 1000.0  # a wave that begins in a stretch ends within this time after it
+_WAVE_REACH_MS = 250.0  # and nearly always within this
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class MarkedStretch:
     span_ms: Span
     marks: Marks  # in waves; those of the context on both sides too
     findings: tuple[Finding, ...] = ()
+    complete_ms: Span | None = None  # the part of the span that has all its marks; None for all of it
 
 
 class Marking:
@@ -50,6 +52,14 @@ class Marking:
         """The marks of any short stretch, made with enough context to be those that the whole will have."""
         return MarkedStretch(span_ms, self._marks(span_ms, self._context_ms, progress))
 
+    def preview_of_waves(self, span_ms: Span, progress: Progress = no_progress) -> MarkedStretch:
+        """A preview in which no wave is cut short: all the marks of the waves that pass in this time."""
+        wide = self.preview((span_ms[0] - _WAVE_REACH_MS, span_ms[1] + _WAVE_REACH_MS), progress)
+        inside = wide.marks.indices_between(*span_ms)
+        kept = np.isin(wide.marks.wave, np.setdiff1d(wide.marks.wave[inside], [NO_WAVE]))
+        kept[inside] = True
+        return replace(wide, marks=wide.marks.where(kept), complete_ms=span_ms)
+
     def marks(self, preview: MarkedStretch | None = None) -> Marks:
         """The marks so far, with those of the preview where it covers more."""
         if not self.signals.on_disk and self.finished:
@@ -57,7 +67,9 @@ class Marking:
         return _joined(self._parts(preview), self.signals, self._settings.of(WaveSettings))
 
     def marked_ms(self, preview: MarkedStretch | None = None) -> tuple[Span, ...]:
-        return tuple(stretch.span_ms for stretch in self._parts(preview))
+        """The times that have all their marks."""
+        spans_ms = (_overlap(part.span_ms, part.complete_ms or part.span_ms) for part in self._parts(preview))
+        return tuple(span for span in spans_ms if span[0] < span[1])
 
     def findings(self) -> tuple[Finding, ...]:
         """One of each kind. One that only some stretches have is given their times."""
@@ -104,7 +116,7 @@ class Marking:
         parts = list(finished.values())
         for span in self.spans_ms if preview else ():
             assert preview is not None
-            left = max(span[0], preview.span_ms[0]), min(span[1], preview.span_ms[1])
+            left = _overlap(span, preview.span_ms)
             if span not in finished and left[0] < left[1]:
                 parts.append(replace(preview, span_ms=left))
         return sorted(parts, key=lambda stretch: stretch.span_ms)
@@ -123,6 +135,10 @@ def estimate(
         return marking.marks(marking.preview(span_ms, progress))
     marking.advance(progress)
     return marking.marks()
+
+
+def _overlap(one: Span, other: Span) -> Span:
+    return max(one[0], other[0]), min(one[1], other[1])
 
 
 def _joined(parts: Sequence[MarkedStretch], signals: Signals, settings: WaveSettings) -> Marks:

@@ -63,6 +63,14 @@ def test_the_marks_of_a_preview_are_those_of_the_whole():
         assert_same_marks(preview, replace(expected, wave=expected.wave - expected.wave.min()), 0.01)
 
 
+def test_no_wave_of_a_preview_is_cut_short():
+    whole = analyse(as_on_disk(RECORDING), STANDARD)
+    marking = Marking(whole.signals, whole.estimator, STANDARD)
+    span_ms = TRUE_MS[:, 10].mean(), TRUE_MS[:, 12].mean()
+    preview = marking.preview_of_waves(span_ms)
+    assert marking.marks(preview).wave_sizes.tolist() == [16] * 3 and marking.marked_ms(preview) == (span_ms,)
+
+
 def test_stretches_can_be_marked_in_any_order():
     whole = analyse(as_on_disk(RECORDING), STANDARD)
     marking = Marking(whole.signals, whole.estimator, STANDARD)
