@@ -1,6 +1,7 @@
 """Everything in one file: HDF5, MATLAB, or the maps on their surface. See docs/exports.md."""
 
 import json
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -171,17 +172,19 @@ def _for_matlab(value: Any) -> Any:
     if isinstance(value, dict):
         return {name: _for_matlab(item) for name, item in value.items()}
     if isinstance(value, list):
-        return np.array([_storable(text) for text in value], object)  # a cell array, so nothing is padded
+        return np.array([_storable(text) for text in value], object).reshape(-1, 1)  # a cell array
     if is_on_disk(value):
         return np.asarray(value)
     return _storable(value) if isinstance(value, str) else value
 
 
 def _write_matlab(path: Path, tree: Tree) -> None:
-    from scipy.io import savemat
+    # SciPy writes text as UTF-8, which Octave cuts short.
+    with warnings.catch_warnings(action="ignore"):  # mat-io sets an option that pandas deprecates
+        from matio import save_to_mat
 
-    with written_whole(path) as scratch, scratch.open("wb") as file:
-        savemat(file, _for_matlab(tree), long_field_names=True, oned_as="column")
+    with written_whole(path) as scratch:
+        save_to_mat(scratch, _for_matlab(tree), version="v7", do_compression=False)
 
 
 def _write_surface(path: Path, analysis: Analysis, maps: Mapping[str, MapData | str]) -> None:

@@ -17,6 +17,7 @@ from epviewer.report import movies
 from epviewer.report.map_figure import MapView
 from epviewer.report.provenance import Provenance, check_destination
 from epviewer.report.results import write_results
+from epviewer.study.analysis import analyse
 from tests.report import recordings
 from tests.report.recordings import DEAD, GRID, column, table
 
@@ -95,6 +96,13 @@ def test_hdf5_and_matlab_hold_the_same_results_and_open_as_the_recording(spinnin
             assert np.median(results["singularities"]["x_mm"]) == pytest.approx(recordings.CORE_MM[0], abs=1)
         assert file["results/summary"].attrs["rotors"] == matlab["results"]["summary"]["rotors"] == 1
         assert json.loads(file["results"].attrs["settings"])["conduction"]["block_ms"] == 12
+
+
+def test_matlab_text_is_utf_16_as_octave_needs(tmp_path):
+    names = tuple(f"ä{number}" for number in range(len(GRID)))
+    write_results(tmp_path / "a.mat", analyse(recordings.plane(channel_names=names)), Provenance("a.h5"), ())
+    assert "ä12".encode("utf-16-le") in (tmp_path / "a.mat").read_bytes()
+    assert tuple(loadmat(tmp_path / "a.mat", simplify_cells=True)["channel_names"]) == names
 
 
 def kinds_in(tree, above=""):

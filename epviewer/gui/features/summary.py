@@ -96,10 +96,10 @@ class SpeedHistogram(Plot):
             painter.fillRect(bar, theme.colour(look.accent, 0.7))
         heading = QRectF(frame.left(), 0, frame.width(), frame.top())
         painter.setPen(theme.pen(look.accent))
-        painter.drawText(heading, LEFT, "Speed in m/s: all waves")
+        painter.drawText(heading, LEFT, "Speed in m/s. Bars: All")
         if len(tops) > 1:
             painter.setPen(theme.pen(look.text))
-            painter.drawText(heading, RIGHT, "line: the one shown")
+            painter.drawText(heading, RIGHT, "Line: Shown")
             draw_path(painter, np.column_stack([np.repeat(x, 2)[1:-1], np.repeat(tops[1], 2)]))
 
 
