@@ -1,17 +1,18 @@
 """`epviewer batch`: every recording below a folder, and one summary table."""
 
 import argparse
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from epviewer.audit.steps import counted
 from epviewer.cli.analysing import add_analysis_arguments, settings_of
 from epviewer.cli.exporting import add_identifiers_argument, map_names
 from epviewer.cli.reading import read_options
 from epviewer.cli.terminal import progress_bar, say
-from epviewer.cohort.batch import SUMMARY, Runner, plan_batch, run_batch
-from epviewer.cohort.cluster import connect, on_a_cluster
+from epviewer.cohort.batch import SUMMARY, Batch, Runner, plan_batch, run_batch, write_sites
+from epviewer.cohort.cluster import check_cluster, connect, on_a_cluster
 from epviewer.cohort.job import Recipe
 from epviewer.cohort.processes import on_this_machine, usable_cores
 from epviewer.errors import InputError
@@ -42,10 +43,12 @@ def run(args: argparse.Namespace) -> int:
         settings_of(args), read_options(args), not args.no_edits, args.maps, args.reports, args.identifiers
     )
     with ExitStack() as stack:
-        runner = _runner(args, stack)
+        client = None if args.scheduler is None else stack.enter_context(closing(connect(args.scheduler)))
         batch = plan_batch(args.folder, args.out, recipe, args.settings)
+        runner = _runner(args, client, batch)
         with progress_bar(counted(len(batch.jobs), "recording")) as progress:
             outcomes = run_batch(batch, runner, progress)
+    sites = write_sites(args.out, outcomes)
     failed = [outcome for outcome in outcomes if outcome.error]
     reused = sum(outcome.reused for outcome in outcomes)
     for outcome in failed:
@@ -54,14 +57,15 @@ def run(args: argparse.Namespace) -> int:
         f"{len(outcomes) - reused - len(failed)} analysed, {reused} up to date, {len(failed)} failed. "
         f"The table is {args.out / SUMMARY}"
     )
+    if sites:
+        print(sites)
     return 1 if failed else 0
 
 
-def _runner(args: argparse.Namespace, stack: ExitStack) -> Runner:
-    if args.scheduler is None:
+def _runner(args: argparse.Namespace, client: Any, batch: Batch) -> Runner:
+    if client is None:
         return partial(on_this_machine, workers=args.workers or usable_cores())
-    client = connect(args.scheduler)
-    stack.callback(client.close)
+    check_cluster(client, batch.jobs[0])
     if not client.nthreads():
         say(f"the cluster has no workers yet; waiting for `dask worker {args.scheduler}`")
     return partial(on_a_cluster, client=client)

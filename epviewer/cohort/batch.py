@@ -4,18 +4,23 @@ import os
 import re
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
-from epviewer.cohort.job import RESULTS_SUFFIX, Job, Outcome, Recipe, set_aside
-from epviewer.errors import InputError
+import numpy as np
+
+from epviewer.cohort.job import RESULTS_SUFFIX, Job, Outcome, Recipe, set_aside, with_absolute_paths
+from epviewer.errors import InputError, NotAvailableError
 from epviewer.formats.opening import looks_like_recording
 from epviewer.progress import Progress, no_progress
+from epviewer.report.sites_figure import SiteFigures, save_sites
+from epviewer.settings import Settings
 from epviewer.study.settings_file import read_settings, write_settings
 from epviewer.tables import write_csv
 
 SUMMARY = "summary.csv"
 SETTINGS = "summary.epviewer-settings.json"
+SITES = "summary-sites.pdf"
 
 Runner = Callable[[Sequence[Job]], Generator[Outcome, None, None]]
 
@@ -25,6 +30,7 @@ class Batch:
     out: Path
     jobs: tuple[Job, ...]
     unreadable: tuple[Outcome, ...]  # folders that could not be listed
+    settings: Settings | None  # to be written beside the table; None if that file is where they came from
 
 
 def _is_summary(path: Path) -> bool:
@@ -61,8 +67,6 @@ def plan_batch(folder: Path, out: Path, recipe: Recipe, settings_file: Path | No
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder; give the folder that holds the recordings")
     folder, out = folder.absolute(), out.absolute()
-    if (layout := recipe.options.layout) and Path(layout).is_file():  # a cluster's workers start elsewhere
-        recipe = replace(recipe, options=replace(recipe.options, layout=str(Path(layout).absolute())))
     names, unreadable = find_recordings(folder)
     if not names:
         raise InputError(f"there are no recordings below {folder}; check the path")
@@ -74,17 +78,24 @@ def plan_batch(folder: Path, out: Path, recipe: Recipe, settings_file: Path | No
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {out}: {error.strerror}; choose another --out") from error
-    if not (settings_file and (out / SETTINGS).exists() and settings_file.samefile(out / SETTINGS)):
-        write_settings(recipe.settings, out / SETTINGS)
-    elif read_settings(settings_file) != recipe.settings:
+    is_input = (
+        settings_file is not None and (out / SETTINGS).exists() and settings_file.samefile(out / SETTINGS)
+    )
+    if is_input and read_settings(out / SETTINGS) != recipe.settings:
         raise InputError(f"{SETTINGS} is an input, and the flags would change it; give a copy as --settings")
-    return Batch(out, tuple(Job(folder, name, out, recipe) for name in names), tuple(unreadable))
+    recipe = with_absolute_paths(recipe)
+    jobs = tuple(Job(folder, name, out, recipe) for name in names)
+    return Batch(out, jobs, tuple(unreadable), None if is_input else recipe.settings)
 
 
 def run_batch(batch: Batch, runner: Runner, progress: Progress = no_progress) -> list[Outcome]:
     """The table is written after an interruption too, and then says which recordings are pending."""
     jobs = {job.name: job for job in batch.jobs}
     outcomes = {outcome.name: outcome for outcome in batch.unreadable}
+    if batch.settings is not None:
+        write_settings(batch.settings, batch.out / SETTINGS)
+    with suppress(OSError):  # it would show the earlier results
+        (batch.out / SITES).unlink()
     try:
         progress(0)
         with closing(runner(batch.jobs)) as running:
@@ -98,9 +109,36 @@ def run_batch(batch: Batch, runner: Runner, progress: Progress = no_progress) ->
     return sorted(outcomes.values(), key=lambda outcome: outcome.name)
 
 
+def write_sites(out: Path, outcomes: Sequence[Outcome]) -> str:
+    """Draws the recordings that have a site side by side. Returns what to tell the user, if there are any."""
+    sites = [
+        SiteFigures(
+            str(outcome.cells["patient"]),
+            str(outcome.cells["site"]),
+            outcome.name,
+            {key: cell for key, cell in outcome.cells.items() if not isinstance(cell, str)},
+            {
+                kind: (np.array(at, float), np.array(values, float))
+                for kind, (at, values) in outcome.site_maps.items()
+            },
+            outcome.cells["simulated"] == "yes",
+        )
+        for outcome in outcomes
+        if outcome.cells.get("site")
+    ]
+    if not sites:
+        return ""
+    try:
+        save_sites(out / SITES, sites)
+    except NotAvailableError as error:
+        return f"The sites are not drawn: {error}"
+    return f"The sites are compared in {out / SITES}"
+
+
 def _write_summary(path: Path, names: list[str], outcomes: Mapping[str, Outcome]) -> None:
     rows = [_row(name, outcomes.get(name)) for name in names]
-    columns = [column for column in max(rows, key=len) if column != "notes"] + ["notes"]
+    named = dict.fromkeys(column for row in sorted(rows, key=len, reverse=True) for column in row)
+    columns = [column for column in named if column != "notes"] + ["notes"]
     write_csv(path, columns, ([row.get(column) for column in columns] for row in rows))
 
 

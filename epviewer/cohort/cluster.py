@@ -1,17 +1,32 @@
-"""Jobs on a Dask cluster, whose machines all see the folders at the same paths."""
+"""Jobs on a Dask cluster, whose machines all see the folders at the same paths.
+
+Each job is sent to one worker that has been checked. Left to Dask, it could go to one that has only just
+joined, and that dies for want of epviewer or drops the edits that it cannot see.
+"""
 
 import logging
 import os
+import tempfile
+import time
+from collections import Counter, deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
-from epviewer.cohort.job import Job, Outcome, work
-from epviewer.cohort.processes import killer
+from epviewer.cohort.job import Job, Outcome, input_files, work
+from epviewer.cohort.processes import died_on
+from epviewer.cohort.program import program_digest
 from epviewer.errors import InputError
 from epviewer.files import user_folder
+from epviewer.version import __version__
 
 _CONNECT_S = 15
+_POLL_S = 0.1
+_MOST_TRIES = 3  # a cluster also loses workers for reasons of its own
+_SAME_PATHS = "every machine needs the folders at the same paths"
+_SAME_PROGRAM = "install the same epviewer on every machine"
 
 
 def connect(address: str) -> Any:
@@ -30,6 +45,60 @@ def connect(address: str) -> Any:
         ) from error
 
 
+def _program() -> str:
+    return f"{__version__} ({program_digest()})"
+
+
+def _fault(program: str, needed: dict[str, str]) -> str:
+    """Runs on a worker. `needed` gives each file that it must be able to read, with what to say if not."""
+    if program != _program():
+        return f"has epviewer {_program()}, not {program}; {_SAME_PROGRAM}"
+    return next((f"cannot see {what}" for file, what in needed.items() if not os.access(file, os.R_OK)), "")
+
+
+def _needed(job: Job, token: Path) -> dict[str, str]:
+    """Files and not folders, since a worker may have an empty folder of its own at the same path."""
+    needed = {token: f"{job.out}; {_SAME_PATHS}"}
+    needed |= {file: f"{file}; {_SAME_PATHS}" for file in input_files(job.recipe)}
+    if os.access(job.folder / job.name, os.R_OK):
+        needed[job.folder / job.name] = f"{job.folder}; {_SAME_PATHS}"
+    home = user_folder().absolute()
+    without_edits = f"your folder {home}, which holds edits; share it at that path, or add --no-edits"
+    needed |= dict.fromkeys(home.glob("journals/*.jsonl") if job.recipe.edits else (), without_edits)
+    return {str(file): what for file, what in needed.items()}
+
+
+def check_workers(client: Any, job: Job, addresses: Sequence[str]) -> set[str]:
+    """Raises InputError if any of them could not do the job rightly. Returns those that answered."""
+    if not addresses:
+        return set()
+    try:
+        with tempfile.NamedTemporaryFile(dir=job.out, prefix=".check-") as token:
+            Path(token.name).chmod(0o644)
+            asked = _program(), _needed(job, Path(token.name))
+            # Unlike a task, a function that is run this way harms no worker that cannot import it.
+            answers = client.run(_fault, *asked, workers=list(addresses), on_error="return")
+    except OSError as error:
+        raise InputError(
+            f"the workers could not be checked ({error}); check --out and the scheduler"
+        ) from error
+    for address, answer in answers.items():
+        if isinstance(answer, Exception) and not isinstance(answer, OSError):
+            raise InputError(f"the worker {address} cannot run this epviewer ({answer}); {_SAME_PROGRAM}")
+        if isinstance(answer, str) and answer:
+            raise InputError(f"the worker {address} {answer}")
+    return {address for address, answer in answers.items() if answer == ""}
+
+
+def check_cluster(client: Any, job: Job) -> None:
+    """Before any work is sent, or any result replaced."""
+    check_workers(client, job, list(client.nthreads()))
+    try:
+        client.run_on_scheduler(_program)
+    except Exception as error:  # it unpacks each task, and so imports epviewer too
+        raise InputError(f"the scheduler cannot run this epviewer ({error}); {_SAME_PROGRAM}") from error
+
+
 def _as_the_user(task: Callable[[Job], Outcome], job: Job, home: str) -> Outcome:
     """Edits that could not be saved beside a recording are in the user's folder."""
     os.environ["EPVIEWER_HOME"] = home
@@ -39,37 +108,61 @@ def _as_the_user(task: Callable[[Job], Outcome], job: Job, home: str) -> Outcome
 def on_a_cluster(
     jobs: Sequence[Job], client: Any, task: Callable[[Job], Outcome] = work
 ) -> Generator[Outcome, None, None]:
-    """Each job's outcome, as it comes. Dask itself gives a lost worker's jobs to the others."""
-    suspects = yield from _round(jobs, client, task)
-    # Dask blames every job that a dying worker held. Run alone, only the guilty one fails again.
-    for job in suspects:
-        if (yield from _round([job], client, task)):
-            yield killer(job)
+    """Each job's outcome, as it comes. A lost worker's jobs go to the others."""
+    dispatcher = _Dispatcher(jobs, client, task)
+    try:
+        while dispatcher.waiting or dispatcher.running:
+            yield from dispatcher.collect(client.nthreads())
+            threads = client.nthreads()  # anew, or a job could go to the worker that has just died on it
+            dispatcher.checked |= check_workers(client, jobs[0], list(threads.keys() - dispatcher.checked))
+            dispatcher.send(threads)
+            time.sleep(_POLL_S)
+    except (CancelledError, OSError, RuntimeError) as error:
+        raise InputError(
+            "the scheduler was lost; start it again, and run the batch again to resume"
+        ) from error
 
 
-def _round(
-    jobs: Sequence[Job], client: Any, task: Callable[[Job], Outcome]
-) -> Generator[Outcome, None, list[Job]]:
-    """Returns the jobs that Dask gave up because their workers died."""
-    from distributed import KilledWorker, as_completed
+class _Dispatcher:
+    def __init__(self, jobs: Sequence[Job], client: Any, task: Callable[[Job], Outcome]) -> None:
+        self.waiting = deque(jobs)
+        self.running: dict[Any, tuple[str, Job]] = {}  # by future: the worker's address, and its job
+        self.checked: set[str] = set()
+        self._client, self._task = client, task
+        self._deaths: Counter[str] = Counter()
 
-    home, suspects = str(user_folder().absolute()), []
-    pending = {client.submit(_as_the_user, task, job, home, pure=False): job for job in jobs}
-    for future in as_completed(list(pending), loop=client.loop):
-        job = pending.pop(future)
-        try:
-            outcome = future.result()
-        except KilledWorker:
-            suspects.append(job)
-        except (CancelledError, OSError) as error:
-            raise InputError(
-                "the scheduler was lost; start it again, and run the batch again to resume"
-            ) from error
-        except Exception as error:
-            yield Outcome(
-                job.name, error=f"the worker could not run it ({error!r}); install epviewer on every machine"
-            )
-        else:
-            yield outcome
-        future.release()
-    return suspects
+    def send(self, threads: dict[str, int]) -> None:
+        """A job whose worker has died runs alone, so that no other is blamed with it."""
+        home = str(user_folder().absolute())
+        for address in self.checked & threads.keys():
+            held = [job for worker, job in self.running.values() if worker == address]
+            while self.waiting and len(held) < threads[address]:
+                if held and any(self._deaths[job.name] for job in (*held, self.waiting[0])):
+                    break
+                held.append(job := self.waiting.popleft())
+                future = self._client.submit(
+                    _as_the_user, self._task, job, home, workers=[address], pure=False
+                )
+                self.running[future] = address, job
+
+    def collect(self, threads: dict[str, int]) -> Generator[Outcome, None, None]:
+        from distributed import KilledWorker
+
+        for future, (address, job) in list(self.running.items()):
+            if address in threads and not future.done():
+                continue
+            outcome = None
+            try:
+                with suppress(KilledWorker, TimeoutError):
+                    outcome = future.result(timeout=_CONNECT_S) if address in threads else None
+            except (CancelledError, OSError):
+                raise
+            except Exception as error:
+                outcome = Outcome(job.name, error=f"the worker {address} could not run it ({error!r})")
+            del self.running[future]
+            future.release()
+            self._deaths[job.name] += outcome is None
+            if outcome is None and self._deaths[job.name] < _MOST_TRIES:
+                self.waiting.append(job)
+            else:
+                yield outcome or died_on(job)

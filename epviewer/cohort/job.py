@@ -3,37 +3,41 @@
 import hashlib
 import json
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
+import scipy
 
-from epviewer.audit.audit import Audit
+from epviewer.cohort.program import program_digest
+from epviewer.disk_array import blocks
 from epviewer.errors import InputError
 from epviewer.files import written_whole
-from epviewer.formats.opening import read_recording
 from epviewer.formats.options import ReadOptions
 from epviewer.phase import table as singularity_table
-from epviewer.recording import Recording
 from epviewer.report.contents import attempt, phase_or_reason, summary_of
 from epviewer.report.map_files import view_of, write_map
 from epviewer.report.pdf import write_report
 from epviewer.report.provenance import Provenance
+from epviewer.report.sites_figure import site_maps
 from epviewer.settings import Settings
 from epviewer.study import marks_table
-from epviewer.study.analysis import Analysis, analyse
-from epviewer.study.registry import MAPS
-from epviewer.study.settings_file import as_dict
+from epviewer.study.analysis import Analysis
+from epviewer.study.auditing import audit_state, model_of
+from epviewer.study.opening import Study, read_study
+from epviewer.study.registry import MAPS, SECTIONS
+from epviewer.study.settings_file import as_dict, with_values
 from epviewer.tables import write_csv
 from epviewer.version import __version__
 
 RECORD_FORMAT = "epviewer-batch-record"
-RECORD_VERSION = 1
+RECORD_VERSION = 2  # version 1 has no site maps
 RESULTS_SUFFIX = ".epviewer"  # of the folder that holds one recording's results
 _RECORD = "record.json"
 _OUTPUTS = ("marks.csv", "singularities.csv", "report.pdf", *(f"{name}.csv" for name in MAPS))
 
 Cells = dict[str, str | float | None]  # a row of the summary table, by column
+SiteMaps = dict[str, list[list]]  # by kind: the positions in mm, and the values with None for unknown
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,7 @@ class Job:
     name: str  # the path below the folder, with forward slashes
     out: Path
     recipe: Recipe
-    version: str = __version__
+    program: str = field(default_factory=program_digest)
 
     @property
     def results(self) -> Path:
@@ -72,6 +76,33 @@ class Outcome:
     error: str = ""
     notices: tuple[str, ...] = ()  # about the journal, as it is now
     reused: bool = False
+    site_maps: SiteMaps = field(default_factory=dict)
+
+
+def _file_settings(settings: Settings) -> dict[tuple[str, str], Path]:
+    """The files that settings name, such as a lab's own model, by section and setting."""
+    return {
+        (name, option.name): Path(value)
+        for name, kind in SECTIONS.items()
+        for option in kind.options()
+        if option.description.path and (value := getattr(settings.of(kind), option.name))
+    }
+
+
+def with_absolute_paths(recipe: Recipe) -> Recipe:
+    """A cluster's workers start in other folders."""
+    settings, options = recipe.settings, recipe.options
+    for (section, name), file in _file_settings(settings).items():
+        settings = with_values(settings, {section: {name: str(file.absolute())}})
+    if options.layout and Path(options.layout).is_file():
+        options = replace(options, layout=str(Path(options.layout).absolute()))
+    return replace(recipe, settings=settings, options=options)
+
+
+def input_files(recipe: Recipe) -> list[Path]:
+    """What every job reads besides its recording."""
+    files = [*_file_settings(recipe.settings).values(), Path(recipe.options.layout or "")]
+    return [file for file in files if file.is_file()]
 
 
 def work(job: Job) -> Outcome:
@@ -103,53 +134,56 @@ def _forget(job: Job) -> None:
 
 
 def _work(job: Job) -> Outcome:
-    if job.version != __version__:
-        raise InputError(f"the worker has epviewer {__version__}, not {job.version}; install the same on all")
+    if job.program != program_digest():
+        raise InputError(
+            "the worker has another epviewer than the batch; install the same one, and run it again"
+        )
     if not job.out.is_dir():
         raise InputError(
             f"the worker cannot see {job.out}; every machine needs the folders at the same paths"
         )
-    path, recipe = job.folder / job.name, job.recipe
-    recording = read_recording(path, recipe.options)
-    audit = Audit.open(path, recording) if recipe.edits else None
-    if audit is not None:
-        audit.require_complete()
-    notices = tuple(audit.take_notices()) if audit else ()
-    provenance = Provenance.of(path.name, recipe.options, audit, recipe.identifiers)
-    key = _key(job, recording, audit, provenance)
+    recipe = job.recipe
+    study = read_study(job.folder / job.name, recipe.options, recipe.settings, recipe.edits)
+    notices = (*study.notes[len(study.recording.notes) :], *study.audit.take_notices())
+    provenance = Provenance.of(
+        study.name, recipe.options, study.audit if recipe.edits else None, recipe.identifiers
+    )
+    key = _key(job, study, provenance)
     if job.outdated.is_dir() and not job.results.exists():
         job.outdated.rename(job.results)
-    if cells := _recorded(job, key):
-        return Outcome(job.name, cells, notices=notices, reused=True)
+    record = read_record(job.results / _RECORD)
+    if record and record["key"] == key and record["files"] == _digests(job):
+        return Outcome(job.name, record["cells"], notices=notices, reused=True, site_maps=record["site_maps"])
     _forget(job)
-    analysis = analyse(recording, recipe.settings, audit.edits if audit else None)
+    analysis = study.analyse()
     job.results.mkdir(parents=True, exist_ok=True)
-    cells = _cells(analysis, _write_outputs(job, analysis, provenance))
+    cells, maps = _cells(analysis, _write_outputs(job, analysis, provenance)), _site_maps(analysis)
     record = {
         "format": RECORD_FORMAT,
         "format_version": RECORD_VERSION,
         "key": key,
+        "program": f"{__version__} ({job.program})",
         "files": _digests(job),
         "cells": cells,
+        "site_maps": maps,
     }
     with written_whole(job.results / _RECORD) as scratch:
         scratch.write_text(json.dumps(record, indent=1), encoding="utf-8")
-    return Outcome(job.name, cells, notices=notices)
+    return Outcome(job.name, cells, notices=notices, site_maps=maps)
 
 
-def _key(job: Job, recording: Recording, audit: Audit | None, provenance: Provenance) -> str:
+def _key(job: Job, study: Study, provenance: Provenance) -> str:
     """A digest of all that the results depend on. The file's date and place are no part of it."""
-    recipe, layout = job.recipe, recording.layout
+    recipe, recording = job.recipe, study.recording
+    models = _file_settings(study.settings).values()
     described = [
-        __version__,
-        recording.fingerprint,
-        recording.channel_names,
-        list(recording.aux_mv),
-        sorted(recording.flagged_bad),
-        recording.simulated,
-        recording.notes,
-        audit.edits.digest if audit and audit.edits else "",
-        as_dict(recipe.settings),
+        [job.program, np.__version__, scipy.__version__],
+        [hashlib.sha256(file.read_bytes()).hexdigest() for file in models if file.is_file()],
+        as_dict(study.settings),
+        [recording.signals_mv.shape, recording.rate_hz, recording.start_ms, recording.channel_names],
+        [recording.simulated, recording.bipolar, recording.calibrated, recording.reconstructed],
+        [list(recording.aux_mv), sorted(recording.flagged_bad), recording.notes],
+        study.audit.edits.digest,
         sorted(recipe.maps),
     ]
     if recipe.reports:
@@ -157,9 +191,12 @@ def _key(job: Job, recording: Recording, audit: Audit | None, provenance: Proven
         patient = recipe.identifiers and dict(recording.identifiers)
         described += [recording.description, provenance.reading, steps, patient]
     digest = hashlib.sha256(json.dumps(described, sort_keys=True).encode())
-    placing = () if layout is None else (layout.positions_mm, layout.grid_index, layout.triangles)
-    for array in (*placing, *recording.aux_mv.values()):
+    layout = recording.layout and recording.layout.as_given
+    for array in () if layout is None else (layout.positions_mm, layout.grid_index, layout.triangles):
         digest.update(b"none" if array is None else np.ascontiguousarray(array).tobytes())
+    for mv in (recording.signals_mv, *recording.aux_mv.values()):  # a long one's fingerprint skips samples
+        for _, block in blocks(mv):
+            digest.update(np.ascontiguousarray(block).data)
     return digest.hexdigest()
 
 
@@ -169,18 +206,13 @@ def _digests(job: Job) -> dict[str, str]:
 
 
 def read_record(path: Path) -> dict | None:
-    """None for one that is missing, damaged or of another version, whose recording is then done again."""
+    """None for one that is missing, damaged or of a later version, whose recording is then done again."""
     with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
         record = json.loads(path.read_bytes())
-        is_ours = (record["format"], record["format_version"]) == (RECORD_FORMAT, RECORD_VERSION)
+        is_ours = record["format"] == RECORD_FORMAT and 1 <= record["format_version"] <= RECORD_VERSION
         if is_ours and {"key", "files"} <= record.keys() and isinstance(record["cells"], dict):
-            return record
+            return {"site_maps": {}} | record
     return None
-
-
-def _recorded(job: Job, key: str) -> Cells | None:
-    record = read_record(job.results / _RECORD)
-    return record["cells"] if record and record["key"] == key and record["files"] == _digests(job) else None
 
 
 def _write_outputs(job: Job, analysis: Analysis, provenance: Provenance) -> list[str]:
@@ -206,5 +238,18 @@ def _cells(analysis: Analysis, notes: list[str]) -> Cells:
         "simulated": "yes" if analysis.recording.simulated else "no",
         "estimator": analysis.estimator.name,
         **{row.key: float(row.value) if np.isfinite(row.value) else None for row in summary_of(analysis)},
+        "model": model_of(analysis.estimator, analysis.settings),
+        **audit_state(analysis).cells,
+        "findings": " ".join(dict.fromkeys(finding.kind for finding in analysis.findings)),
+        "finding_messages": " | ".join(finding.message for finding in analysis.findings),
         "notes": "; ".join(note.rstrip(".") for note in dict.fromkeys(notes)),
+    }
+
+
+def _site_maps(analysis: Analysis) -> SiteMaps:
+    """For the figure that compares sites, so only of a recording that has one."""
+    maps = site_maps(analysis) if analysis.edits.site else {}
+    return {
+        kind: [positions_mm.tolist(), [value if np.isfinite(value) else None for value in values.tolist()]]
+        for kind, (positions_mm, values) in maps.items()
     }

@@ -22,7 +22,7 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def killer(job: Job) -> Outcome:
+def died_on(job: Job) -> Outcome:
     return Outcome(
         job.name,
         error="the worker died on this file each time; it may be damaged, or too large for the memory",
@@ -106,7 +106,7 @@ def on_this_machine(
                     continue
                 worker.stop()
                 if job.name in tried:
-                    yield killer(job)
+                    yield died_on(job)
                 else:
                     tried.add(job.name)
                     waiting.append(job)

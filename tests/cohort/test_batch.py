@@ -4,12 +4,17 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from pypdf import PdfReader
 
 from epviewer.cli import batch as batch_command
-from epviewer.cohort.batch import SETTINGS, find_recordings, plan_batch, run_batch
+from epviewer.cohort.batch import SETTINGS, SITES, find_recordings, plan_batch, run_batch
 from epviewer.cohort.job import Outcome, Recipe, read_record, work
 from epviewer.cohort.processes import on_this_machine
+from epviewer.findings import Finding
 from epviewer.geometry.layout import Layout
+from epviewer.study.analysis import Analysis
+from epviewer.study.auditing import apply_step, editor_of, sign_off
+from epviewer.study.opening import read_study
 from tests.report import recordings
 from tests.report.recordings import table
 
@@ -79,6 +84,38 @@ def test_only_what_changed_is_done_again(batch, command, cohort):
     assert batch("--settings", cohort / "out" / SETTINGS) == []
 
 
+def test_results_of_other_code_are_not_reused(batch, cohort, monkeypatch):
+    batch()
+    monkeypatch.setattr("epviewer.cohort.job.program_digest", lambda: "upgraded")
+    plan = plan_batch(cohort, cohort / "out", Recipe())
+    assert "another epviewer" in work(plan.jobs[0]).error
+    assert [work(replace(plan.jobs[0], program="upgraded")).reused for _ in range(2)] == [False, True]
+
+
+def test_the_table_has_the_audit_the_site_and_the_findings(batch, cohort, monkeypatch):
+    study = read_study(cohort / "p1" / "site.h5")
+    analysis = study.analyse()
+    apply_step(study.audit, editor_of(analysis).label_recording("P1", "left atrium"), analysis)
+    analysis = analysis.with_edits(study.audit.edits)
+    apply_step(study.audit, sign_off(analysis, "AB"), analysis)
+    monkeypatch.setattr(Analysis, "findings", (Finding("pacing", "Stimuli were seen."),))
+    for _ in range(2):  # the figure is also drawn from results that are reused
+        batch()
+        beat, plane, *_ = table(cohort / "out" / "summary.csv")
+        assert [plane[key] for key in ("patient", "site", "audit", "signed_by")] == [
+            "P1",
+            "left atrium",
+            "signed off",
+            "AB",
+        ]
+        assert (beat["audit"], beat["findings"], beat["finding_messages"]) == (
+            "new",
+            "pacing",
+            "Stimuli were seen.",
+        )
+        assert "left atrium" in PdfReader(cohort / "out" / SITES).pages[0].extract_text()
+
+
 def test_a_failure_sets_earlier_results_aside_and_loses_none(batch, cohort):
     batch()
     assert batch("--layout", "3x3", "--pitch", 2) == []
@@ -144,8 +181,9 @@ def test_bad_requests(command, cohort, tmp_path, monkeypatch):
     assert not (tmp_path / "out").exists() and (cohort / "summary.csv").read_text().startswith("patient")
 
 
-def test_a_record_of_version_1_is_read_and_a_damaged_one_is_not(tmp_path):
+def test_a_record_of_each_version_is_read_and_a_damaged_one_is_not(tmp_path):
     stored = Path(__file__).parents[1] / "stored" / "cohort" / "record-1.json"
     assert read_record(stored)["cells"]["waves"] == 1
+    assert "velocity" in read_record(stored.with_name("record-2.json"))["site_maps"]
     (tmp_path / "cut.json").write_bytes(stored.read_bytes()[:200])
     assert read_record(tmp_path / "cut.json") is None

@@ -1,12 +1,14 @@
 """Against a real Dask cluster, which the test starts on this machine."""
 
 import os
+import sys
 
 import pytest
 
 from epviewer.cohort import job as jobs
 from epviewer.cohort.batch import plan_batch, run_batch
 from epviewer.cohort.job import Recipe
+from epviewer.files import user_folder
 from tests.report.recordings import table
 
 distributed = pytest.importorskip("distributed")
@@ -36,8 +38,37 @@ class Sabotage(distributed.WorkerPlugin):
         jobs._write_outputs = dying
 
 
-def test_a_cluster_that_loses_workers_gives_the_same_table(command, cohort, tmp_path):
+def refusals(command, cohort, out, client):
+    """What the batch says when one worker lacks epviewer, has other code, or cannot see the user's edits."""
+    worker = next(iter(client.nthreads()))
+    (journal := user_folder() / "journals" / "a.epviewer-audit.jsonl").parent.mkdir()
+    journal.touch()
+
+    def without_epviewer():
+        sys.modules["epviewer.cohort.cluster"] = None
+
+    def with_other_code():
+        sys.modules.pop("epviewer.cohort.cluster")
+        from epviewer.cohort import cluster
+
+        sys.kept, cluster.program_digest = cluster.program_digest, lambda: "other"
+
+    def without_the_users_folder():
+        sys.modules["epviewer.cohort.cluster"].program_digest = sys.kept
+        os.access = lambda path, mode, access=os.access: "journals" not in str(path) and access(path, mode)
+
+    for harm in (without_epviewer, with_other_code, without_the_users_folder):
+        client.run(harm, workers=[worker])
+        outcome = command("batch", cohort, "--out", out, "--scheduler", client.scheduler.address)
+        assert (outcome.status, worker in outcome.err, worker in client.nthreads()) == (2, True, True)
+        yield outcome.err
+    journal.unlink()
+
+
+def test_a_cluster_refuses_unfit_workers_and_survives_lost_ones(command, cohort, tmp_path, monkeypatch):
     import dask
+
+    monkeypatch.setattr("epviewer.cohort.cluster._MOST_TRIES", 2)
 
     run_batch(plan_batch(cohort, tmp_path / "here", Recipe()), lambda todo: (jobs.work(job) for job in todo))
     (cohort / "poison.h5").write_bytes((cohort / "=beat.h5").read_bytes())
@@ -52,6 +83,10 @@ def test_a_cluster_that_loses_workers_gives_the_same_table(command, cohort, tmp_
         ) as cluster,
         distributed.Client(cluster) as client,
     ):
+        before = (tmp_path / "here" / "summary.csv").read_bytes()
+        missing, other, blind = refusals(command, cohort, tmp_path / "here", client)
+        assert "cannot run this epviewer" in missing and "(other)" in other and str(user_folder()) in blind
+        assert (tmp_path / "here" / "summary.csv").read_bytes() == before
         client.register_plugin(Sabotage(tmp_path / "died"))
         outcome = command(
             "batch", cohort, "--out", tmp_path / "there", "--scheduler", cluster.scheduler_address
