@@ -8,9 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from epviewer.disk_array import DiskArray
+from epviewer.disk_array import MOST_VALUES_IN_MEMORY, DiskArray
 from epviewer.formats.layouts.arrangement import Arrangement
-from epviewer.formats.layouts.resemblance import wiring_warning
 from epviewer.formats.options import MissingInformationError, ReadOptions
 from epviewer.formats.samples import SampleReader
 from epviewer.formats.source import UNREADABLE, Source, listed
@@ -65,6 +64,13 @@ def stretch_of(source: Source, options: ReadOptions) -> Stretch:
             remedy = f", or read what is there with --duration {left_ms}" if left_ms > 0 else ""
             raise MissingInformationError(f"{cause}; copy it again{remedy}", "duration_ms")
         notes.append(cause)
+    stored = source.samples - source.gap_samples
+    if stop - first > 10 * stored and (stop - first) * source.channels > MOST_VALUES_IN_MEMORY:
+        raise MissingInformationError(
+            f"its times span {source.samples:,} samples but it holds {stored:,}; if no time is damaged, "
+            "choose a part with --start and --duration",
+            "duration_ms",
+        )
     return Stretch(rate_hz, first, stop, tuple(notes))
 
 
@@ -112,10 +118,6 @@ def assemble(
     unlikely_mv = _unlikely_swing_mv(source, options, arranged.array, signals_mv)
     notes += _unit_notes(source, options, arranged, unlikely_mv)
     bipolar = _is_bipolar(source, options, arranged, notes)
-    if arranged.layout is not None and (options.layout or isinstance(source.layout, str)):
-        notes += filter(
-            None, [wiring_warning(signals_mv[:, :_JUDGED_SAMPLES], stretch.rate_hz, arranged.layout)]
-        )
     return Recording(
         signals_mv,
         stretch.rate_hz,

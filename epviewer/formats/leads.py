@@ -12,7 +12,9 @@ _CHEST_LEAD = re.compile(r"(lead[ _-]?)?v[1-9]r?")
 _OTHER_LEAD = re.compile(
     r"(.*[ _-])?(ecg|ekg).*|(ref|reference|referenz|cal|calib|calibration|trigger)([ _-]?\d|[ _-].*)?"
 )
-_MARKER = re.compile(r"(event|marker|status|sync|annotation|comment)s?([ _-]?(marker|channel|code|\d))?")
+_MARKER = re.compile(
+    r"(event|marker|status|sync|annotation|comment|total|sum)s?([ _-]?(marker|channel|code|\d))?"
+)
 _MOST_ECG_LEADS = 12
 _RANGE = re.compile(r"(\d{1,9})(?:\s*[-–:]\s*(\d{1,9}))?")
 
@@ -34,7 +36,7 @@ def unique_names(names: Sequence[str] | None, count: int) -> tuple[list[str], li
 
 def recognise_aux(names: Sequence[str]) -> list[int]:
     """The channels whose names are those of ECG, reference or calibration leads."""
-    plain = [re.sub(r"\s*\((\d+|flt|raw)\)$", "", name.lower()) for name in names]
+    plain = [re.sub(r"\s*[(（](\d+|flt|raw)[)）]$", "", name.lower()) for name in names]
     has_limb_leads = any(_LIMB_LEAD.fullmatch(name) for name in plain)
     # V1 is a chest lead, unless it is one of a series: an array's row V, or columns that R has named.
     v_is_series = bool({"u1", "v0", "v10"} & set(plain)) or ("v7" in plain and not has_limb_leads)
@@ -63,7 +65,7 @@ def _typed_as_ecg(plain: Sequence[str]) -> set[int]:
 
 
 def is_marker(name: str) -> bool:
-    """Whether a channel of this name holds codes of events, and no signal."""
+    """Whether a channel of this name holds codes of events or a spreadsheet's totals, and no signal."""
     return _MARKER.fullmatch(name.lower()) is not None
 
 

@@ -43,6 +43,7 @@ class Source:
     pitch_mm: float | None = None
     start_ms: float = 0.0
     intact_samples: int | None = None  # fewer than `samples` in a truncated file
+    gap_samples: int = 0  # of `samples`, those that only fill breaks between the stored ones
     description: str = ""
     simulated: bool = False
     flagged_bad: frozenset[int] = frozenset()

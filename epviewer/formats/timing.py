@@ -80,7 +80,10 @@ def on_clock(source: Source, times: np.ndarray, unit: str, options: ReadOptions)
         return source
     samples = int(sample_of_row[-1]) + 1
     return replace(
-        source, samples=samples, read=with_gaps(source.read, source.channels, sample_of_row)
+        source,
+        samples=samples,
+        gap_samples=samples - len(times),
+        read=with_gaps(source.read, source.channels, sample_of_row),
     ).noting(f"its times skip {samples - len(times):,} samples, which are kept as gaps")
 
 

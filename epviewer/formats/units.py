@@ -18,9 +18,10 @@ _SPELLINGS = (
     ("^minutes?$", "min"),
 )
 _WITH_UNIT = re.compile(r"(.*?)\s*(?:[(\[]\s*(?:in )?([^()\[\]]+?)\s*[)\]]|(?:[_/ ,.]|\bin )\s*([^\W\d_]+))")
+_ODD_UNIT = re.compile(r"(.*)[(\[（［](\w ?\w?)[)\]）］]")
 _OTHER_QUANTITY = re.compile(
-    r"mm ?hg|cm ?h2o|k?pa|torr|m?bar|psi|[munp]a|amp(ere)?s?|°[cf]|deg ?[cf]?|celsius|%|[mu]n|newtons?|grams?|[km]?ohms?"
-    r"|[km]?ω|bpm|k?hz|ml(/min)?|l/(min|s)|boolean"
+    r"mm ?hg|cm ?h2o|k?pa|torr|m?bar|psi|[munp]a|amp(ere)?s?|°[cf]|deg ?[cf]?|celsius|%|[mu]n|newtons?"
+    r"|grams?|[km]?ohms?|[km]?ω|bpm|k?hz|ml(/min)?|l/(min|s)|boolean"
 )
 
 
@@ -53,9 +54,18 @@ def mv_per(unit: str) -> float:
     return _MV_PER_UNIT[unit]
 
 
+def respelled(heading: str) -> str:
+    """With East Asian brackets round a unit as plain ones, and without the blank in (m V)."""
+    if (match := _ODD_UNIT.fullmatch(heading[:200])) and (
+        voltage_unit(unit := match[2].replace(" ", "")) or time_unit(unit)
+    ):
+        return heading if heading.endswith((f"({unit})", f"[{unit}]")) else f"{match[1]}({unit})"
+    return heading
+
+
 def split_unit(heading: str) -> tuple[str, str]:
     """The name and the unit of "t (ms)", "E1 [µV]" or "x_mm". The unit is empty if there is none."""
-    heading = heading.strip()
+    heading = respelled(heading.strip())
     if len(heading) < 200 and (match := _WITH_UNIT.fullmatch(heading)) and match[1]:
         unit = match[2] or match[3]
         # Without brackets, a lone capital is part of a name: "RV V" is no lead in volts.
@@ -68,6 +78,7 @@ def split_unit(heading: str) -> tuple[str, str]:
 
 def name_and_unit(heading: str) -> tuple[str, str]:
     """A channel's name and unit from its heading, which may be only a unit. A bare V is a name."""
+    heading = respelled(heading)
     if voltage_unit(heading) and heading.strip().lower() != "v" and not re.fullmatch("[A-Z]{2}", heading):
         return "", heading.strip("()[] ")
     name, unit = split_unit(heading)

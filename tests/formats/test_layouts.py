@@ -1,8 +1,6 @@
 import numpy as np
 import pytest
 
-from epviewer.bundled import DEFAULT_SAMPLE
-from epviewer.formats.layouts import resemblance
 from tests.formats import writers
 from tests.formats.writers import lines_to
 
@@ -123,27 +121,3 @@ def test_a_geometry_file_is_a_layout(placed, tmp_path):
         5, lines_to(tmp_path / "sock.pts", ["0 0 0", "9 0 0", "0 9 0", "0 0 9"]), channels="2-5"
     )
     assert recording.layout.triangles.tolist() == [[0, 1, 2], [0, 1, 3]]
-
-
-@pytest.mark.parametrize(
-    ("options", "advice"),
-    [
-        ({}, None),
-        ({"flip": "left-right"}, None),
-        ({"wiring": "serpentine-rows"}, "--wiring rows"),
-        ({"wiring": "columns"}, "--wiring rows"),
-    ],
-)
-def test_wrong_wiring_is_noticed(read, options, advice):
-    notes = read(DEFAULT_SAMPLE, layout="8x24", duration_ms=1000, **options).notes
-    assert [note.rpartition("with ")[2] for note in notes if note.startswith(resemblance.WARNING)] == [
-        advice
-    ] * bool(advice)
-
-
-def test_shuffled_channels_are_noticed(read):
-    shuffled = ",".join(map(str, np.random.default_rng(3).permutation(192) + 1))
-    assert (
-        resemblance.WARNING
-        in read(DEFAULT_SAMPLE, layout="8x24", channels=shuffled, duration_ms=1000).notes[-1]
-    )

@@ -1,18 +1,26 @@
 """What instruments and mesh programs write besides the signals is understood, noted or refused."""
 
+import shutil
+from pathlib import Path
+
 import edfio
 import h5py
 import numpy as np
 import pytest
+import scipy.io
 
 from epviewer.errors import InputError
+from epviewer.formats.layouts.catalogue import find_plan
 from epviewer.formats.layouts.surfaces import read_geometry
 from epviewer.formats.leads import recognise_aux
-from tests.formats import writers
+from epviewer.formats.options import ReadOptions
+from epviewer.study.opening import read_study
+from tests.formats import mesh_writers, writers
+from tests.formats.mesh_writers import CORNERS, vtk_lines, vtu_lines
 from tests.formats.writers import MV, NAMES, RATE_HZ, UV, joined, lines_to
 
+STORED = Path(__file__).parents[1] / "stored" / "formats"
 PINS = [f"{column}{row}" for column in range(1, 9) for row in range(1, 9) if {column, row} - {1, 8}]
-CORNERS = ["20 0 0", "0 20 0", "-20 0 0", "0 -20 0", "0 0 20", "0 0 -20"]
 
 
 def mcs(folder, model, names=PINS):
@@ -135,7 +143,14 @@ def test_edfs_type_of_signal_does_not_make_an_array_the_ecg(read, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("headings", "per_mv"), [("[s]\t[µV]", 1000), ("s\tuV", 1000), ("Time (s)\t(µV)", 1000), ("s\tV", 0.001)]
+    ("headings", "per_mv"),
+    [
+        ("[s]\t[µV]", 1000),
+        ("s\tuV", 1000),
+        ("Time (s)\t(µV)", 1000),
+        ("s\tV", 0.001),
+        ("t（s）\t（µV）", 1000),
+    ],
 )
 def test_a_lone_unit_over_a_channel_is_its_unit(read, tmp_path, headings, per_mv):
     rows = joined(zip(np.arange(120) / 1e4, MV[0] * per_mv, strict=True), "\t")
@@ -173,37 +188,7 @@ def test_carps_nodes_are_in_micrometres_and_bring_their_elements(read, tmp_path)
     assert "µm" in recording.notes[0]
 
 
-def vtk_grid(cells, types):
-    head = [
-        "# vtk DataFile Version 4.2",
-        "a",
-        "ASCII",
-        "DATASET UNSTRUCTURED_GRID",
-        "POINTS 6 float",
-        *CORNERS,
-    ]
-    counts = f"CELLS {len(cells)} {sum(len(cell) + 1 for cell in cells)}"
-    normals = ["POINT_DATA 6", "NORMALS Normals float", *CORNERS]
-    listed = joined(([len(cell), *cell] for cell in cells), " ")
-    return [*head, counts, *listed, f"CELL_TYPES {len(types)}", *map(str, types), *normals]
-
-
-def vtu(cells, types):
-    def array(name, kind, values, more=""):
-        text = " ".join(map(str, values))
-        return f'<DataArray type="{kind}" Name="{name}" {more} format="ascii">{text}</DataArray>'
-
-    return [
-        f'<VTKFile type="UnstructuredGrid" version="0.1"><UnstructuredGrid><Piece NumberOfPoints="6" NumberOfCells="{len(cells)}">',
-        "<Points>" + array("points", "Float32", CORNERS, 'NumberOfComponents="3"') + "</Points><Cells>",
-        array("connectivity", "Int64", np.concatenate(cells)),
-        array("offsets", "Int64", np.cumsum([len(cell) for cell in cells])),
-        array("types", "UInt8", types),
-        "</Cells></Piece></UnstructuredGrid></VTKFile>",
-    ]
-
-
-@pytest.mark.parametrize(("suffix", "write"), [(".vtk", vtk_grid), (".vtu", vtu)])
+@pytest.mark.parametrize(("suffix", "write"), [(".vtk", vtk_lines), (".vtu", vtu_lines)])
 def test_vtks_cells_are_read_or_refused_by_type(tmp_path, suffix, write):
     cells = [[0, 1, 4, 2], [2, 3, 4], [0, 5], [0, 3, 1, 5]]
     layout = read_geometry(lines_to(tmp_path / f"a{suffix}", write(cells, [6, 5, 3, 8])))
@@ -226,3 +211,42 @@ def test_a_layouts_empty_and_unused_columns(read, tmp_path):
     recording = read(writers.csv(tmp_path)[0], layout=str(lines_to(tmp_path / "l.csv", rows)))
     assert recording.layout.positions_mm[:, 0].tolist() == [0, 2, 4, 6]
     assert recording.notes == ("the layout's other columns are not used: broken",)
+
+
+@pytest.mark.parametrize("write", mesh_writers.ALL, ids=lambda write: write.__name__)
+def test_every_geometry_is_read_and_a_cut_one_is_refused(tmp_path, write):
+    path = write(tmp_path)
+    layout = find_plan(str(path), ReadOptions(), None, 6).layout
+    assert sorted(layout.positions_mm.tolist()) == sorted(mesh_writers.NODES.tolist())
+    assert write is mesh_writers.probe or len(layout.triangles) == 8
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 3 | 1])
+    with pytest.raises(InputError):
+        find_plan(str(path), ReadOptions(), None, 6)
+
+
+def test_a_damaged_time_does_not_make_a_recording_of_gaps(read, refusal, tmp_path):
+    rows = writers.table_rows()
+    rows[-1][0] = 10**9
+    assert "--duration" in refusal(lines_to(tmp_path / "a.csv", joined(rows)))
+    assert read(tmp_path / "a.csv", duration_ms=119).samples == 119
+
+
+@pytest.mark.parametrize("case", ["names", "order", "scale"])
+def test_edits_of_release_0_1_stay_with_their_trace(tmp_path, case):
+    """The journals were written by that release, on the channel whose samples are MV[1]."""
+    write_misread(tmp_path / "a.mat", case)
+    shutil.copy(STORED / f"misread-{case}.jsonl", tmp_path / "a.mat.epviewer-audit.jsonl")
+    study = read_study(tmp_path / "a.mat", ReadOptions(pitch_mm=2))
+    ((name, edit),) = study.audit.edits.each_mark()
+    trace = study.recording.signals_mv[study.recording.channel_names.index(name)]
+    assert (edit.lat_ms, np.corrcoef(trace, MV[1])[0, 1]) == (40, pytest.approx(1))
+
+
+def write_misread(path, case):
+    labels = np.array([["R1C1", "R1C2"], ["R2C1", "R2C2"]], object)
+    variables = {
+        "names": {"signals": MV, "labels": np.array(["2", "1", np.empty((0, 0)), "B"], object)},
+        "order": {"signals": MV.reshape(2, 2, -1), "labels": labels},
+        "scale": {"signals": UV, "conversion": 0.001},
+    }
+    scipy.io.savemat(path, {"fs": RATE_HZ, "unit": "mV", **variables[case]})

@@ -30,7 +30,7 @@ def test_check_values(read, shared_data, name, options, shape, rate_hz, start_mv
     recording = read(shared_data / "real" / name, **options)
     assert (recording.signals_mv.shape, recording.rate_hz) == (shape, rate_hz)
     np.testing.assert_allclose(recording.signals_mv[0, :3], start_mv, rtol=1e-6, atol=1e-7)
-    assert not any("wiring" in note for note in recording.notes)
+    assert not any("not used" in note for note in recording.notes if "gain" not in note)
 
 
 def test_every_other_file_is_explained(read, shared_data):

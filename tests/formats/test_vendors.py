@@ -1,7 +1,9 @@
 """The array vendors' files through neo, NWB, and ProbeInterface's electrode maps."""
 
+import gc
 import json
 import sys
+import warnings
 
 import h5py
 import numpy as np
@@ -13,6 +15,14 @@ from tests.formats.vendor_writers import STEPS_MV
 from tests.formats.writers import MV, NAMES, RATE_HZ, UV
 
 
+@pytest.fixture
+def files_that_neo_leaves_open():
+    with warnings.catch_warnings(action="ignore", category=ResourceWarning):
+        yield
+        gc.collect()
+
+
+@pytest.mark.usefixtures("files_that_neo_leaves_open")
 @pytest.mark.parametrize("write", vendor_writers.ALL, ids=lambda write: write.__name__)
 def test_a_vendors_file_is_read_whole_and_in_part(read, tmp_path, write):
     path = write(tmp_path)

@@ -92,6 +92,33 @@ def matlab73(folder):
     return folder / "a.mat", PLAIN
 
 
+def matlab4(folder):
+    scipy.io.savemat(folder / "a.mat", {"egm": MV, "fs": RATE_HZ, "unit": "mV", "labels": NAMES}, format="4")
+    return folder / "a.mat", PLAIN
+
+
+def labchart(folder):
+    ends = 120 * np.arange(1, 5)[:, None]
+    facts = {
+        "datastart": ends - 119,
+        "dataend": ends,
+        "samplerate": ends * 0 + RATE_HZ,
+        "unittextmap": ends * 0 + 1,
+    }
+    scipy.io.savemat(folder / "a.mat", {"titles": NAMES, "unittext": "V", **facts, "data": MV.ravel() / 1000})
+    return folder / "a.mat", PLAIN
+
+
+def nwb(folder):
+    with h5py.File(folder / "a.nwb", "w") as file:
+        file.attrs["nwb_version"], file["general/subject/subject_id"] = "2.7.0", PATIENT
+        file["general/extracellular_ephys/electrodes/label"] = NAMES
+        series = file.create_group("acquisition/raw")
+        series["data"], series["electrodes"], series["timestamps"] = UV.T, range(4), np.arange(120) / RATE_HZ
+        series["data"].attrs.update(unit="volts", conversion=1e-6)
+    return folder / "a.nwb", PLAIN
+
+
 def hdf5(folder):
     with h5py.File(folder / "a.hdf5", "w") as file:
         file.create_dataset("run/egm", data=MV.T / 1000).attrs["units"] = "V"
@@ -217,6 +244,9 @@ ALL = (
     matlab5,
     matlab7,
     matlab73,
+    matlab4,
+    labchart,
+    nwb,
     hdf5,
     mcs,
     edf,

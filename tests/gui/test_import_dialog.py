@@ -56,7 +56,7 @@ def test_it_asks_for_the_rate_and_previews_meanwhile(qtbot, ask, bare):
 
 def test_it_warns_of_wrong_wiring(qtbot, ask, bare):
     dialog = ask(bare, rate_hz=1000, layout="8x24", wiring="serpentine-rows")
-    assert "do not resemble" in dialog.verdict.text()
+    assert "“Wiring” rows" in dialog.verdict.text()
     dialog.form.controls["wiring"].setCurrentText("rows")
     assert settled(qtbot, dialog).verdict.text() == "Ready to open."
 

@@ -54,7 +54,7 @@ def arrange(source: Source, options: ReadOptions) -> Arrangement:
 def _not_voltages(
     source: Source, options: ReadOptions, names: Sequence[str], picked: Sequence[int]
 ) -> set[int]:
-    """Pressures, codes of events and the like. Channels in an unknown unit stay if only the ECG would be left."""
+    """Pressures, event codes and the like. Those in an unknown unit stay if only the ECG would be left."""
     units = {channel: source.unit_of(channel).strip() for channel in picked}
     unknown = {channel for channel, unit in units.items() if unit and not voltage_unit(unit)}
     surely = {channel for channel in unknown if is_other_quantity(units[channel])}

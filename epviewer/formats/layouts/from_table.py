@@ -68,7 +68,7 @@ def _names(found: Columns) -> list[str] | None:
     names = [found.cell(row, column) for row in found.rows]
     if names.count("") > 1:
         raise InputError(
-            f"line {found.rows[names.index('')].line} is empty in the column `{column}`; fill in every one, or none"
+            f"line {found.rows[names.index('')].line} is empty in the column `{column}`; fill in all or none"
         )
     names = [name.removesuffix(".0") if is_number(name) else name for name in names]
     if repeated := sorted(

@@ -28,8 +28,8 @@ def read_probes(path: Path, options: ReadOptions) -> Plan:
     positions_mm = np.concatenate(points)
     if all(indices is None for indices in wiring):
         note = (
-            f"{path.name} has no device_channel_indices, so its contacts go to the channels by name or else in "
-            "order, which is seldom how a probe is wired"
+            f"{path.name} has no device_channel_indices, so its contacts go to the channels by name or "
+            "else in order, which is seldom how a probe is wired"
         )
         names = list(map(str, ids)) if all(ids) and not any(str(name).isdecimal() for name in ids) else None
         layout = with_pitch(layout_of_points(positions_mm), options.pitch_mm)

@@ -1,4 +1,4 @@
-"""Surfaces and electrode positions in three dimensions: .pts with .fac or .elem, MATLAB structs, and meshes."""
+"""Surfaces and electrode positions in 3-D: .pts with .fac or .elem, MATLAB structs, and meshes."""
 
 from collections.abc import Mapping
 from pathlib import Path

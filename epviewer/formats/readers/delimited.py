@@ -18,7 +18,7 @@ from epviewer.formats.text.number_rows import Body
 from epviewer.formats.text.table_shape import TableShape, find_shape
 from epviewer.formats.text.text_table import WORKBOOK, Row, open_rows
 from epviewer.formats.timing import TIME_CHANNEL_NOTE, counts_evenly, on_clock, time_heading
-from epviewer.formats.units import name_and_unit, split_unit, time_unit, voltage_unit
+from epviewer.formats.units import name_and_unit, respelled, split_unit, time_unit, voltage_unit
 from epviewer.progress import Progress
 
 _COUNTER = re.compile(r"|#|n|nr|no|idx|index|row|unnamed: 0|(sample|frame)s?[ _]?(#|n[or]|number|index)?")
@@ -210,8 +210,12 @@ def _source(
             "rate_hz",
         )
     source = source if times is None else on_clock(source, *times, options)
-    earlier = [name or heading for (name, _), heading in zip(headed, channels.names, strict=True)]
-    if earlier != [name for name, _ in headed]:  # a heading that is only a unit was once taken for a name
+    # A heading that is only a unit, or spells it oddly, was once taken whole for the name.
+    earlier = [
+        name if name and respelled(heading) == heading else heading
+        for (name, _), heading in zip(headed, channels.names, strict=True)
+    ]
+    if earlier != [name for name, _ in headed]:
         return replace(source, names=earlier).corrected(names=source.names)
     return source
 

@@ -197,5 +197,6 @@ def _with_breaks(source: Source, onsets_s: np.ndarray, length: int) -> Source:
         source,
         read=with_gaps(source.read, source.channels, (starts[:, None] + np.arange(length)).ravel()),
         samples=source.samples + skipped,
+        gap_samples=skipped,
         intact_samples=int(starts[-1]) + length,
     ).noting(f"it has breaks of {skipped:,} samples in all, which are kept as gaps")

@@ -21,6 +21,7 @@ from epviewer.formats.readers.ep_lab import (
 )
 from epviewer.formats.readers.matrices import reader_of
 from epviewer.formats.source import Misreading, Source
+from epviewer.formats.text.cells import is_number
 from epviewer.formats.text.decoding import lines_of
 from epviewer.formats.text.number_rows import Body
 from epviewer.formats.text.text_table import Row, RowStream, split_lines
@@ -31,7 +32,7 @@ _HEADINGS = r'(t_dws[\s",;]+t_(secs|ref)\b|trace[\s",;]+(electrodes?[\s",;]+)?fr
 _MAP_TABLE = r'rov trace[\s",;]+(electrodes?|freeze)'
 _PRECISION_MAP = r"begin data"
 _NOT_A_SIGNAL = re.compile(r"|t_(dws|secs|usecs|ref)|reliability|.*_(ds|ps)|\.\.\.", re.IGNORECASE)
-_SUFFIXED_STATUS = re.compile(r".*_(ds|ps)\s*[(\[].*", re.IGNORECASE)  # as in II_ds(FLT)
+_SUFFIXED_STATUS = re.compile(r".*_(ds|ps)\s*[(\[（].*", re.IGNORECASE)  # as in II_ds(FLT)
 _OWN_BEATS = "each trace is a mapping point from its own beat, so times cannot be compared between traces"
 _OTHER_ELEMENT = re.compile(r"(?i)location|respiration|contact|force|automark|lesion|impedance|ampere")
 _ELECTRODE = re.compile(r"(\d+)\s*[,;\t]\s*([^,;\t]+?)\s*[,;\t]\s*([^,;\t]+?)(\s*[,;\t]\s*\d)?")
@@ -95,7 +96,7 @@ def _header(lines: Lines) -> list[str]:
         raise InputError("it is EnSite's table of map points, not a recording; open Wave_rov.csv beside it")
     is_other_table = re.match(_PRECISION_MAP, header[-1], re.IGNORECASE) and "dxl" not in element.lower()
     if header[-1].lower() == "eof" or is_other_table:
-        raise InputError(f"it is EnSite's {element}, which holds no waveforms; {remedy}")
+        raise InputError(f"it is EnSite's {element}, without EnSite's headings of waveforms; {remedy}")
     return header
 
 
@@ -134,7 +135,7 @@ def _until_footer(stream: RowStream) -> "itertools.takewhile[Row]":
 def _map_waves(header: list[str], stream: RowStream, options: ReadOptions) -> Source:
     """One row to a mapping point: its names, then its samples under the headings 0, 1, 2..."""
     headings = stream.head[0].cells
-    samples = [column for column, heading in enumerate(headings) if heading.isdecimal()]
+    samples = [column for column, heading in enumerate(headings) if heading.isdecimal() or is_number(heading)]
     check_size(1, len(samples))
     point = next((column for column, heading in enumerate(headings) if "point" in heading.lower()), 1)
     numerals = stream.numerals(stream.head[1:10], options.decimal)
@@ -156,7 +157,7 @@ def _map_waves(header: list[str], stream: RowStream, options: ReadOptions) -> So
 
 
 def _precision_waves(header: list[str], lines: Lines, options: ReadOptions) -> Source:
-    """One column to a mapping point: rows of its facts, then the samples under `rov trace:`, `ref trace:`..."""
+    """One column to a mapping point: rows of its facts, then samples under `rov trace:` and others."""
     wanted = (options.variable or "rov").strip().lower().removesuffix(" trace")
     header += header_until(lines, r"sample rate\s*:")
     starts = (numbered for numbered in lines if bare(numbered[1]).lower().startswith(f"{wanted} trace:"))

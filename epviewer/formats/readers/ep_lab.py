@@ -92,7 +92,7 @@ def _source(
 
 
 def kinds_by_name(names: Sequence[str]) -> dict[int, bool]:
-    """Whether each channel is bipolar, for those whose label says: CS 1-2 and ABL d are, and ABL uni is not."""
+    """Whether each channel is bipolar, where its label says: CS 1-2 and ABL d are, and ABL uni is not."""
     pair = re.compile(
         r"(?i).*(\d|\bd)\s*[-,/–]\s*[a-z_]*\s*\d.*|.*[ _-](d|p|m|dis(t(al)?)?|prox(imal)?|mid|bi(p(olar)?)?)"
     )
@@ -173,8 +173,9 @@ def prucka_source(path: Path, options: ReadOptions, progress: Progress) -> Sourc
     sampled = path if path.suffix.lower() == ".txt" else sibling(path, ".txt")
     if sampled is None and (binary := sibling(path, ".bin")):
         raise MissingInformationError(
-            f"{binary.name} is Prucka's binary export, whose layout is not published, so it is not read; export "
-            f"the study as text, or open {binary.name} as raw binary with --dtype, --channel-count and --rate",
+            f"{binary.name} is Prucka's binary export, whose layout is not published, so it is not read; "
+            f"export the study as text, or open {binary.name} as raw binary with --dtype, --channel-count "
+            "and --rate",
             "dtype",
         )
     if described is None or sampled is None:

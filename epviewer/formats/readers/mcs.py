@@ -156,4 +156,5 @@ def _with_breaks(source: Source, stamps: np.ndarray | None, tick_us: int) -> Sou
         source,
         read=with_gaps(source.read, source.channels, sample_of_row),
         samples=int(sample_of_row[-1]) + 1,
+        gap_samples=int(delays[-1]),
     ).noting(f"it has breaks of {int(delays[-1]):,} samples in all, which are kept as gaps")

@@ -31,8 +31,8 @@ def with_array(source: Source, model: str) -> Source:
     has_pin_labels = pins > _MOST_LABELLED * source.channels and source.channels <= 60
     if not is_one_grid or _SIX_BY_TEN.search(model) or (stated and not _STANDARD.search(model)):
         return source.noting(
-            f"its array, {model[:80]}, is not the standard 8 × 8 one and its labels do not give its positions; "
-            "give those of its data sheet with --layout FILE"
+            f"its array, {model[:80]}, is not the standard 8 × 8 one and its labels do not give its "
+            "positions; give those of its data sheet with --layout FILE"
         )
     if not has_pin_labels:
         return source
@@ -44,7 +44,7 @@ def with_array(source: Source, model: str) -> Source:
 
 
 def _labelled_grid(names: list[str], model: str) -> dict[int, tuple[int, int]] | None:
-    """Each channel's row and column, if the labels are a column and a row of an array other than the 8 × 8."""
+    """Each channel's row and column, if its label is a column and a row, and not an amplifier's pin."""
     lettered = {k: found for k, name in enumerate(names) if (found := re.fullmatch(r"([A-R])(\d\d?)", name))}
     letters = sorted({found[1] for found in lettered.values()})
     in_turn = "".join(letters) in "ABCDEFGHJKLMNOPR" or "".join(letters) in "ABCDEFGHIKLMNOPR"

@@ -133,7 +133,8 @@ def _timed(source: Source, series: "h5py.Group", options: ReadOptions) -> Source
         return source
     if stamps.shape != (source.samples,):
         raise InputError(
-            f"it has {stamps.size:,} timestamps for {source.samples:,} samples; time must be the first dimension"
+            f"it has {stamps.size:,} timestamps for {source.samples:,} samples; "
+            "time must be the first dimension"
         )
     if source.samples > MOST_TIMES:
         return source.noting(
@@ -198,7 +199,7 @@ def _placed(source: Source, columns: dict[str, np.ndarray], options: ReadOptions
     layout = Layout(points_um / 1000)
     if not options.pitch_mm and not layout.pitch_mm * 1000 >= _LEAST_PITCH_UM:
         return source.noting(
-            f"its electrodes are {layout.pitch_mm * 1000:.3g} apart, which cannot be the µm that NWB asks for, "
-            "so their positions are not used; give that distance in mm with --pitch"
+            f"its electrodes are {layout.pitch_mm * 1000:.3g} apart, which cannot be the µm that NWB asks "
+            "for, so their positions are not used; give that distance in mm with --pitch"
         )
     return replace(source, layout=layout)

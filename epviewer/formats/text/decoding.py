@@ -50,11 +50,10 @@ def _unmarked(head: bytes) -> str:
     even, odd = head[:4096:2].count(0), head[1:4096:2].count(0)
     if max(even, odd) > len(head[:4096]) / 4:
         return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return WINDOWS
-    return "utf-8"
+    # A stray byte in UTF-8 is read on its own, but a code page seldom makes a valid sequence by chance.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    stray = text.count("\ufffd")
+    return WINDOWS if 2 * stray > len(text) - len(text.encode("ascii", "ignore")) else "utf-8"
 
 
 def lines_of(

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from PyQt5.QtWidgets import QDialog, QDialogButtonBox, QGridLayout, QPlainTextEdit, QPushButton, QWidget
 
+from epviewer.conditioning.survey import survey
 from epviewer.errors import InputError
-from epviewer.formats.layouts import resemblance
 from epviewer.formats.layouts.catalogue import NO_LAYOUT
 from epviewer.formats.opening import Preview, read_preview
 from epviewer.formats.options import MissingInformationError, ReadOptions
@@ -36,6 +36,7 @@ class _Outcome:
     preview: Preview | None
     problem: InputError | None
     timed: bool = True
+    warning: str | None = None  # that the signals do not fit the layout
 
 
 def _try_reading(path: Path, options: ReadOptions, progress: Progress) -> _Outcome:
@@ -50,7 +51,10 @@ def _try_reading(path: Path, options: ReadOptions, progress: Progress) -> _Outco
             if stand_in == tried:
                 return _Outcome(None, problem)
             tried = stand_in
-    return _Outcome(preview, problem, tried.rate_hz == options.rate_hz)
+    is_placed = problem is None and preview.recording.layout is not None
+    findings = survey([preview.recording], progress=progress).findings if is_placed else ()
+    warning = next((each.message for each in findings if each.kind in ("wiring", "positions")), None)
+    return _Outcome(preview, problem, tried.rate_hz == options.rate_hz, warning)
 
 
 class ImportDialog(QDialog):
@@ -140,15 +144,14 @@ class ImportDialog(QDialog):
         )
         self.facts.setText(self._path.name if preview is None else _facts(self._path, preview, outcome.timed))
         notes = [] if recording is None else list(recording.notes)
-        warning = next((note for note in notes if note.startswith(resemblance.WARNING)), None)
         # Notes made under a stand-in would speak of a rate or a pitch that nobody gave.
-        shown = [] if outcome.problem else [_sentence(note) for note in notes if note != warning]
+        shown = [] if outcome.problem else [_sentence(note) for note in notes]
         self.notes.setPlainText("\n".join(shown))
         self.notes.setVisible(outcome.problem is None)
         if preview is not None:
             self.leads.show_preview(preview)
             self.form.offer("variable", preview.variables)
-        self._judge(outcome.problem, warning)
+        self._judge(outcome.problem, outcome.warning)
 
     def _judge(self, problem: Exception | None, warning: str | None) -> None:
         option = problem.option if isinstance(problem, MissingInformationError) else ""
@@ -173,7 +176,7 @@ class ImportDialog(QDialog):
 
 def _sentence(message: str) -> str:
     text = in_form_words(message)
-    return f"{text[:1].upper()}{text[1:]}."
+    return f"{text[:1].upper()}{text[1:].rstrip('.')}."
 
 
 def _facts(path: Path, preview: Preview, timed: bool) -> str:
