@@ -5,7 +5,7 @@ import numpy as np
 from epviewer.cmm import evidence, fields
 from epviewer.cmm.model import Fit, action_potentials
 from epviewer.cmm.settings import ConductivitySettings
-from epviewer.cmm.sheet import Sheet
+from epviewer.cmm.sheet import CellSheet
 from epviewer.cmm.waves import Wave
 from epviewer.progress import Progress, part
 from epviewer.signals import Signals
@@ -20,7 +20,7 @@ _INNER_ITERATIONS = 8
 def fit_as_published(
     signals: Signals,
     channels: np.ndarray,
-    sheet: Sheet,
+    sheet: CellSheet,
     waves: list[Wave],
     settings: ConductivitySettings,
     progress: Progress,
@@ -53,7 +53,7 @@ def fit_as_published(
 
 
 def add_normal_equations(
-    sheet: Sheet,
+    sheet: CellSheet,
     lead_field: np.ndarray,
     potentials: np.ndarray,
     measured: np.ndarray,

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epviewer.cmm.evidence import Stretch, slopes
+from epviewer.cmm.evidence import WaveSamples, slopes
 from epviewer.cmm.model import Upstrokes
 from epviewer.cmm.near_field import NearField
-from epviewer.cmm.sheet import Sheet
+from epviewer.cmm.sheet import CellSheet
 
 _ELECTROGRAMS = 11.5
 _WEAK_SIGNALS = 0.35  # the power by which an electrode with small signals counts for more
@@ -41,7 +41,7 @@ class Electrograms:
     Arrays are samples × electrodes.
     """
 
-    def __init__(self, stretch: Stretch, whitening: np.ndarray, blur: float, crossing_ms: float) -> None:
+    def __init__(self, stretch: WaveSamples, whitening: np.ndarray, blur: float, crossing_ms: float) -> None:
         self._whitening, self._step = whitening, stretch.step_ms / crossing_ms
         self.credit = 1.0
         self._start, self._blur = stretch.start_ms / crossing_ms, max(blur, 0.7 * self._step)
@@ -87,7 +87,7 @@ class Electrograms:
 
 
 def pace_cost(
-    sheet: Sheet, conductance: np.ndarray, times: np.ndarray, log_speed: float, weights: np.ndarray
+    sheet: CellSheet, conductance: np.ndarray, times: np.ndarray, log_speed: float, weights: np.ndarray
 ) -> Pace:
     """The eikonal-diffusion equation, loosely: speed goes with √σ, and a convex front is slower."""
     steps = (times.take(sheet.neighbours) - times).astype(np.float32)
@@ -107,7 +107,7 @@ def pace_cost(
 
 
 def mark_cost(
-    sheet: Sheet, times: np.ndarray, marks: np.ndarray, weights: np.ndarray
+    sheet: CellSheet, times: np.ndarray, marks: np.ndarray, weights: np.ndarray
 ) -> tuple[float, np.ndarray]:
     """Of the distance from the marks, with its gradient. A wrong mark pulls no harder for being far."""
     errors = np.where(weights > 0, times[sheet.under] - marks, 0) / _MARK_SPREAD
@@ -116,7 +116,7 @@ def mark_cost(
     return _MARKS * float(weights @ size), np.bincount(sheet.under, pull, sheet.size)
 
 
-def edge_cost(sheet: Sheet, conductivity: np.ndarray) -> tuple[float, np.ndarray]:
+def edge_cost(sheet: CellSheet, conductivity: np.ndarray) -> tuple[float, np.ndarray]:
     """Total variation, with its gradient: it flattens ripple and spares the rims of lesions."""
     steps = conductivity[sheet.neighbours] - conductivity
     lengths = np.sqrt(steps**2 + _RIPPLE**2)

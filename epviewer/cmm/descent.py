@@ -7,7 +7,7 @@ through the marks, on blurred slopes, and sharpens them in stages.
 import numpy as np
 
 from epviewer.cmm.joint import JointProblem, Solution
-from epviewer.cmm.sheet import Sheet
+from epviewer.cmm.sheet import CellSheet
 from epviewer.cmm.waves import Wave
 from epviewer.progress import Progress, part
 from epviewer.signals import Signals
@@ -24,7 +24,7 @@ _LEADING_WAVES = 8
 def fit_jointly(
     signals: Signals,
     channels: np.ndarray,
-    sheet: Sheet,
+    sheet: CellSheet,
     waves: list[Wave],
     iterations: int,
     progress: Progress,

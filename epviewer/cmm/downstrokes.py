@@ -7,9 +7,9 @@ tissue and a deeper layer all mislead the model far more than they change that s
 import numpy as np
 
 from epviewer.cmm import evidence
-from epviewer.cmm.evidence import Stretch
+from epviewer.cmm.evidence import WaveSamples
 from epviewer.cmm.model import Fit
-from epviewer.cmm.sheet import Sheet
+from epviewer.cmm.sheet import CellSheet
 from epviewer.cmm.waves import Wave
 
 _BLURS = (0.5, 2.5)  # in cell crossings: one keeps the local downstroke, the other mostly what lies deeper
@@ -26,7 +26,7 @@ _ENVELOPE_CELLS = (11, 7.0)  # the width of a running maximum, and the deviation
 
 
 def local_slopes(
-    fit: Fit, whitening: np.ndarray, wave: Wave, stretch: Stretch, cell_ms: np.ndarray
+    fit: Fit, whitening: np.ndarray, wave: Wave, stretch: WaveSamples, cell_ms: np.ndarray
 ) -> np.ndarray:
     """2 × electrodes: the fall at each activation, lightly and heavily blurred; NaN outside the wave."""
     lat_ms = np.where(wave.mark >= 0, wave.lat_ms, cell_ms[fit.sheet.under])
@@ -62,7 +62,7 @@ def from_downstrokes(fit: Fit, fitted: np.ndarray, slopes: np.ndarray) -> np.nda
     return level * np.maximum(1 + loss, 0)
 
 
-def _envelope(sheet: Sheet, values: np.ndarray) -> np.ndarray:
+def _envelope(sheet: CellSheet, values: np.ndarray) -> np.ndarray:
     from scipy.ndimage import gaussian_filter, maximum_filter
 
     width, blur = _ENVELOPE_CELLS

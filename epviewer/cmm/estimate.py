@@ -13,7 +13,7 @@ from epviewer.cmm.joint import Solution
 from epviewer.cmm.model import Fit
 from epviewer.cmm.regenerate import Regenerated, regenerate
 from epviewer.cmm.settings import ConductivitySettings
-from epviewer.cmm.sheet import Sheet
+from epviewer.cmm.sheet import CellSheet
 from epviewer.cmm.tiles import Tile, tiles
 from epviewer.cmm.waves import Wave
 from epviewer.errors import NotAvailableError
@@ -53,7 +53,7 @@ def estimate_conductivity(
     parts = list(tiles(signals, waves, fibres, settings.margin))
     if not parts:
         raise NotAvailableError("the model needs a wave with at least 6 marks that are not in one line")
-    whole = Sheet(signals.layout.positions_mm, signals.layout.pitch_mm, fibres.tensor, margin=0)
+    whole = CellSheet(signals.layout.positions_mm, signals.layout.pitch_mm, fibres.tensor, margin=0)
     cells = Layout(whole.cells_mm, whole.index)
     weight, conductivity, trust = np.zeros((3, whole.size))
     power, misfit = np.zeros((2, len(signals.good)))
@@ -111,7 +111,7 @@ def _blurred(fit: Fit) -> np.ndarray:
 
 
 def _trust(
-    sheet: Sheet, waves: list[Wave], power: np.ndarray, misfit: np.ndarray
+    sheet: CellSheet, waves: list[Wave], power: np.ndarray, misfit: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Whether an electrode sees each cell, and its trust, which falls with distance and with misfit."""
     used = np.any([wave.used for wave in waves], axis=0)

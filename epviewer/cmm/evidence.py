@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epviewer.cmm.sheet import Sheet
+from epviewer.cmm.sheet import CellSheet
 from epviewer.cmm.waves import Wave
 from epviewer.signals import Signals
 
@@ -21,7 +21,7 @@ _WHITENING = 0.545
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class WaveSamples:
     mv: np.ndarray  # electrodes × samples
     start_ms: float
     step_ms: float
@@ -40,7 +40,7 @@ def slopes(values: np.ndarray, blur_samples: float) -> np.ndarray:
 
 def stretch_of(
     signals: Signals, channels: np.ndarray, wave: Wave, local_ms: np.ndarray, crossing_ms: float
-) -> Stretch:
+) -> WaveSamples:
     """The samples round a wave that reaches each of the channels at `local_ms`."""
     ends_ms = (
         local_ms[wave.used].min() - _BEYOND * crossing_ms,
@@ -57,10 +57,10 @@ def stretch_of(
     counted = np.abs(start_ms + np.arange(count) * step_ms - local_ms[:, None]) < _REACH * crossing_ms
     if whole.gaps is not None:
         counted &= ~in_blocks(whole.gaps).any(axis=2)
-    return Stretch(in_blocks(whole.mv).mean(axis=2), start_ms, step_ms, counted & wave.used[:, None])
+    return WaveSamples(in_blocks(whole.mv).mean(axis=2), start_ms, step_ms, counted & wave.used[:, None])
 
 
-def weak_alone(sheet: Sheet, stretches: list[Stretch]) -> np.ndarray:
+def weak_alone(sheet: CellSheet, stretches: list[WaveSamples]) -> np.ndarray:
     """For each electrode, whether its downstrokes are far weaker than those of all its neighbours but one."""
     falls = np.array([(-slopes(stretch.mv, 1.0) * stretch.counted).max(axis=1) for stretch in stretches])
     fall = falls.sum(axis=0) / np.maximum((falls > 0).sum(axis=0), 1)
@@ -69,7 +69,7 @@ def weak_alone(sheet: Sheet, stretches: list[Stretch]) -> np.ndarray:
     return fall < _WEAK_ALONE * np.sort(around, axis=1)[:, 1]
 
 
-def whitening(sheet: Sheet, height_mm: float) -> np.ndarray:
+def whitening(sheet: CellSheet, height_mm: float) -> np.ndarray:
     """Electrodes × electrodes: discounts what the model is expected to get wrong.
 
     That is the field of misplaced fronts, the field of tissue beyond the sheet, and noise. What is left

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epviewer.cmm.sheet import Sheet, thin_plate
+from epviewer.cmm.sheet import CellSheet, thin_plate
 from epviewer.cmm.waves import Wave
 
 _STIFFNESS = 0.035
@@ -39,7 +39,7 @@ def _cosines(count: int) -> tuple[np.ndarray, np.ndarray]:
     return basis / np.linalg.norm(basis, axis=0), 2 - 2 * np.cos(np.pi * order / count)
 
 
-def smooth_times_ms(sheet: Sheet, wave: Wave) -> np.ndarray:
+def smooth_times_ms(sheet: CellSheet, wave: Wave) -> np.ndarray:
     """Each cell's time on a thin-plate spline, which passes the closer to a mark the more that weighs."""
     marked = wave.mark >= 0
     places, origin_ms = sheet.electrodes_mm[marked] / sheet.pitch_mm, np.nanmin(wave.lat_ms)
@@ -53,7 +53,7 @@ def smooth_times_ms(sheet: Sheet, wave: Wave) -> np.ndarray:
     return origin_ms + bent + terms[-3] + (sheet.cells_mm / sheet.pitch_mm - centre) @ terms[-2:]
 
 
-def linear_times_ms(sheet: Sheet, wave: Wave) -> np.ndarray:
+def linear_times_ms(sheet: CellSheet, wave: Wave) -> np.ndarray:
     """Each cell's time by linear interpolation, as in the paper; outside the marks, on the spline."""
     from scipy.interpolate import griddata
 
@@ -62,7 +62,7 @@ def linear_times_ms(sheet: Sheet, wave: Wave) -> np.ndarray:
     return np.where(np.isfinite(times_ms), times_ms, smooth_times_ms(sheet, wave))
 
 
-def crossing_ms(sheet: Sheet, waves: list[Wave], times_ms: list[np.ndarray]) -> float:
+def crossing_ms(sheet: CellSheet, waves: list[Wave], times_ms: list[np.ndarray]) -> float:
     """How long a front takes over one cell of the healthier tissue: the model's unit of time."""
     crossings = [
         np.sqrt(0.5 * (sheet.coupling * (times[sheet.neighbours] - times) ** 2).sum(axis=0))[

@@ -6,8 +6,8 @@ import numpy as np
 
 from epviewer.cmm import costs, evidence, fields
 from epviewer.cmm.model import Fit, by_conductivity, conductances
-from epviewer.cmm.near_field import NearField, Surroundings
-from epviewer.cmm.sheet import Sheet
+from epviewer.cmm.near_field import NearCells, NearField
+from epviewer.cmm.sheet import CellSheet
 from epviewer.cmm.waves import Wave, marks_in_common
 from epviewer.progress import Progress
 from epviewer.signals import Signals
@@ -47,8 +47,8 @@ class Unknowns:
 class Operators:
     """What a fit needs that depends on the electrodes alone."""
 
-    def __init__(self, sheet: Sheet) -> None:
-        self.sheet, self.around = sheet, Surroundings(sheet)
+    def __init__(self, sheet: CellSheet) -> None:
+        self.sheet, self.around = sheet, NearCells(sheet)
         self.time_field = fields.SmoothField(sheet.shape, *_TIME_PRIOR)
         self.tissue_field = fields.SmoothField(sheet.shape, *_TISSUE_PRIOR)
         self.whitening = evidence.whitening(sheet, _HEIGHT * sheet.cell_mm)
@@ -97,7 +97,7 @@ class JointProblem:
         self,
         signals: Signals,
         channels: np.ndarray,
-        sheet: Sheet,
+        sheet: CellSheet,
         waves: list[Wave],
         progress: Progress,
         earlier: Solution | None = None,

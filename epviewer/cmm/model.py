@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from epviewer.cmm.sheet import Sheet
+from epviewer.cmm.sheet import CellSheet
 
 # The shares of three samples in a row, as polynomials in a time's offset from the middle one.
 SPLINE = np.array([[0.125, -0.5, 0.5], [0.75, 0, -1], [0.125, 0.5, 0.5]], np.float32)
@@ -24,7 +24,7 @@ _PADDING = 16  # bins at each end; the outermost take the cells that fire too ea
 class Fit:
     """The tissue that explains some waves."""
 
-    sheet: Sheet
+    sheet: CellSheet
     conductivity: np.ndarray  # of each cell
     times_ms: list[np.ndarray]  # of each cell, in each wave
     speed_m_per_s: float  # of a plane wave along the fibres at a conductivity of 1
@@ -53,14 +53,14 @@ def action_potentials(times_ms: np.ndarray, samples_ms: np.ndarray, rise_ms: flo
     return ndtr(((samples_ms - times_ms[:, None]) / rise_ms).astype(np.float32))
 
 
-def conductances(sheet: Sheet, conductivity: np.ndarray) -> np.ndarray:
+def conductances(sheet: CellSheet, conductivity: np.ndarray) -> np.ndarray:
     """Slots × cells. Between two cells, tissue conducts as the geometric mean of the two."""
     root = np.sqrt(conductivity)
     return (sheet.coupling * root * root[sheet.neighbours]).astype(np.float32)
 
 
 def by_conductivity(
-    sheet: Sheet, conductivity: np.ndarray, conductance: np.ndarray, by_conductance: np.ndarray
+    sheet: CellSheet, conductivity: np.ndarray, conductance: np.ndarray, by_conductance: np.ndarray
 ) -> np.ndarray:
     """From a gradient by the conductances to that by the cells' conductivities."""
     by_log = by_conductance * conductance / 2
@@ -68,7 +68,7 @@ def by_conductivity(
     return (by_log.sum(axis=0) + from_neighbours) / conductivity
 
 
-def transfer_matrix(sheet: Sheet, conductance: np.ndarray, lead_field: np.ndarray) -> np.ndarray:
+def transfer_matrix(sheet: CellSheet, conductance: np.ndarray, lead_field: np.ndarray) -> np.ndarray:
     """(R D_σ)ᵀ, cells × electrodes: what each cell's potential adds to each electrogram."""
     from scipy.sparse import csr_array
 

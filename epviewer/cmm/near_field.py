@@ -8,15 +8,15 @@ rest only now and then. Arrays of places × electrodes hold one entry for each c
 import numpy as np
 
 from epviewer.cmm.model import SPLINE, Upstrokes, transfer_matrix
-from epviewer.cmm.sheet import Sheet
+from epviewer.cmm.sheet import CellSheet
 
 _REACH_CELLS = 5
 
 
-class Surroundings:
+class NearCells:
     """The cells round each electrode. Every electrode has the same pattern of places."""
 
-    def __init__(self, sheet: Sheet) -> None:
+    def __init__(self, sheet: CellSheet) -> None:
         self.sheet = sheet
         side = _REACH_CELLS + 1 + int(np.abs(sheet.steps).max())
         places = np.indices((2 * side + 1, 2 * side + 1)).reshape(2, -1).T - side
@@ -51,7 +51,7 @@ def _peak(squared: np.ndarray, heights: np.ndarray) -> np.ndarray:
 class NearField:
     """For one state of the tissue and the electrodes. It gathers the gradients of all waves."""
 
-    def __init__(self, around: Surroundings, conductance: np.ndarray, heights_mm: np.ndarray) -> None:
+    def __init__(self, around: NearCells, conductance: np.ndarray, heights_mm: np.ndarray) -> None:
         self._around, self._conductance = around, conductance
         self._heights = (heights_mm / around.sheet.cell_mm).astype(np.float32)
         peak = _peak(around.squared, self._heights)

@@ -20,7 +20,7 @@ class Regenerated:
     misfit: np.ndarray  # the power of the measured slope less the modelled one
 
 
-def regenerate(fit: Fit, stretch: evidence.Stretch, cell_ms: np.ndarray) -> Regenerated:
+def regenerate(fit: Fit, stretch: evidence.WaveSamples, cell_ms: np.ndarray) -> Regenerated:
     """The sheet's own field, plus the smooth field of everything beyond it, taken from the measurements."""
     sheet, crossing_ms = fit.sheet, fit.crossing_ms
     # Cells are coarser than a slow front is thin, and would show as ripple.

@@ -10,7 +10,7 @@ CELLS_PER_PITCH = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
+class CellSheet:
     """Cells are counted along each row. Arrays of slots × cells hold one entry for each coupled neighbour."""
 
     electrodes_mm: np.ndarray

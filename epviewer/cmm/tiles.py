@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epviewer.cmm.fibres import FibreSettings
-from epviewer.cmm.sheet import CELLS_PER_PITCH, Sheet
+from epviewer.cmm.sheet import CELLS_PER_PITCH, CellSheet
 from epviewer.cmm.waves import Wave
 from epviewer.geometry.layout import Layout
 from epviewer.signals import Signals
@@ -22,7 +22,7 @@ _OVERLAP = 4
 @dataclass(frozen=True, eq=False)
 class Tile:
     channels: np.ndarray  # the good ones within it
-    sheet: Sheet
+    sheet: CellSheet
     waves: list[Wave]  # on those channels; only waves that can be fitted there
     low_mm: np.ndarray
     high_mm: np.ndarray
@@ -58,7 +58,9 @@ def tiles(signals: Signals, waves: list[Wave], fibres: FibreSettings, margin: fl
         channels = np.flatnonzero(inside & signals.good)
         fitted = [own for wave in waves if (own := wave.of(channels)).spans_a_plane(positions_mm[channels])]
         if fitted:
-            sheet = Sheet(positions_mm[channels], pitch_mm, fibres.tensor, round(margin * CELLS_PER_PITCH))
+            sheet = CellSheet(
+                positions_mm[channels], pitch_mm, fibres.tensor, round(margin * CELLS_PER_PITCH)
+            )
             yield Tile(channels, sheet, fitted, low_mm, high_mm)
 
 

@@ -18,7 +18,7 @@ from epviewer.ecgi.fundamental import Conductor, Field, heart_sources
 from epviewer.ecgi.leads import Leads, baseline_of, blocks, choose_leads, fill_gaps
 from epviewer.ecgi.locating import LEAST_DURATION_MS, Location, locate_heart
 from epviewer.ecgi.settings import ELECTRODES, InverseSettings
-from epviewer.ecgi.tikhonov import LAMBDAS, Choice, Tikhonov
+from epviewer.ecgi.tikhonov import LAMBDAS, LambdaChoice, Tikhonov
 from epviewer.errors import InputError
 from epviewer.formats.readers.native import write_native
 from epviewer.formats.source import listed
@@ -36,7 +36,7 @@ _MOST_VALUES = 1e9  # in the result: 4 GB
 class Reconstruction:
     recording: Recording  # one channel for each of the heart's nodes; its notes are for the user
     settings: InverseSettings
-    choice: Choice
+    choice: LambdaChoice
     left_out: dict[int, str]  # torso lead: reason
     shift_mm: np.ndarray  # by which the heart was moved for the solution; the result keeps the given nodes
 
@@ -214,7 +214,7 @@ def _notes_on_place(place: Location) -> list[str]:
     return [f"{found}, {outcome}; check the registration"]
 
 
-def _notes_on_choice(choice: Choice) -> list[str]:
+def _notes_on_choice(choice: LambdaChoice) -> list[str]:
     notes = []
     if choice.raised:
         notes.append(

@@ -14,7 +14,7 @@ _SPARE_PATTERNS = 10  # below the range of λ; with fewer, noise would not show 
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class LambdaChoice:
     """The λ that was used, and the curves behind it, each over `LAMBDAS`."""
 
     method: str
@@ -73,7 +73,7 @@ class Tikhonov:
         fitted = (self.patterns.T * (self._squares / (self._squares + value))) @ self.patterns
         return self._whitening.T @ self._whitening - fitted
 
-    def choose(self, covariance: np.ndarray, method: str, fixed: float, least: float = 0.0) -> Choice:
+    def choose(self, covariance: np.ndarray, method: str, fixed: float, least: float = 0.0) -> LambdaChoice:
         leads, squares, value = len(covariance), self._squares, LAMBDAS[:, None]
         total = ((self._whitening @ covariance) * self._whitening).sum()
         power = ((self.patterns @ covariance) * self.patterns).sum(axis=1) / total
@@ -88,7 +88,7 @@ class Tikhonov:
             best = [0]
         chosen = float(LAMBDAS[best[0]]) if best else fixed
         found, raised = bool(best) or method == "fixed", method != "fixed" and chosen < least
-        return Choice(method, least if raised else chosen, found, raised, creso, gcv, np.sqrt(misfit))
+        return LambdaChoice(method, least if raised else chosen, found, raised, creso, gcv, np.sqrt(misfit))
 
 
 def _peaks(curve: np.ndarray) -> list[int]:

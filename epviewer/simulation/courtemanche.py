@@ -35,7 +35,7 @@ class Remodelling:
 
 
 HEALTHY = Remodelling()
-REMODELLED = Remodelling(to=0.5, kur=0.5, cal=0.3, k1=2.0)
+REMODELLED = Remodelling(to=0.5, kur=0.5, cal=0.3, k1=2.0)  # our own choice; it halves the action potential
 
 
 def _relax(gate: np.ndarray, steady: np.ndarray, step_over_tau: np.ndarray | float) -> None:

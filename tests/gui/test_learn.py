@@ -1,9 +1,10 @@
+import numpy as np
 import pytest
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QAbstractButton, QComboBox
 
 from epviewer.bundled import SAMPLES
-from epviewer.gui.learn.course import Course
+from epviewer.gui.learn.course import LessonRunner
 from epviewer.gui.learn.keeper import TruthKeeper
 from epviewer.gui.learn.lessons import lessons
 from epviewer.gui.learn.page import Page
@@ -13,7 +14,7 @@ from epviewer.gui.learn.sandbox import Sandbox
 def begin(user, window, name):
     window.commands[f"lesson-{name}"].trigger()
     user.wait(window)
-    return window.findChild(Course), window.findChild(Page)
+    return window.findChild(LessonRunner), window.findChild(Page)
 
 
 def press(user, window, button):
@@ -43,8 +44,8 @@ def samples_on_disk():
     return {path: path.stat().st_mtime_ns for path in SAMPLES.rglob("*")}
 
 
-def test_there_are_seven_demos_and_the_practice():
-    assert len(lessons()) == 8
+def test_there_are_eight_demos_and_the_practice():
+    assert len(lessons()) == 9
     assert all(any(step.check for step in lesson.steps) for lesson in lessons().values())
 
 
@@ -89,6 +90,15 @@ def test_the_learners_own_clicks_and_drags_are_checked(user):
         assert page.next.isEnabled() == solved
 
 
+def test_the_true_time_of_every_wrong_mark_is_on_screen(user):
+    window = user.start()
+    course, _ = begin(user, window, "block")
+    off_ms, true_ms = course.desk.off_ms("standard"), course.desk.scene.known.truth.lat_ms[:, 0]
+    for channel in np.flatnonzero(off_ms > 5)[np.argsort(true_ms[off_ms > 5])[-3:]]:
+        click_electrode(user, window, channel)
+        assert window.detail.time.low < true_ms[channel] < window.detail.time.high
+
+
 def test_practice_hides_the_truth_then_scores_the_learner_beside_the_estimators(user):
     window = user.start()
     course, page = begin(user, window, "practice")
@@ -129,7 +139,7 @@ def test_a_cancelled_step_can_start_again_and_opening_a_file_ends_the_lesson(use
     window = user.start()
     window.commands["lesson-block"].trigger()
     window.commands["cancel"].trigger()
-    course, page = window.findChild(Course), window.findChild(Page)
+    course, page = window.findChild(LessonRunner), window.findChild(Page)
     user.wait(window)
     assert "Cancelled" in page.browser.toPlainText() and window.session.study is None
     follow(user, window, page, "Start this step again")

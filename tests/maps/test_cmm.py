@@ -10,9 +10,9 @@ from epviewer.cmm.bregman import add_normal_equations, split_bregman
 from epviewer.cmm.fibres import FibreSettings
 from epviewer.cmm.joint import JointProblem
 from epviewer.cmm.model import Upstrokes, conductances, transfer_matrix
-from epviewer.cmm.near_field import NearField, Surroundings
+from epviewer.cmm.near_field import NearCells, NearField
 from epviewer.cmm.settings import ConductivitySettings
-from epviewer.cmm.sheet import Sheet
+from epviewer.cmm.sheet import CellSheet
 from epviewer.conditioning.pipeline import condition
 from epviewer.disk_array import DiskArray
 from epviewer.errors import NotAvailableError
@@ -149,9 +149,9 @@ def test_downstrokes_alone_give_a_lesion_its_depth(diseased, monkeypatch):
 def test_the_near_field_and_the_rest_add_up_to_the_whole_model():
     random = np.random.default_rng(0)
     places_mm = Layout.grid(4, 5, 2.0).positions_mm + random.uniform(-0.4, 0.4, (20, 2))
-    sheet = Sheet(places_mm, 2.0, FibreSettings(0.3, 25).tensor, margin=2)
+    sheet = CellSheet(places_mm, 2.0, FibreSettings(0.3, 25).tensor, margin=2)
     conductance, heights_mm = conductances(sheet, random.random(sheet.size)), random.uniform(0.6, 1.5, 20)
-    near = NearField(Surroundings(sheet), conductance, heights_mm)
+    near = NearField(NearCells(sheet), conductance, heights_mm)
     upstrokes = Upstrokes(random.uniform(-30, 60, sheet.size), 1.5, 30)
     parts = near.histogram(*near.slots_of(upstrokes), upstrokes.bins) + upstrokes.histogram(near.rest())
     whole = upstrokes.histogram(transfer_matrix(sheet, conductance, sheet.lead_field(heights_mm)))
@@ -226,7 +226,7 @@ def test_too_little_is_refused_and_a_fit_can_be_cancelled(healthy):
 @given(st.floats(0.1, 1), st.floats(-180, 180))
 def test_the_couplings_are_positive_and_give_the_tensor(anisotropy, degrees):
     tensor = FibreSettings(anisotropy, degrees).tensor
-    sheet = Sheet(np.zeros((1, 2)), 3.0, tensor, margin=12)
+    sheet = CellSheet(np.zeros((1, 2)), 3.0, tensor, margin=12)
     (cell,) = sheet.under
     offsets, coupling = sheet.cells_mm[sheet.neighbours[:, cell]], sheet.coupling[:, cell]
     assert (coupling > 0).all()
@@ -236,7 +236,7 @@ def test_the_couplings_are_positive_and_give_the_tensor(anisotropy, degrees):
 def test_the_gradient_of_the_joint_cost_agrees_with_finite_differences():
     layout, random = Layout.grid(4, 4, 2.0), np.random.default_rng(1)
     request = request_of(layout, plane_ms(layout), plane_ms(layout, degrees=100) + 200)
-    sheet = Sheet(layout.positions_mm, 2.0, FibreSettings(0.6, 30).tensor, margin=2)
+    sheet = CellSheet(layout.positions_mm, 2.0, FibreSettings(0.6, 30).tensor, margin=2)
     problem = JointProblem(request.signals, np.arange(16), sheet, chosen_waves(request), no_progress)
     at = random.normal(0, 0.2, problem.size)
     problem.sharpen(at, 1.5, no_progress)
@@ -251,7 +251,7 @@ def test_the_gradient_of_the_joint_cost_agrees_with_finite_differences():
 
 def test_the_normal_equations_are_those_of_the_full_matrix():
     random = np.random.default_rng(0)
-    sheet = Sheet(Layout.grid(2, 3, 2.0).positions_mm, 2.0, FibreSettings(0.6, 30).tensor, margin=3)
+    sheet = CellSheet(Layout.grid(2, 3, 2.0).positions_mm, 2.0, FibreSettings(0.6, 30).tensor, margin=3)
     lead_field, potentials, measured = (
         sheet.lead_field(1.0),
         random.random((sheet.size, 5)),

@@ -6,7 +6,7 @@ from PyQt5.QtGui import QColor, QMouseEvent, QPainter
 
 from epviewer.ecgi.anatomy import Anatomy
 from epviewer.ecgi.reconstruction import Reconstruction
-from epviewer.ecgi.tikhonov import LAMBDAS, Choice
+from epviewer.ecgi.tikhonov import LAMBDAS, LambdaChoice
 from epviewer.geometry.surface import Surface
 from epviewer.gui import theme
 from epviewer.gui.views.glyphs import draw_symbols
@@ -83,13 +83,13 @@ class RegularisationCurve(Plot):
 
     def __init__(self) -> None:
         super().__init__()
-        self.choice: Choice | None = None
+        self.choice: LambdaChoice | None = None
         self._frame = QRectF()
         self.decades = Ruler()
         self._axes = self.add(Axis("bottom")), self.add(Axis("left"))
         self.setToolTip(tip("A small λ amplifies noise, and a large one blurs. Click to fix λ there."))
 
-    def show_choice(self, choice: Choice | None) -> None:
+    def show_choice(self, choice: LambdaChoice | None) -> None:
         self.choice = choice
         self.redraw()
 

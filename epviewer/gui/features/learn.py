@@ -9,20 +9,20 @@ from epviewer.gui.learn.page import Page
 from epviewer.gui.window import Window
 
 if TYPE_CHECKING:
-    from epviewer.gui.learn.course import Course
+    from epviewer.gui.learn.course import LessonRunner
 
 
 def install(window: Window) -> None:
     page = Page()
     window.docking.passing.append(window.add_panel("lesson", "Lesson", page, beside=True))
     page.show_list()
-    course: Course | None = None
+    course: LessonRunner | None = None
 
     def act(kind: str, subject: str) -> None:
-        from epviewer.gui.learn.course import Course
+        from epviewer.gui.learn.course import LessonRunner
 
         nonlocal course
-        course = course or Course(window, page)
+        course = course or LessonRunner(window, page)
         course.act(kind, subject)
 
     def needs_lesson() -> str | None:

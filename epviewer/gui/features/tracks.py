@@ -40,7 +40,7 @@ class Tracks(QWidget):
         self.list.chosen.connect(self._go_to)
         session.opened.connect(self._refresh)
         session.analysed.connect(self._refresh)
-        session.ticked.connect(self._follow_cursor)
+        session.cursor_moved.connect(self._follow_cursor)
         window.commands["resume"].triggered.connect(self._refresh)
 
     def needs(self) -> str | None:

@@ -6,9 +6,9 @@ from PyQt5.QtCore import QEvent, QObject, Qt
 
 from epviewer.gui import preferences, theme
 from epviewer.gui.learn.controls import offer
-from epviewer.gui.learn.desk import Desk, lay_out, settings_for
+from epviewer.gui.learn.desk import StepData, prepare_step, settings_for
 from epviewer.gui.learn.keeper import TruthKeeper
-from epviewer.gui.learn.lessons import Lesson, Step, lessons
+from epviewer.gui.learn.lessons import Lesson, LessonStep, lessons
 from epviewer.gui.learn.page import Page
 from epviewer.gui.learn.tasks import TASKS, go_to
 from epviewer.gui.widgets import present
@@ -17,14 +17,14 @@ from epviewer.gui.worker import explained
 from epviewer.study.opening import Study
 
 
-class Course(QObject):
+class LessonRunner(QObject):
     def __init__(self, window: Window, page: Page) -> None:
         super().__init__(window)
         self._window, self._session, self._page = window, window.session, page
         self._keeper, self._panel = TruthKeeper.of(window), window.panels["lesson"]
         self.lesson: Lesson | None = None
         self.number = 0  # of the step, from 0
-        self.desk: Desk | None = None
+        self.desk: StepData | None = None
         self.solved = False
         self._begun = False  # whether the window shows the step, fully marked
         self._trouble = ""
@@ -36,7 +36,7 @@ class Course(QObject):
         for signal in (
             self._session.analysed,
             self._session.selected,
-            self._session.ticked,
+            self._session.cursor_moved,
             self._session.restyled,
         ):
             signal.connect(self._follow)
@@ -44,7 +44,7 @@ class Course(QObject):
             closable.installEventFilter(self)
 
     @property
-    def step(self) -> Step:
+    def step(self) -> LessonStep:
         return present(self.lesson).steps[self.number]
 
     def start(self, name: str) -> None:
@@ -112,7 +112,7 @@ class Course(QObject):
         self._session.worker.run(
             self,
             "Preparing the lesson",
-            lambda progress: lay_out(step, before, marks, round_number, progress),
+            lambda progress: prepare_step(step, before, marks, round_number, progress),
             self._set_up,
             lambda error: self._halt(f"{explained(error)}."),
             lambda: self._halt("Cancelled."),
@@ -123,7 +123,7 @@ class Course(QObject):
         self._trouble = why
         self._follow()
 
-    def _set_up(self, desk: Desk) -> None:
+    def _set_up(self, desk: StepData) -> None:
         self.desk = desk
         if self._session.recording is desk.scene.known.recording:
             self._arrange(desk)
@@ -138,7 +138,7 @@ class Course(QObject):
         else:
             self.leave(reopen=False)
 
-    def _arrange(self, desk: Desk) -> None:
+    def _arrange(self, desk: StepData) -> None:
         step, window = desk.step, self._window
         if window.docking.enlarged:
             window.docking.set_state(window.docking.state())
@@ -146,8 +146,8 @@ class Course(QObject):
         self._keeper.overlay(step.truth == "shown")
         self._session.show_traces(self, desk.traces)
         for number, panel in enumerate(window.map_panels):
-            if desk.scene.movie is not None:
-                panel.offer(desk.scene.movie_kind)
+            for kind in desk.scene.movie_kinds:
+                panel.offer(kind)
             panel.model.setChecked(number < len(step.maps) and step.maps[number] == "udl-fit")
             panel.setVisible(number < len(step.maps))
             if number < len(step.maps):
@@ -180,7 +180,7 @@ class Course(QObject):
             self._check(present(self.desk))
         self._describe(self.lesson)
 
-    def _check(self, desk: Desk) -> None:
+    def _check(self, desk: StepData) -> None:
         step = desk.step
         task = TASKS[step.check] if step.check else None
         if not self._begun:

@@ -7,7 +7,7 @@ import numpy as np
 from epviewer.cmm.fibres import FibreSettings
 from epviewer.gui.learn.accuracy import WRONG_MS, accuracy_of, errors_ms
 from epviewer.gui.learn.known import Known
-from epviewer.gui.learn.lessons import Step
+from epviewer.gui.learn.lessons import LessonStep
 from epviewer.gui.learn.scenes import SCENES, Scene
 from epviewer.lat.currents import currents
 from epviewer.lat.marks import Marks, Status
@@ -20,13 +20,13 @@ from epviewer.study.analysis import Analysis, analyse
 from epviewer.study.choice import EstimatorChoice
 
 
-def settings_for(step: Step, estimator: str = "") -> Settings:
+def settings_for(step: LessonStep, estimator: str = "") -> Settings:
     return Settings().having(EstimatorChoice(estimator or step.estimator), FibreSettings(step.anisotropy))
 
 
 @dataclass(frozen=True, eq=False)
-class Desk:
-    step: Step
+class StepData:
+    step: LessonStep
     scene: Scene
     analyses: dict[str, Analysis]  # of this scene, by estimator, without the learner's edits
     traces: Traces | None
@@ -114,7 +114,9 @@ def _table(heading: tuple[str, ...], rows: list) -> str:
     return f'<table width="100%" style="margin-top: 8px" cellpadding="2">{"</tr>".join(lines)}</tr></table>'
 
 
-def lay_out(step: Step, before: Desk | None, marks: Marks, round_number: int, progress: Progress) -> Desk:
+def prepare_step(
+    step: LessonStep, before: StepData | None, marks: Marks, round_number: int, progress: Progress
+) -> StepData:
     """Simulate and estimate what the step needs, keeping whatever the step before already had."""
     if before is not None and before.step.scene == step.scene:
         scene, analyses = before.scene, dict(before.analyses)
@@ -131,4 +133,4 @@ def lay_out(step: Step, before: Desk | None, marks: Marks, round_number: int, pr
     udl_fit = None
     if step.check == "bad-fit":
         udl_fit = analyses["udl"].map("udl-fit", progress=lambda _: progress(1)).values
-    return Desk(step, scene, analyses, traces, udl_fit, marks)
+    return StepData(step, scene, analyses, traces, udl_fit, marks)

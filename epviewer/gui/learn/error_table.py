@@ -63,7 +63,7 @@ class ErrorTable(QWidget):
         column_layout = QVBoxLayout(self)
         column_layout.setContentsMargins(0, 0, 0, 0)
         column_layout.addWidget(self.table)
-        for signal in (session.analysed, session.shifted, keeper.changed):
+        for signal in (session.analysed, session.wave_changed, keeper.changed):
             signal.connect(self.refresh)
 
     def row(self, number: int) -> list[str]:

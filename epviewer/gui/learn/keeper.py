@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from PyQt5.QtCore import QObject, pyqtSignal
+from PyQt5.QtCore import QObject, Qt, pyqtSignal
 
 from epviewer.errors import InputError
 from epviewer.formats.options import ReadOptions
@@ -16,6 +16,7 @@ from epviewer.simulation.truth import read_truth
 from epviewer.study.opening import study_in_memory
 
 _NO_TRUTH = "only a simulated recording has a truth"
+_FARTHEST_MS = 300.0
 _IN_PLACE_OF_TRUTH = ("activation", "eikonal", "phase")
 
 
@@ -31,6 +32,8 @@ class TruthKeeper(QObject):
         self._withheld = False
         self.overlaid = False
         self._session.opened.connect(self._look_for_it)
+        for signal in (self._session.selected, self._session.wave_changed):
+            signal.connect(self._keep_true_time_in_view, Qt.ConnectionType.QueuedConnection)
         self._publish()
 
     @classmethod
@@ -61,6 +64,16 @@ class TruthKeeper(QObject):
     def overlay(self, wanted: bool) -> None:
         self.overlaid = wanted
         self._session.show_marks("truth", self.known.marks if wanted and self.known else None)
+        self._keep_true_time_in_view()
+
+    def _keep_true_time_in_view(self) -> None:
+        """A mark on a far field may lie so far from its true time that the wave's stretch leaves that out."""
+        session, true = self._session, self._session.other_marks.get("truth")
+        if true is not None and session.mark is not None and session.selection.window_ms is None:
+            marks = session.marks
+            index = int(true.nearest(marks.channel[session.mark], marks.lat_ms[session.mark], _FARTHEST_MS))
+            if index >= 0:
+                session.widen_to(float(true.lat_ms[index]))
 
     def withhold(self, withheld: bool) -> None:
         if withheld != self._withheld:

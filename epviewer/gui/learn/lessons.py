@@ -12,7 +12,7 @@ _CARRIED_OVER = ("scene", "estimator", "maps", "truth", "anisotropy", "currents"
 
 
 @dataclass(frozen=True)
-class Step:
+class LessonStep:
     title: str
     text: str  # paragraphs of simple HTML; {scores}, {worklist} and {results} are filled in
     scene: str  # a key of scenes.SCENES
@@ -35,7 +35,7 @@ class Lesson:
     name: str
     title: str
     summary: str
-    steps: tuple[Step, ...]
+    steps: tuple[LessonStep, ...]
 
 
 @cache
@@ -47,7 +47,7 @@ def lessons() -> dict[str, Lesson]:
         carried: dict[str, Any] = {}
         for fields in content["step"]:
             carried |= {name: fields[name] for name in _CARRIED_OVER if name in fields}
-            steps.append(Step(**(carried | fields)))
+            steps.append(LessonStep(**(carried | fields)))
         name = path.stem.partition("-")[2]
         found[name] = Lesson(name, content["title"], content["summary"], tuple(steps))
     return found

@@ -5,7 +5,7 @@ from PyQt5.QtWidgets import QHBoxLayout, QTextBrowser, QVBoxLayout, QWidget
 
 from epviewer.gui import theme
 from epviewer.gui.learn.controls import button
-from epviewer.gui.learn.lessons import Step, lessons
+from epviewer.gui.learn.lessons import LessonStep, lessons
 from epviewer.gui.widgets import label, present, set_role
 
 
@@ -50,10 +50,10 @@ class Page(QWidget):
         self._show("Lessons on simulated tissue", "".join(entries), buttons=False)
         self.say("")
 
-    def show_waiting(self, step: Step, why: str) -> None:
+    def show_waiting(self, step: LessonStep, why: str) -> None:
         self._show(step.title, f"<p>{why}</p>")
 
-    def show_step(self, step: Step, text: str) -> None:
+    def show_step(self, step: LessonStep, text: str) -> None:
         choices = (
             f"<p>{_link('answer', n, f'{n}. {choice}')}</p>" for n, choice in enumerate(step.choices or (), 1)
         )

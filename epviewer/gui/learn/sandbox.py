@@ -76,7 +76,7 @@ class Sandbox(QDialog):
         engine.worker.failed.connect(self._advice.setText)
         for display in self.displays:
             display.picked.connect(self._show_column)
-            display.pointed.connect(lambda text: self._advice.setText(text or _TOOLS[self.tool][0]))
+            display.hover_text.connect(lambda text: self._advice.setText(text or _TOOLS[self.tool][0]))
         window.session.restyled.connect(self._restyle)
         window.installEventFilter(self)
         self.tools["Pace"].click()

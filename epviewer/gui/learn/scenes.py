@@ -18,7 +18,7 @@ from epviewer.maps.data import MapData, Movie
 from epviewer.maps.kind import MapKind
 from epviewer.progress import Progress, part
 from epviewer.simulation.amplifier import Amplifier
-from epviewer.simulation.run import run_tissue, simulate
+from epviewer.simulation.run import TissueRun, run_tissue, simulate
 from epviewer.simulation.settings import SimulationSettings
 from epviewer.simulation.truth import Simulation, Truth, read_truth
 
@@ -30,20 +30,24 @@ _PRACTICE_ELECTRODES = 8
 class Scene:
     name: str
     known: Known
-    movie: MapData | None = None  # offered to the map panels as `movie`
+    movies: dict[str, MapData] = field(default_factory=dict)  # offered to the map panels under these names
     asked: np.ndarray = field(default_factory=lambda: np.empty(0, int))  # the electrodes to be audited
 
     @property
-    def movie_kind(self) -> MapKind:
-        movie, own = present(self.movie), self.known.recording.layout
-        return MapKind(
-            "movie",
-            movie.title,
-            movie.caption,
-            lambda request, progress: movie,
-            "recording",
-            unsupported=lambda layout: None if layout is own else "it belongs to a lesson",
-        )
+    def movie_kinds(self) -> list[MapKind]:
+        own = self.known.recording.layout
+
+        def kind(name: str, movie: MapData) -> MapKind:
+            return MapKind(
+                name,
+                movie.title,
+                movie.caption,
+                lambda request, progress: movie,
+                "recording",
+                unsupported=lambda layout: None if layout is own else "it belongs to a lesson",
+            )
+
+        return [kind(*named) for named in self.movies.items()]
 
 
 def _known(made: Simulation) -> Known:
@@ -65,22 +69,34 @@ def _rotor(_: int, progress: Progress) -> Scene:
     return Scene("rotor", Known(read_recording(path, progress=progress), present(read_truth(path))))
 
 
+def _membrane_movie(title: str, run: TissueRun, known: Known, step_ms: float) -> MapData:
+    layout, under = known.cells
+    times_ms = np.arange(0, known.recording.end_ms, step_ms)
+    frames = np.column_stack([run.potential_mv(time_ms)[under].ravel() for time_ms in times_ms])
+    movie, caption = Movie(frames.astype(np.float32), 0.0, step_ms), "Inside every cell, at the time cursor."
+    return MapData(title, "mV", layout, frames[:, 0], limits=(-80, 20), movie=movie, caption=caption)
+
+
 def _with_membrane(height_mm: float, _: int, progress: Progress) -> Scene:
     run = run_tissue("focal", 1, progress=part(progress, 0, 0.7))
     known = _known(run.record(None, height_mm, Amplifier(noise_mv=0.01), progress=part(progress, 0.7, 1)))
-    layout, under = known.cells
-    times_ms = np.arange(0, known.recording.end_ms, run.course.frame_ms)
-    frames = np.column_stack([run.potential_mv(time_ms)[under].ravel() for time_ms in times_ms])
-    movie = MapData(
-        "True membrane potential",
-        "mV",
-        layout,
-        frames[:, 0],
-        limits=(-80, 20),
-        movie=Movie(frames, 0.0, run.course.frame_ms),
-        caption="Inside every cell, at the time cursor.",
-    )
-    return Scene(f"focal, electrodes {height_mm:g} mm up", known, movie)
+    movie = _membrane_movie("True membrane potential", run, known, run.course.frame_ms)
+    return Scene(f"focal, electrodes {height_mm:g} mm up", known, {"movie": movie})
+
+
+def _wall(_: int, progress: Progress) -> Scene:
+    settings, layout = SimulationSettings(duration_ms=1100, cell_mm=0.5), Layout.grid(8, 12, 2.0)
+    run = run_tissue("wall", 1, settings, part(progress, 0, 0.8), layout)
+    made = run.record(None, 1.0, Amplifier(noise_mv=0.03), progress=part(progress, 0.8, 1))
+    sheet = run.course.plan.sheet
+    lower_ms = run.course.activations.of(sheet.cells_under(layout.positions_mm) + sheet.conductivity.size)
+    known = Known(made.recording, replace(made.truth, more={**made.truth.more, "lower_lat_ms": lower_ms}))
+    lower = replace(run, blocks=[block[:, sheet.conductivity.size :] for block in run.blocks])
+    movies = {
+        "movie": _membrane_movie("True potential: upper layer", run, known, 2.0),
+        "lower-movie": _membrane_movie("True potential: lower layer", lower, known, 2.0),
+    }
+    return Scene("wall of two layers", known, movies)
 
 
 def _with_potentials(name: str, known: Known) -> Scene:
@@ -98,7 +114,7 @@ def _with_potentials(name: str, known: Known) -> Scene:
         movie=Movie(frames, recording.start_ms, 1000 / recording.rate_hz),
         caption="At the time cursor.",
     )
-    return Scene(name, known, movie)
+    return Scene(name, known, {"movie": movie})
 
 
 def _torso(_: int, progress: Progress) -> Scene:
@@ -134,6 +150,7 @@ SCENES: dict[str, Callable[[int, Progress], Scene]] = {
     "patches": partial(_simulated, "anisotropic", 4, _USUAL),
     "detour": _detour,
     "rotor": _rotor,
+    "wall": _wall,
     "torso": _torso,
     "heart": partial(_heart, "unipolar"),
     "laplacian": partial(_heart, "laplacian"),
