@@ -30,7 +30,7 @@ _INSET_MM = 1.0
 
 def correlation(kind: MapKind, request: MapRequest, made: Simulation) -> float:
     """With the slightly blurred truth under the array; each place takes the nearest known value."""
-    data: MapData = kind.compute(replace(request, memory={}), no_progress)
+    data: MapData = kind.compute(replace(request, memory={}, unedited=None), no_progress)
     truth, electrodes = made.truth, request.layout.positions_mm
     assert truth.conductivity is not None and truth.x_mm is not None and truth.y_mm is not None
     blurred = ndimage.gaussian_filter(truth.conductivity, _BLUR_MM / (truth.x_mm[1] - truth.x_mm[0]))
@@ -84,6 +84,14 @@ def many_waves(card: Scorecard, seed: int, fibres: FibreSettings | None) -> None
     card.show(f"{name}: CMM, waves together", correlation(CMM, whole, made), least=max(singles))
 
 
+def walls(card: Scorecard, seed: int) -> None:
+    """Two layers in fibrillation; the truth is the upper one's."""
+    made = simulate("wall", seed, SimulationSettings(duration_ms=2500))
+    whole = analyse(made.recording).request()
+    for kind in (VELOCITY, EIKONAL, CMM):
+        card.show(f"wall {seed}: {kind.name}, all waves", correlation(kind, whole, made))
+
+
 def main() -> None:
     card = Scorecard()
     print("Correlation with the true conductivity of simulated tissue")
@@ -91,6 +99,7 @@ def main() -> None:
     for seed in SEEDS[:2]:
         many_waves(card, seed, FibreSettings(0.7, 30.0))
         many_waves(card, seed, None)
+        walls(card, seed)
     card.exit()
 
 

@@ -21,11 +21,13 @@ from epviewer.phase.frames import Frames
 from epviewer.phase.from_signals import bandpass_phase
 from epviewer.phase.singularities import find_singularities
 from epviewer.recording import Recording
+from epviewer.settings import Settings
 from epviewer.signals import Signals
 from epviewer.simulation import torso
 from epviewer.simulation.boundary_elements import transfer_matrix
 from epviewer.simulation.torso_anatomy import sphere
 from epviewer.study.analysis import analyse
+from epviewer.study.choice import EstimatorChoice
 
 SEEDS = (11, 12)  # of re-entry
 # Dubois et al., healthy and diseased atria: cycle-length error in ms, phase locking, singularity correlation.
@@ -35,6 +37,7 @@ PUBLISHED = {
     "7.5 mm of lead error": ("6.00, 5.00", "0.67, 0.77", "0.06, 0.22"),
 }
 PUBLISHED_LAT_MS = {"unipolar": 27.9, "bipolar": 25.7, "laplacian": 25.2}  # Duchateau et al., simulated
+WRONG_MS = 10.0
 TANK_QRS = slice(150, 215)  # the first of its two beats
 
 
@@ -141,6 +144,33 @@ def duchateau(card: Scorecard) -> None:
         card.show(name, errors.mean(), "ms")
 
 
+def errors_of_marks_ms(recording: Recording, known_ms: np.ndarray, estimator: str) -> np.ndarray:
+    """For each channel, how much later its nearest mark within 100 ms is than the known time; else NaN."""
+    marks = analyse(recording, Settings().having(EstimatorChoice(estimator))).marks
+    return marks.times_at(marks.nearest(np.arange(len(known_ms)), known_ms, 100)) - known_ms
+
+
+def compare_estimators(card: Scorecard, name: str, cases: list[tuple[Recording, np.ndarray]]) -> None:
+    """The default must be no worse than `standard`, in the share of channels that are missed or far off."""
+    most = None
+    for estimator in ("standard", "consensus"):
+        errors_ms = np.concatenate([errors_of_marks_ms(*case, estimator) for case in cases])
+        wrong = 100 * float(np.mean(~(np.abs(errors_ms) <= WRONG_MS)))
+        card.show(f"{name}, {estimator}: RMS error", float(np.sqrt(np.nanmean(errors_ms**2))), "ms")
+        card.show(f"{name}, {estimator}: missed or over {WRONG_MS:g} ms off", wrong, "%", most=most)
+        most = wrong + 1
+
+
+def estimators(card: Scorecard, sites: int = len(torso.PACING_SITES)) -> None:
+    print("\nThe estimators on reconstructions of paced beats with 30 dB of noise")
+    cases = []
+    for seed, site in enumerate(list(torso.PACING_SITES)[:sites], 20):
+        made = torso.paced(site, seed).with_noise(30)
+        known_ms = steepest_ms(made.truth.potential_mv, slice(40, 220))
+        cases.append((reconstruct(made.recording, anatomy_of(made)).recording, known_ms))
+    compare_estimators(card, "reconstructed", cases)
+
+
 def tank(card: Scorecard, folder: Path) -> None:
     print("\nThe torso tank, against the sock that was recorded with it")
     leads, sock = (
@@ -175,6 +205,7 @@ def tank(card: Scorecard, folder: Path) -> None:
     ):
         card.show(f"{electrode}: error of activation times", error_ms, "ms")
     card.show("for comparison, the SD of the measured times", float(known_ms.std()), "ms")
+    compare_estimators(card, "reconstructed", [(reconstruct(leads, anatomies[0]).recording, known_ms)])
 
 
 def sock490(card: Scorecard, folder: Path) -> None:
@@ -193,6 +224,7 @@ def sock490(card: Scorecard, folder: Path) -> None:
     card.show(
         "leads within 2 ms, allowing for 1.4 ms", 100 * np.mean(np.abs(offsets_ms - 1.4) <= 2), "%", least=90
     )
+    compare_estimators(card, "measured", [(recording, recording.stored_lat_ms[:, 0] + 1.4)])
 
 
 def main(folders: list[str]) -> None:
@@ -203,6 +235,7 @@ def main(folders: list[str]) -> None:
     spheres(card)
     dubois(card)
     duchateau(card)
+    estimators(card)
     for folder in map(Path, folders):
         tank(card, folder / "utah-tank-sock128")
         sock490(card, folder / "utah-sock490")

@@ -43,25 +43,33 @@ def unsupported(layout: Layout) -> str | None:
         return "its model knows only flat arrays in contact with a sheet of tissue, not surfaces"
     if len(layout) < 9 or not len(layout.mesh) or not layout.pitch_mm > 0:
         return "it needs at least 9 electrodes that cover an area"
+    if len(np.unique(layout.positions_mm, axis=0)) <= len(layout) / 2:
+        return "several arrays have the same positions; open one of them (--channels)"
     return None
 
 
 def tiles(signals: Signals, waves: list[Wave], fibres: FibreSettings, margin: float) -> Iterator[Tile]:
+    """No tile spans two tissues, such as the wells of a plate."""
     layout = signals.layout
     assert layout is not None
     positions_mm, pitch_mm = layout.positions_mm, layout.pitch_mm
+    for tissue in np.unique(layout.tissue):
+        own_tissue = layout.tissue == tissue
+        for low_mm, high_mm in _rectangles(positions_mm[own_tissue], pitch_mm):
+            inside = ((positions_mm >= low_mm - 1e-6) & (positions_mm <= high_mm + 1e-6)).all(axis=1)
+            channels = np.flatnonzero(inside & own_tissue & signals.good)
+            places_mm = positions_mm[channels]
+            if fitted := [own for wave in waves if (own := wave.of(channels)).spans_a_plane(places_mm)]:
+                sheet = CellSheet(places_mm, pitch_mm, fibres.tensor, round(margin * CELLS_PER_PITCH))
+                yield Tile(channels, sheet, fitted, low_mm, high_mm)
+
+
+def _rectangles(positions_mm: np.ndarray, pitch_mm: float) -> Iterator[np.ndarray]:
+    """The lowest and the highest corner of each tile."""
     sides = np.ptp(positions_mm, axis=0) / pitch_mm
     longest = max(_SIDE, _MOST_AREA / max(sides.min(), _SIDE / 2))
     for spans in itertools.product(*(_spans(side, longest) for side in sides)):
-        low_mm, high_mm = positions_mm.min(axis=0) + np.transpose(spans) * pitch_mm
-        inside = ((positions_mm >= low_mm - 1e-6) & (positions_mm <= high_mm + 1e-6)).all(axis=1)
-        channels = np.flatnonzero(inside & signals.good)
-        fitted = [own for wave in waves if (own := wave.of(channels)).spans_a_plane(positions_mm[channels])]
-        if fitted:
-            sheet = CellSheet(
-                positions_mm[channels], pitch_mm, fibres.tensor, round(margin * CELLS_PER_PITCH)
-            )
-            yield Tile(channels, sheet, fitted, low_mm, high_mm)
+        yield positions_mm.min(axis=0) + np.transpose(spans) * pitch_mm
 
 
 def _spans(side: float, longest: float) -> list[tuple[float, float]]:

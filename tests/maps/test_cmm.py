@@ -179,6 +179,16 @@ def test_tiles_join_into_one_map(diseased, monkeypatch):
     assert in_and_out(drawn(CMM, diseased, QUICK)) == pytest.approx((0.25, 1), abs=0.15)
 
 
+def test_separate_wells_are_fitted_apart_and_nothing_is_drawn_between_them():
+    well_mm = Layout.grid(4, 4, 2.0).positions_mm
+    layout = Layout(np.vstack([well_mm, well_mm + np.array([20, 0])]))
+    request = request_of(layout, np.tile(20 + 2 * well_mm[:, 1], 2))
+    parts = tiles.tiles(request.signals, chosen_waves(request), FibreSettings(), 1)
+    assert [tile.channels.tolist() for tile in parts] == [list(range(16)), list(range(16, 32))]
+    data = drawn(CMM, request, ConductivitySettings(iterations=6))
+    np.testing.assert_array_equal(np.isnan(data.values), np.abs(data.layout.positions_mm[:, 0] - 13) < 6.1)
+
+
 def test_waves_from_new_directions_and_edited_ones_are_fitted_first():
     request = request_of(
         GRID, *(plane_ms(GRID, degrees=d) + 200 * k for k, d in enumerate([20, 20, 20, 110]))

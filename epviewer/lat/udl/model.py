@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epviewer.conditioning.kernels import fast_length, smoothed
+from epviewer.conditioning.kernels import smoothed
 from epviewer.lat.deflections import falling_slope, noise_level
 from epviewer.progress import Progress
 from epviewer.signals import Signals
@@ -72,7 +72,7 @@ class Likeness:
             axis=1, keepdims=True
         )
         scale = (signals.good[:, None] / np.sqrt(energy + 0.3 * floor + 1e-30)).astype(np.float32)
-        length = fast_length(samples + 2 * reach)
+        length = fft.next_fast_len(samples + 2 * reach)
         models = fft.rfft(
             _modelled_falls(reach, signals, height_mm, ring_mm, smoothing_ms)[..., ::-1], length
         )
