@@ -14,6 +14,7 @@ from epviewer.lat.marks import NO_WAVE
 from epviewer.study.choice import EstimatorChoice
 
 _CLOSE_MS = 1.5
+_EDGE_MS = 180.0
 _BREAKTHROUGH_SHOWN_MS = 6.0
 
 
@@ -146,7 +147,8 @@ class FindLowerLayer(Task):
     def _in_worst_wave(self, window: Window, desk: StepData, misplaced: bool) -> np.ndarray:
         """The marks, misplaced or not, of the wave that has the most misplaced ones."""
         wave, chosen = window.session.marks.wave, self._misplaced(window, desk)
-        worst = np.bincount(wave[chosen & (wave != NO_WAVE)], minlength=1).argmax()
+        counted = chosen & (wave != NO_WAVE) & _is_well_inside(desk, window.session.marks.lat_ms)
+        worst = np.bincount(wave[counted], minlength=1).argmax()
         return np.flatnonzero((wave == worst) & (chosen == misplaced))
 
     def begin(self, window: Window, desk: StepData) -> None:
@@ -259,6 +261,11 @@ def _at_the_core(desk: StepData) -> np.ndarray:
     return 4.5 - _distances_mm(desk, present(desk.scene.known.truth.singularities)[:, 1:3].mean(axis=0))
 
 
+def _is_well_inside(desk: StepData, times_ms: np.ndarray) -> np.ndarray:
+    """Waves near the recording's ends are cut off, and make poor examples."""
+    return (times_ms > _EDGE_MS) & (times_ms < desk.scene.known.recording.end_ms - _EDGE_MS)
+
+
 def _breakthrough(desk: StepData) -> np.ndarray:
     """The time, x and y of the one that leads the electrodes round it by the most."""
     known = desk.scene.known
@@ -268,7 +275,7 @@ def _breakthrough(desk: StepData) -> np.ndarray:
         ring = np.flatnonzero(np.abs(_distances_mm(desk, np.array(place_mm)) - 5) < 1.5)
         return float(np.nanpercentile(true.times_at(true.nearest(ring, time_ms)) - time_ms, 15))
 
-    return max(rows, key=lambda row: lead_ms(*row))
+    return max(rows[_is_well_inside(desk, rows[:, 0])], key=lambda row: lead_ms(*row))
 
 
 def _mended_by_tv(desk: StepData) -> np.ndarray:
