@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from PyQt5.QtCore import QObject, Qt, pyqtSignal
+from PyQt5.QtCore import QObject, QTimer, pyqtSignal
 
 from epviewer.errors import InputError
 from epviewer.formats.options import ReadOptions
@@ -32,8 +32,12 @@ class TruthKeeper(QObject):
         self._withheld = False
         self.overlaid = False
         self._session.opened.connect(self._look_for_it)
+        # The selection must not change while the views are still being told of the last change.
+        self._soon = QTimer(self)
+        self._soon.setSingleShot(True)
+        self._soon.timeout.connect(self._keep_true_time_in_view)
         for signal in (self._session.selected, self._session.wave_changed):
-            signal.connect(self._keep_true_time_in_view, Qt.ConnectionType.QueuedConnection)
+            signal.connect(lambda: self._soon.start(0))
         self._publish()
 
     @classmethod
