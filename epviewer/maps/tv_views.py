@@ -98,7 +98,9 @@ def _recover(request: MapRequest, progress: Progress) -> _Recovered:
     if kept_ms == span_ms:
         return found
     settings = request.settings.of(TvSettings)
-    deconvolution = request.remembered("tv deconvolution", lambda: Deconvolution(request.signals, settings))
+    deconvolution = request.remembered(
+        "tv deconvolution", lambda: Deconvolution(request.signals.excerpt(), settings)
+    )
     stretch, cells = (
         thinned(request.signals.between(*span_ms), deconvolution.rate_hz),
         deconvolution.cell_layout,
