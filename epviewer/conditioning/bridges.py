@@ -11,8 +11,13 @@ _RATE_HZ = 2000.0
 _BLOCK = 16
 
 
-def find_bridges(mv: np.ndarray, rate_hz: float, good: np.ndarray, layout: Layout | None) -> list[np.ndarray]:
-    """The groups of channels that are shorted together, from a few cleaned seconds."""
+def find_bridges(
+    mv: np.ndarray, rate_hz: float, good: np.ndarray, clips: np.ndarray, layout: Layout | None
+) -> list[np.ndarray]:
+    """The groups of channels that are shorted together, from a few cleaned seconds.
+
+    `clips` says which channels reach the amplifier's limits, where any two look alike.
+    """
     rows = np.flatnonzero(good)
     steps = np.diff(block_means(mv[rows], max(round(rate_hz / _RATE_HZ), 1)))
     if not _LEAST_CHANNELS <= len(rows) <= _MOST_CHANNELS or steps.shape[1] < 6 * _BLOCK:
@@ -34,6 +39,7 @@ def find_bridges(mv: np.ndarray, rate_hz: float, good: np.ndarray, layout: Layou
         adjacent = (layout.neighbours[rows] == rows[twin, None]).any(axis=1)
         adjacent[twin[adjacent]] = True
         plain = np.abs(unit).max(axis=1) > 20 * noise
+        plain &= ~clips[rows]
         shorted |= adjacent & plain & (_left_at_deflections(steps - steps[twin], unit) < 1.4)
     if not shorted.any() or shorted.mean() > 0.5:
         return []

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epviewer.conditioning.kernels import quiet_level, some_rows
+from epviewer.conditioning.runs import runs_of
 from epviewer.conditioning.unreadable import clipped_runs
 
 _PROBE_CHANNELS = 16
@@ -58,7 +59,27 @@ def find_stimuli(mv: np.ndarray, rate_hz: float, rows: np.ndarray, is_wide: bool
             lead = lag if pulse.leaps(per_ms) else pulse.rounded_rise(ranges_mv, is_wide, per_ms)
             if lead and (pulse.is_distinct(ranges_mv) or pulse.follows_calm(earlier)):
                 found.append(Stimulus(max(at - before + pulse.first - lead, 1), at - before + pulse.stop))
-    return found
+    return _with_repeats(probes, found, per_ms) if len(found) > 1 and len(probes) >= 4 else found
+
+
+def _with_repeats(probes: np.ndarray, found: list[Stimulus], per_ms: float) -> list[Stimulus]:
+    """The stimuli found, and their repeats, which noise or an activation kept from being found singly."""
+    steps, pad = np.diff(probes), _samples(1.0, per_ms, 2)
+    length = int(np.median([each.stop - each.first for each in found]))
+    width = length + 2 * pad
+    starts = [each.first - pad for each in found if pad <= each.first <= steps.shape[1] - width]
+    if len(starts) < 2:
+        return found
+    template = np.median([steps[:, start : start + width] for start in starts[:20]], axis=0)
+    pattern, sizes, shapes = np.linalg.svd(template, full_matrices=False)
+    match = np.correlate(pattern[:, 0] @ steps, shapes[0]) / (sizes[0] + 1e-30)
+    for first, stop in runs_of(match > 0.6).tolist():
+        start = first + int(match[first:stop].argmax())
+        explained = (match[start] * sizes[0]) ** 2 / np.square(steps[:, start : start + width]).sum()
+        is_new = all(abs(start + pad - each.first) > width for each in found)
+        if is_new and match[start] < 1.5 and explained > 0.75:
+            found.append(Stimulus(start + pad, start + pad + length + 1))
+    return sorted(found, key=lambda each: each.first)
 
 
 def _samples(time_ms: float, per_ms: float, least: int) -> int:
@@ -103,7 +124,9 @@ class _Pulse:
         scaled, weights = mv[shown] / sizes[shown, None], np.minimum(above_noise, 50)
         signs = np.sign(np.linalg.svd(scaled[:, early] * weights[:, None], full_matrices=False)[0][:, 0])
         scaled *= signs[:, None]
-        shape = _weighted_median(scaled, weights**2)
+        # A channel that is stuck at its limit does not show where the pulse ends.
+        stuck = np.abs(scaled[:, early.stop :]).min(axis=1) > 0.9
+        shape = _weighted_median(scaled, weights**2 * np.where(stuck, 0.01, 1))
         extent = _extent(shape, early, per_ms)
         return extent and cls(*extent, scaled, shape, sizes[shown] * signs, above_noise, shown)
 
@@ -147,7 +170,10 @@ class _Pulse:
             return 0
         # A tiny array's activation is alike on all its channels too.
         fades_with_distance = is_wide and np.quantile(sizes_mv, 0.9) > 1.4 * np.quantile(sizes_mv, 0.1)
-        unlike_activation = self._differs_in_sign or fades_with_distance or height > 0.7 * np.ptp(pulse)
+        steps = np.abs(np.diff(pulse))
+        level = (steps < 0.05 * steps.max()) & (np.abs(pulse[1:]) > 0.7 * height)
+        is_square, has_one_phase = level.sum() > max(0.3 * len(level), 3), height > 0.7 * np.ptp(pulse)
+        unlike_activation = self._differs_in_sign or fades_with_distance or is_square or has_one_phase
         is_brief = rise <= max(_LONGEST_RISE_MS * per_ms, 2)
         return rise + 1 if unlike_activation and is_brief and self.is_distinct(ranges_mv) else 0
 

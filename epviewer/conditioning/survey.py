@@ -129,15 +129,17 @@ def _with_checks(
     layout, rate_hz = stretch.layout, stretch.rate_hz
     mv = found.filters.apply(stretch, good, gaps, part(progress, 0, 0.4))
     clear_stimuli(mv, stretch, good, found.saturated, found.levels, remove=True)
-    bridges = [] if stretch.reconstructed else find_bridges(mv, rate_hz, good, layout)
+    mv, whole = _without_gaps(mv, gaps, good)
+    clips = np.isfinite(found.levels.limits_mv).any(axis=1)
+    bridges = [] if stretch.reconstructed else find_bridges(mv, rate_hz, whole, clips, layout)
     shorted = [channel for group in bridges for channel in group.tolist()]
     left_out = [channel for channel in shorted if settings.bad_channels and not verdicts.get(channel)]
     found = replace(found, bad=dict(sorted((found.bad | dict.fromkeys(left_out, "bridged")).items())))
     good, mv[left_out] = found.good, 0
     progress(0.6)
     shared = _clear_reference(mv, stretch, good)
-    bipolar = is_bipolar(replace(stretch, signals_mv=mv))
-    activity = Activity.of(mv, rate_hz, good)
+    bipolar = is_bipolar(replace(stretch, signals_mv=mv, source_digest=""))
+    activity = Activity.of(mv, rate_hz, good & whole if (good & whole).any() else good)
     progress(0.8)
     findings = [
         None if bipolar else polarity_finding(activity, names, settings.invert),
@@ -147,6 +149,17 @@ def _with_checks(
     if layout is not None and not stretch.reconstructed:
         findings.append(positions_finding(layout, good, names) or wiring_finding(activity, layout, names))
     return replace(found, bipolar=bipolar, shared_reference=shared, findings=tuple(filter(None, findings)))
+
+
+def _without_gaps(mv: np.ndarray, gaps: np.ndarray | None, good: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The signals joined across the time that many channels lack, and the channels that are then whole."""
+    if gaps is None:
+        return mv, good
+    kept = gaps.sum(axis=0) <= 0.25 * good.sum()
+    if not kept.any():
+        return mv, good
+    joined = np.diff(mv, prepend=mv[:, :1])[:, kept].cumsum(axis=1)
+    return joined, good & (gaps[:, kept].mean(axis=1) < 0.02)
 
 
 def _clear_reference(mv: np.ndarray, stretch: Recording, good: np.ndarray) -> tuple[int, ...]:
@@ -169,12 +182,10 @@ def _bridged_finding(bridges: list[np.ndarray], left_out: bool, names: tuple[str
     if not bridges:
         return None
     groups = "; ".join(named(group, names) for group in bridges[:4]) + ("; and more" if bridges[4:] else "")
-    seen = f"Some electrodes carry one and the same signal, so they are probably shorted together: {groups}."
+    seen = f"Some electrodes carry the same signal, so they are probably shorted together: {groups}."
     channels = tuple(np.sort(np.concatenate(bridges)).tolist())
     if left_out:
-        return Finding(
-            "bridged", f"{seen} They were left out as bad channels. Check the array and cable.", channels
-        )
+        return Finding("bridged", f"{seen} They were left out as bad channels. Check the cable.", channels)
     message = f"{seen} They were kept, as asked, but their times fit none of their places; mark them bad."
     return Finding("bridged", message, channels, (), Remedy.MARK_BAD, "Shorted electrodes")
 
@@ -184,7 +195,7 @@ def _reference_finding(shared: tuple[int, ...], channels: int, removed: bool) ->
         return None
     message = (
         "The channels share an inverted spike, so the reference electrode probably touches active tissue. "
-        f"It was {'subtracted' if removed else 'left in, as the settings ask'}. Next time, move the reference."
+        f"It was {'subtracted' if removed else 'left in, as the settings ask'}. Move the reference."
     )
     doubt = "" if removed else "Reference spike left in"
     return Finding("reference", message, shared if len(shared) < channels else (), map_warning=doubt)

@@ -31,7 +31,8 @@ class ChannelLevels:
         for channel, trace in enumerate(mv):
             known = trace if np.isfinite(trace).all() else trace[np.isfinite(trace)]
             if len(known) > 1:
-                rest[channel] = np.median(known[:: len(known) // 500 + 1])
+                some = np.sort(known[:: len(known) // 500 + 1])
+                rest[channel] = some[len(some) // 2]
                 limits[channel] = _limits(known)
                 repeats[channel] = _chance_repeats(known[1:] == known[:-1])
         return cls(rest, limits, NoiseLevels.of(mv, rate_hz), repeats)
@@ -48,13 +49,16 @@ def find_unreadable(
     """Channels × samples, true where a good channel cannot be read; None if that is nowhere."""
     gaps = ~np.isfinite(mv)
     if not only_missing:
+        held = np.zeros(mv.shape[1], np.int16)
         for channel in np.flatnonzero(good).tolist():
-            trace = mv[channel]
-            for first, stop in (
-                *_constant(trace, channel, levels),
-                *blocked(trace, rate_hz, channel, levels),
-            ):
+            for first, stop in _constant(mv[channel], channel, levels):
                 gaps[channel, first:stop] = True
+                held[first:stop] += 1
+            for first, stop in blocked(mv[channel], rate_hz, channel, levels):
+                gaps[channel, first:stop] = True
+        # What is plainly lost on most channels is lost on the others that stand still.
+        for first, stop in runs_of(held > good.sum() / 2):
+            gaps[(mv[:, first:stop] == mv[:, first, None]).all(axis=1), first:stop] = True
         gaps[:, _zero_filled(mv, good, levels)] = True
         for channel, first, stop in find_bursts(mv, gaps, rate_hz, levels.noise, good):
             gaps[channel, first:stop] = True
@@ -95,7 +99,7 @@ def _limits(mv: np.ndarray) -> tuple[float, float]:
         # An extreme near zero is a resting level, and a coarsely sampled plateau also fills the next level.
         if sign * extreme <= (high - low) / 4 or (count := np.count_nonzero(mv == extreme)) < 2:
             return math.nan
-        next_level = sign * np.max(sign * mv, where=mv != extreme, initial=-np.inf)
+        next_level = sign * np.where(mv == extreme, -np.inf, sign * mv).max()
         piles_up = count > 3 * np.count_nonzero(mv == next_level) or next_level in (low, high)
         return extreme if piles_up else math.nan
 
@@ -108,7 +112,8 @@ def _chance_repeats(same: np.ndarray) -> float:
     if changes > 0.9 * len(same) or not changes:
         return 1 - changes / len(same)
     lengths = np.diff(np.flatnonzero(~same), prepend=-1)
-    return float(1 - 1 / np.minimum(lengths, 3 * np.quantile(lengths, 0.95)).mean())
+    common = np.searchsorted(np.bincount(lengths).cumsum(), 0.95 * len(lengths))
+    return float(1 - 1 / np.minimum(lengths, 3 * common).mean())
 
 
 def _constant(mv: np.ndarray, channel: int, levels: ChannelLevels) -> list[tuple[int, int]]:
