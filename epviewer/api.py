@@ -20,7 +20,7 @@ from epviewer.formats.options import ReadOptions
 from epviewer.geometry.layout import read_only
 from epviewer.lat.marks import Status
 from epviewer.maps.recovery import intervals_ms
-from epviewer.maps.scope import Scope, region_named
+from epviewer.maps.scope import Scope, Span, region_named
 from epviewer.phase.analysis import phase_of
 from epviewer.phase.sense import sign_in_file
 from epviewer.report.contents import QUICK_MAPS, lat_by_wave, summary_of
@@ -32,11 +32,12 @@ from epviewer.settings import Settings
 from epviewer.signals import Signals
 from epviewer.study import waves_table
 from epviewer.study.analysis import Analysis
+from epviewer.study.auditing import audit_state
 from epviewer.study.opening import open_analysis
+from epviewer.study.reviewing import review_of
 from epviewer.study.settings_file import as_dict, read_settings, with_values
 
 PathLike = str | os.PathLike[str]
-Span = tuple[float, float]
 
 
 class Study:
@@ -105,6 +106,11 @@ class Study:
     def findings(self) -> tuple[Finding, ...]:
         """What you must know before you trust the maps. A clean recording has none."""
         return self._analysis.findings
+
+    @property
+    def audit_statement(self) -> str:
+        """How the marks were made, audited and signed off, in a few sentences for a paper."""
+        return audit_state(self._analysis).sentence
 
     @property
     def estimator(self) -> str:
@@ -215,6 +221,32 @@ class Study:
         ['wave', 'start_ms', 'stop_ms', 'kind']
         """
         return waves_table.columns(self._analysis, scope=self._scope(None, None, wave_kind, region))
+
+    def review(self) -> Table:
+        """List the unchecked marks and the places that may lack one, as `epviewer review` does.
+
+        Returns
+        -------
+        dict of ndarray
+            The riskiest place first: `channel` (the index into `channel_names`), `time_ms`, `kind` ("mark" or
+            "gap"), `risk` (from 0 to 1) and `wave` (from 1; 0 for none).
+
+        Examples
+        --------
+        >>> risk = study.review()["risk"]
+        >>> bool(risk[0] == risk.max())
+        True
+        """
+        found = review_of(self._analysis)
+        found = found.where(found.riskiest_first)
+        kind = np.where(found.is_gap, "gap", "mark")
+        return {
+            "channel": found.channel,
+            "time_ms": found.time_ms,
+            "kind": kind,
+            "risk": found.risk,
+            "wave": found.wave + 1,
+        }
 
     def map(
         self,

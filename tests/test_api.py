@@ -64,6 +64,12 @@ def test_it_gives_the_numbers_of_the_commands(command, path):
     assert np.array_equal(study.waves()[marks.wave - 1, marks.channel], marks.lat_ms)
     run("map", "block", "--wave", 2)
     assert study.map("block", wave=2).values == pytest.approx(column(out, "value"), nan_ok=True)
+    run("review")
+    places = study.review()
+    assert places["risk"] == pytest.approx(column(out, "risk"), abs=1e-5)
+    assert (
+        places["kind"].tolist() == [row["kind"] for row in table(out)] and "audited" in study.audit_statement
+    )
     run("singularities")
     found = study.singularities()
     assert len(found) > 100 and found.kind.tolist() == [row["kind"] for row in table(out)]

@@ -23,6 +23,7 @@ _MOST_RECENT = 10
 
 class Opener(QObject):
     failed = pyqtSignal(object)  # the exception
+    folder_given = pyqtSignal(object)  # the path of a folder that is not itself one recording
 
     def __init__(self, window: QWidget, session: Session) -> None:
         super().__init__(window)
@@ -57,6 +58,8 @@ class Opener(QObject):
         def failed(error: Exception) -> None:
             if isinstance(error, MissingInformationError) and self.may_ask:
                 self.open_with_options(path, options, settings)
+            elif isinstance(error, InputError) and path.is_dir() and self.may_ask:
+                self.folder_given.emit(path)
             else:
                 cause = str(error) if str(error).startswith(path.name) else f"{path.name}: {explained(error)}"
                 self._session.warned.emit(f"Not opened. {cause}")

@@ -36,7 +36,7 @@ class Stage(Enum):
     COMPLETE = ""
 
 
-class _Outcome(NamedTuple):
+class _Marked(NamedTuple):
     """What one job on the worker brings back."""
 
     analysis: Analysis
@@ -61,7 +61,7 @@ class Pipeline:
         self._cursor_ms = study.recording.start_ms
         self._run: AnalysisRun | None = None  # it outlives Cancel, so that Resume goes on where it stopped
         self._preview: MarkedStretch | None = None
-        self._partial: _Outcome | None = None
+        self._partial: _Marked | None = None
         self._no_preview_runs = threading.Event()
         self._no_preview_runs.set()
         self.fetcher = PieceFetcher(worker, self._show_again)
@@ -154,18 +154,18 @@ class Pipeline:
         is_short = signals.end_ms - signals.start_ms <= _SHORTEST_FOR_PREVIEW_MS
         previewing = None if is_short or self._stage is Stage.REVISING else self._previewing(run)
 
-        def first(progress: Progress) -> _Outcome | None:
+        def first(progress: Progress) -> _Marked | None:
             if stored := run.from_cache(edits):
-                return _Outcome(stored)
+                return _Marked(stored)
             return previewing(part(progress, 0, 0)) if previewing else None
 
         self._submit(f"Marking ({blank.estimator.title})", first, lambda outcome: self._go_on(run, outcome))
 
-    def _previewing(self, run: AnalysisRun) -> Callable[[Progress], _Outcome]:
+    def _previewing(self, run: AnalysisRun) -> Callable[[Progress], _Marked]:
         marking, edits = run.marking, self._study.audit.edits
         spans_ms = spans_to_try(self._study.recording, self._cursor_ms)
 
-        def work(progress: Progress) -> _Outcome:
+        def work(progress: Progress) -> _Marked:
             self._no_preview_runs.clear()
             try:
                 for span_ms in spans_ms:
@@ -183,14 +183,14 @@ class Pipeline:
         marking, edits, count = run.marking, self._study.audit.edits, thread_count()
         is_shown, done = self._stage is not Stage.REVISING, marking.fraction_done
 
-        def work(report: Progress) -> _Outcome:
+        def work(report: Progress) -> _Marked:
             def progress(fraction: float) -> None:
                 report(fraction)
                 while not self._no_preview_runs.wait(_POLL_S):  # what is on screen has the cores first
                     report(fraction)
 
             if len(marking.spans_ms) - len(marking.finished) <= count or not is_shown:
-                return _Outcome(run.finish(edits, part(progress, done, 1)))
+                return _Marked(run.finish(edits, part(progress, done, 1)))
             progress(done)
             marking.advance(
                 part(progress, done, done + count / len(marking.spans_ms)), self._cursor_ms, count
@@ -199,7 +199,7 @@ class Pipeline:
 
         self._submit(f"Marking ({marking.estimator.title})", work, lambda outcome: self._go_on(run, outcome))
 
-    def _go_on(self, run: AnalysisRun, outcome: _Outcome | None) -> None:
+    def _go_on(self, run: AnalysisRun, outcome: _Marked | None) -> None:
         if self._run is None and (recording := self._study.recording).on_disk:
             # The journal's header needs this slow digest: after the first map, but before the first edit.
             self._worker.run("digest", "", lambda _: recording.source_digest, lambda _: None, delay_s=0.5)
@@ -215,7 +215,7 @@ class Pipeline:
         if outcome is not None:
             self._show_part(outcome)
 
-    def _show_part(self, outcome: _Outcome) -> None:
+    def _show_part(self, outcome: _Marked) -> None:
         # A preview that took long may lack stretches that are on screen by now.
         if self._partial is None or outcome.stretches >= self._partial.stretches:
             self._partial, self._preview = outcome, outcome.preview or self._preview
@@ -250,6 +250,6 @@ class Pipeline:
             self._publish(analysis, stage)
 
 
-def _so_far(run: AnalysisRun, edits: Edits, preview: MarkedStretch | None) -> _Outcome:
+def _so_far(run: AnalysisRun, edits: Edits, preview: MarkedStretch | None) -> _Marked:
     stretches, marked_ms = len(run.marking.finished), run.marking.marked_ms(preview)
-    return _Outcome(run.so_far(edits, preview), marked_ms, None, stretches)
+    return _Marked(run.so_far(edits, preview), marked_ms, None, stretches)

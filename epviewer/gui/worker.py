@@ -24,7 +24,7 @@ _GIVE_WAY_S = 0.06
 
 
 @dataclass(eq=False)
-class Job:
+class WorkerJob:
     key: Hashable
     label: str  # empty for work in the background that the status bar need not show
     work: Callable[[Progress], Any]
@@ -57,7 +57,7 @@ def explained(error: BaseException) -> str:
     return text[:1].upper() + text[1:] if text.split(" ", 1)[0].isalpha() else text
 
 
-_on_threads: set[Job] = set()  # of all workers
+_on_threads: set[WorkerJob] = set()  # of all workers
 _importing = threading.Lock()
 
 
@@ -92,8 +92,8 @@ class Worker(QObject):
     def __init__(self, parent: QObject | None = None) -> None:
         super().__init__(parent)
         self._pool = ThreadPoolExecutor(_THREADS, thread_name_prefix="worker")
-        self._wanted: dict[Hashable, Job] = {}
-        self._running: dict[Hashable, Job] = {}
+        self._wanted: dict[Hashable, WorkerJob] = {}
+        self._running: dict[Hashable, WorkerJob] = {}
         self._closed = False
         collector = QTimer(self)
         collector.timeout.connect(_collect)
@@ -101,7 +101,7 @@ class Worker(QObject):
         self._ended.connect(self._deliver, Qt.ConnectionType.QueuedConnection)  # type: ignore[call-arg]
 
     @property
-    def jobs(self) -> list[Job]:
+    def jobs(self) -> list[WorkerJob]:
         return list(self._wanted.values())
 
     @property
@@ -136,7 +136,7 @@ class Worker(QObject):
         if self._closed:
             return
         self._forget(key)
-        self._wanted[key] = Job(key, label, work, done, failed, stopped, delay_s, outlives_study, light)
+        self._wanted[key] = WorkerJob(key, label, work, done, failed, stopped, delay_s, outlives_study, light)
         self._start(key)
         self.changed.emit()
 
@@ -188,7 +188,7 @@ class Worker(QObject):
             _guard_collection()
             self._pool.submit(self._work, self._wanted[key])
 
-    def _work(self, job: Job) -> None:
+    def _work(self, job: WorkerJob) -> None:
         try:
             if not job.light:
                 _import_shared_libraries()
@@ -201,7 +201,7 @@ class Worker(QObject):
             # The traceback would keep the job's arrays alive.
             self._ended.emit(job, None, error.with_traceback(None))
 
-    def _deliver(self, job: Job, result: object, error: Exception | None) -> None:
+    def _deliver(self, job: WorkerJob, result: object, error: Exception | None) -> None:
         del self._running[job.key]
         _on_threads.discard(job)
         _guard_collection()

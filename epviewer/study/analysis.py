@@ -168,7 +168,7 @@ class AnalysisRun:
     def __init__(self, blank: Analysis) -> None:
         self.marking = Marking(blank.signals, blank.estimator, blank.settings)
         self._blank, self._pieces, self._started = blank, pieces_of(blank.signals), time.perf_counter()
-        self._entry: cache.Entry | None = None
+        self._entry: cache.CacheEntry | None = None
 
     def from_cache(self, edits: Edits) -> Analysis | None:
         """The finished analysis, if the cache has it. If not, it will go there when it is finished."""

@@ -125,7 +125,7 @@ def _digest(array: np.ndarray) -> str:
     return f"{array.dtype}{array.shape}{hashlib.sha256(np.ascontiguousarray(array).data).hexdigest()}"
 
 
-class Entry:
+class CacheEntry:
     """The place of the one result that follows from `inputs`: dataclasses, arrays and plain values."""
 
     def __init__(self, *inputs: object) -> None:
@@ -182,16 +182,18 @@ class Entry:
                 file.unlink()
 
 
-def of_marking(analysis: "Analysis", name: str) -> Entry:
+def of_marking(analysis: "Analysis", name: str) -> CacheEntry:
     """The place of a result that follows from the signals and the estimator, whatever the edits of marks."""
     of, estimator = analysis.settings.of, analysis.estimator
-    return Entry(name, analysis.signals, estimator.name, of(estimator.settings), of(WaveSettings))
+    return CacheEntry(name, analysis.signals, estimator.name, of(estimator.settings), of(WaveSettings))
 
 
-def of_analysis(analysis: "Analysis", *more: object) -> Entry:
+def of_analysis(analysis: "Analysis", *more: object) -> CacheEntry:
     """The place of a result, such as a map, that may follow from anything in an analysis."""
     sections = [analysis.settings.of(kind) for kind in SECTIONS.values()]
-    return Entry(analysis.signals, analysis.marks, analysis.edits.digest, analysis.findings, sections, more)
+    return CacheEntry(
+        analysis.signals, analysis.marks, analysis.edits.digest, analysis.findings, sections, more
+    )
 
 
 def cached(analysis: "Analysis", name: str, compute: Callable[[], T]) -> T:

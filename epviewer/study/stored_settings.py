@@ -16,7 +16,7 @@ def stored_settings(recording: Recording) -> Settings | None:
     """None if the recording has none. Raises InputError if they cannot be read."""
     file = _file(recording.fingerprint)
     if not file.exists() and _may_be_filed_by_all_samples(recording):
-        entry = cache.Entry("digest of samples", recording.fingerprint, recording.source_stamp)
+        entry = cache.CacheEntry("digest of samples", recording.fingerprint, recording.source_stamp)
         file = _file(entry.read() or entry.computed(recording.digest_of_samples))
     return read_settings(file) if file.exists() else None
 

@@ -46,9 +46,17 @@ def test_the_time_on_screen_is_marked_first_and_the_rest_behind_it(user, long_fi
 def test_after_a_cached_opening_the_window_never_waits_for_signals(user, long_file, monkeypatch):
     expected = user.start(long_file, settings=STANDARD).session.analysis.signals.between(15_000, 15_100).mv
     monkeypatch.setattr("epviewer.gui.piece_fetcher.PieceFetcher.fetch_the_rest", lambda self: None)
-    window = user.start(long_file, settings=STANDARD, maps=("activation",) * 3)
-    session = window.session
-    assert session.stage is Stage.COMPLETE and session.analysis.signals.between(15_000, 15_100).gaps.all()
+    window = user.start(maps=("activation",) * 3)
+    session, first_read = window.session, []
+
+    def read_at_once():
+        if session.stage is Stage.COMPLETE and not first_read:
+            first_read.append(session.analysis.signals.between(15_000, 15_100))
+
+    session.analysed.connect(read_at_once)
+    window.opener.open(long_file, settings=STANDARD)
+    user.wait(window)
+    assert first_read[0].gaps.all()
     session.scrub(15_050)
     user._qtbot.waitUntil(lambda: session.needs_marks() is None)
     np.testing.assert_array_equal(session.analysis.signals.between(15_000, 15_100).mv, expected)

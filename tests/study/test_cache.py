@@ -25,25 +25,25 @@ def a_map():
 
 
 def test_a_result_comes_back_only_for_the_same_inputs():
-    cache.Entry(np.arange(3), "tv").computed(a_map)
-    found = cache.Entry(np.arange(3), "tv").read()
+    cache.CacheEntry(np.arange(3), "tv").computed(a_map)
+    found = cache.CacheEntry(np.arange(3), "tv").read()
     np.testing.assert_array_equal(found.columns["a"], a_map().values)
     assert (found.limits, found.lines[0].label, found.layout.pitch_mm) == ((0, 5), "Block", 2.0)
-    assert cache.Entry(np.array([0, 1, 3]), "tv").read() is None
-    assert cache.Entry(np.arange(3), "udl").read() is None
+    assert cache.CacheEntry(np.array([0, 1, 3]), "tv").read() is None
+    assert cache.CacheEntry(np.arange(3), "udl").read() is None
 
 
 def test_a_damaged_entry_counts_as_missing():
-    cache.Entry("x").computed(a_map)
+    cache.CacheEntry("x").computed(a_map)
     (file,) = (user_folder() / "cache").iterdir()
     file.write_bytes(file.read_bytes()[:200])
-    assert cache.Entry("x").read() is None
+    assert cache.CacheEntry("x").read() is None
 
 
 def test_the_cache_keeps_within_its_size(monkeypatch):
     monkeypatch.setattr(cache, "_MOST_BYTES", 10_000)
     for number in range(10):
-        cache.Entry(number).computed(a_map)
+        cache.CacheEntry(number).computed(a_map)
     assert 0 < sum(file.stat().st_size for file in (user_folder() / "cache").iterdir()) <= 10_000
 
 
@@ -57,13 +57,15 @@ class WithFile(Section):
 
 def test_a_result_follows_the_content_of_a_file_that_a_setting_names(tmp_path):
     (model := tmp_path / "model.npz").write_bytes(b"one")
-    cache.Entry(WithFile(str(model))).computed(a_map)
-    assert cache.Entry(WithFile(str(model))).read() is not None
+    cache.CacheEntry(WithFile(str(model))).computed(a_map)
+    assert cache.CacheEntry(WithFile(str(model))).read() is not None
     model.write_bytes(b"two")
-    assert cache.Entry(WithFile(str(model))).read() is None
+    assert cache.CacheEntry(WithFile(str(model))).read() is None
 
 
 def test_findings_come_back_whole():
     findings = (Finding("polarity", "Upside down.", (1, 2), ((0.0, 5.0),), Remedy.INVERT, "Inverted?"),)
-    cache.Entry("x").write(findings)
-    assert cache.Entry("x").read() == findings and cache.Entry("x").read()[0].remedy is Remedy.INVERT
+    cache.CacheEntry("x").write(findings)
+    assert (
+        cache.CacheEntry("x").read() == findings and cache.CacheEntry("x").read()[0].remedy is Remedy.INVERT
+    )
