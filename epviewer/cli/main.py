@@ -31,8 +31,9 @@ COMMANDS = {
     ),
     "lat": Subcommand("mark the local activation times", "af.h5 --out marks.csv"),
     "audit": Subcommand(
-        "import marks, compare them, or write the record of edits", "af.h5 --compare their-marks.csv"
+        "import or compare marks, or show an audit's state and record", "af.h5 --compare their-marks.csv"
     ),
+    "review": Subcommand("list the marks and gaps worth a look, the riskiest first", "af.h5 --out queue.csv"),
     "map": Subcommand("write a map as a table or a figure", "activation af.h5 --wave 14 --out wave-14.png"),
     "waves": Subcommand("list the waves, with their kinds and figures", "af.h5 --out waves.csv"),
     "singularities": Subcommand("find phase singularities and their tracks", "af.h5 --out tracks.csv"),

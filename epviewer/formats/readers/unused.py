@@ -21,9 +21,13 @@ _OF_NAMES = (
     r"(?!file|var|patient|subject|study|user|class|dim).*(names|labels?|titles?)(block\d+)?|name"
     r"|(channel|chan|ch|electrode|lead)s?(ids?|numbers?|name)|channels|electrodes|leads"
 )
-_OF_POSITIONS = r"(channel|chan|electrode|elec)?s?(pos|positions?|locs?|locations?|coord.*|xy|xyz|x|y|layout)(mm|um|cm|m)?"
+_OF_POSITIONS = (
+    r"(channel|chan|electrode|elec)?s?(pos|positions?|locs?|locations?|coord.*|xy|xyz|x|y|layout)"
+    r"(mm|um|cm|m)?"
+)
+# How the names of a data set's attributes start that describe it without changing it.
 _HARMLESS = (
-    r"netcdf|nc|version|.*version$|nrows|id$|.*id$|n(um)?(channels|samples)|valid|actualrange|date|.*time$|duration"
+    r"netcdf|.*version$|nrows|.*id$|n(um)?(channels|samples)|valid|actualrange|date|.*time$|duration"
     r"|.*(pass|cutoff|filter)|signal$|axis$|transposed"
 )
 
