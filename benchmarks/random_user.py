@@ -55,6 +55,8 @@ class RandomUser:
             asking,
             answered=lambda dialog: dialog.deleteLater(),
             file_to_open=lambda *_: None,
+            folder=lambda *_: None,
+            choice=lambda *asked: chance.choice([*asked[-1], None]),
             file_to_save=lambda *_: None,
             text=lambda *_: chance.choice(["", "=1+1", "<b>x</b>", None]),
             number=lambda *asked: chance.randint(*asked[-2:]),

@@ -17,7 +17,7 @@ from epviewer.phase.sense import is_clockwise
 DARK, BRIGHT = "#0b0d10", "#ffffff"
 SINGULARITY_COLOURS = {"rotor": "#ff4040", "block": BRIGHT, "transient": "#b8c0cc"}
 WARNING_COLOUR = "#ffb02e"
-RIM_WIDTH, RIM_OPACITY = 1.0, 0.75
+RIM_WIDTH, RIM_OPACITY = 0.7, 0.75
 SYMBOL_SIZES = {"star": 16, "triangle": 11, "cross": 10, "circle": 10}
 
 _DELAY, _FRONT, _REGION = "#d5dbe4", "#7df3ff", "#5dff8a"
@@ -70,11 +70,14 @@ def still_shapes(data: MapData, projection: Projection) -> list[Shape]:
         shapes.append(Strokes("shadows", ends + 0.7 * projection.pixel, DARK, 1, 0.9, False))
         shapes.append(Strokes("arrows", ends, BRIGHT, 1, 0.9, False))
     for lines in sorted(data.lines, key=lambda lines: lines.strong):
-        shapes.append(_strokes_of(lines, project(lines.ends_mm))._replace(level=level))
+        if len(lines.ends_mm):
+            shapes.append(_strokes_of(lines, project(lines.ends_mm))._replace(level=level))
     if data.region_mm is not None:
         shapes.append(Strokes("region", _seen(project(data.region_mm)), _REGION, 2, level=level))
     return shapes + [
-        Symbols(_seen(projection.of_points(points.positions_mm)), points.symbol) for points in data.points
+        Symbols(_seen(projection.of_points(points.positions_mm)), points.symbol)
+        for points in data.points
+        if len(points.positions_mm)
     ]
 
 
@@ -84,7 +87,7 @@ def moving_shapes(
     """The wavefront and the phase singularities at this time."""
     shapes: list[Shape] = []
     if front_mm is not None and len(front_mm):
-        shapes.append(Strokes("front", _seen(projection.of_lines(front_mm)), _FRONT, 1.6))
+        shapes.append(Strokes("front", _seen(projection.of_lines(front_mm)), _FRONT, 1.5))
     for trail in data.trails_near(time_ms, _PRESENT_MS):
         shapes += _singularity(trail, is_clockwise(trail.charge, data.layout), time_ms, projection)
     return shapes
@@ -98,7 +101,7 @@ def key_of(*maps: MapData, with_front: bool = False) -> dict[str, Strokes | Symb
         key |= {p.label: Symbols(ends.mean(axis=1), p.symbol) for p in data.points if len(p.positions_mm)}
         if data.region_mm is not None:
             key["Region"] = Strokes("region", ends, _REGION, 2)
-    return key | ({"Wavefront": Strokes("front", ends, _FRONT, 1.6)} if with_front else {})
+    return key | ({"Wavefront": Strokes("front", ends, _FRONT, 1.5)} if with_front else {})
 
 
 def sample_at(sample: Strokes | Symbols, left: float, y: float, length: float) -> Strokes | Symbols:
@@ -114,11 +117,12 @@ def warning_of(data: MapData) -> str:
 
 
 def _seen(places: np.ndarray) -> np.ndarray:
-    return places[np.isfinite(places).all(axis=tuple(range(1, places.ndim)))]
+    hidden = np.isnan(places)
+    return places[~hidden.any(axis=tuple(range(1, places.ndim)))] if hidden.any() else places
 
 
 def _strokes_of(lines: Lines, ends: np.ndarray) -> Strokes:
-    return Strokes("lines", _seen(ends), *((BRIGHT, 2.6) if lines.strong else (_DELAY, 1)))
+    return Strokes("lines", _seen(ends), *((BRIGHT, 3) if lines.strong else (_DELAY, 1)))
 
 
 def _arrow_lines(arrows: Arrows, on_grid: bool, projection: Projection) -> np.ndarray:
@@ -164,7 +168,7 @@ def _singularity(trail: Trail, clockwise: bool, time_ms: float, projection: Proj
     colour, word = SINGULARITY_COLOURS[trail.kind], _SINGULARITY_WORDS.get(trail.kind)
     radius = (8 if word else 4.5) * projection.pixel
     ends = path[-1] + _TURNING_ARROW * (radius, radius if clockwise else -radius)
-    arrow = Strokes("singularity", ends, colour, 2 if word else 1.2)
+    arrow = Strokes("singularity", ends, colour, 1.6 if word else 1)
     if word is None:
         return [arrow]
     track = Strokes("track", _seen(np.stack([path[:-1], path[1:]], axis=1)), colour)

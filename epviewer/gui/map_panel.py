@@ -104,7 +104,9 @@ class MapPanel(Panel):
     @property
     def kind(self) -> MapKind:
         """The chosen kind or, on a recording that cannot have it, the nearest one that it can."""
-        kinds = [self._offered[name] for name in (self.chosen, *_STAND_INS.get(self.chosen, ()))]
+        if self.chosen not in _STAND_INS:
+            return self._offered[self.chosen]
+        kinds = [self._offered[name] for name in (self.chosen, *_STAND_INS[self.chosen])]
         return next((kind for kind in kinds if self._suits(kind)), kinds[0])
 
     def _suits(self, kind: MapKind) -> bool:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from epviewer.drawing.picture import canvas_for
-from epviewer.gui.views.flat_map import MOVIE_PIXELS
+from epviewer.gui.views.flat_map import FEW_PIXELS
 from epviewer.maps.data import MapData
 from epviewer.maps.kind import MapKind
 from epviewer.maps.scope import Scope
@@ -44,6 +44,5 @@ class MapTarget(NamedTuple):
             _ = surface_of(data.layout).normals
         else:
             canvas_for(data.layout)
-            if data.movie is not None:
-                canvas_for(data.layout, MOVIE_PIXELS)
+            canvas_for(data.layout, FEW_PIXELS)
         return data

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from PyQt5.QtCore import Qt
-from PyQt5.QtGui import QColor, QFont, QPalette, QPen
+from PyQt5.QtGui import QColor, QFont, QFontMetrics, QPalette, QPen
 from PyQt5.QtWidgets import QApplication
 
 from epviewer.drawing.overlays import WARNING_COLOUR
@@ -36,10 +36,22 @@ class Theme:
         return round(at_a_desk * self.scale)
 
     def font(self, pixels: float = 12, bold: bool = False) -> QFont:
-        font = QFont(QApplication.font())
-        font.setPixelSize(self.pixels(pixels))
-        font.setBold(bold)
-        return font
+        """It is shared: copy it to change it."""
+        return _font(self.pixels(pixels), bold)
+
+
+@lru_cache(maxsize=32)
+def _font(pixels: int, bold: bool) -> QFont:
+    font = QFont(QApplication.font())
+    font.setPixelSize(pixels)
+    font.setBold(bold)
+    return font
+
+
+@lru_cache(maxsize=512)
+def text_width(text: str, pixels: int) -> int:
+    """Of text in a font of this many pixels. Shaping text is slow, and most of it recurs on every frame."""
+    return QFontMetrics(_font(pixels, False)).horizontalAdvance(text)
 
 
 DARK = Theme(
@@ -117,6 +129,7 @@ def apply(name: str, presentation: bool = False) -> None:
     application = QApplication.instance()
     if _current == _applied or not isinstance(application, QApplication):
         return
+    _font.cache_clear()
     if _applied is None:
         application.setStyle("Fusion")
     _applied = _current

@@ -129,7 +129,9 @@ class Line(QWidget):
     def paintEvent(self, event: QPaintEvent | None) -> None:
         painter = QPainter(self)
         painter.setPen(self.palette().color(QPalette.WindowText))
-        shown = self.fontMetrics().elidedText(self._text, Qt.TextElideMode.ElideRight, self.width())
+        shown = self._text
+        if len(shown) * self.fontMetrics().averageCharWidth() > 0.7 * self.width():  # eliding is slow
+            shown = self.fontMetrics().elidedText(shown, Qt.TextElideMode.ElideRight, self.width())
         painter.drawText(
             self.rect(),
             int(

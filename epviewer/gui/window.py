@@ -5,14 +5,9 @@ from pathlib import Path
 from PyQt5.QtCore import QEvent, Qt
 from PyQt5.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QKeyEvent
 from PyQt5.QtWidgets import (
-    QAbstractButton,
-    QAbstractItemView,
-    QAbstractSlider,
-    QComboBox,
     QMainWindow,
     QMenu,
     QTabWidget,
-    QTextEdit,
     QWidget,
 )
 
@@ -36,18 +31,6 @@ from epviewer.gui.widgets import present
 from epviewer.study.registry import MAPS
 
 _FIRST_MAPS = (("activation", False), ("cmm", True), ("phase", True))
-_KEYS_OF_A_LIST = {
-    getattr(Qt.Key, f"Key_{name}")
-    for name in ("Up", "Down", "PageUp", "PageDown", "Home", "End", "Return", "Enter")
-}
-_KEYS_OF_A_CONTROL = _KEYS_OF_A_LIST | {Qt.Key.Key_Left, Qt.Key.Key_Right, Qt.Key.Key_Space}
-
-
-def _keys_kept_by(control: QWidget | None) -> set[int]:
-    if isinstance(control, QAbstractItemView):
-        return _KEYS_OF_A_LIST
-    others = QAbstractSlider | QAbstractButton | QComboBox | QTextEdit
-    return _KEYS_OF_A_CONTROL if isinstance(control, others) else set()
 
 
 class Window(QMainWindow):
@@ -146,20 +129,11 @@ class Window(QMainWindow):
         self.setWindowTitle(
             "epviewer" if study is None else f"{study.name.replace('[*]', '[*][*]')} – epviewer"
         )
-        if study is None:
-            return
-        # A reconstruction carries its warning in its description. A lesson gives its own.
-        in_lesson = any(panel.isVisible() for panel in self.docking.passing)
-        warnings = [study.recording.description] if study.recording.reconstructed and not in_lesson else []
-        if notes := (*warnings, *study.notes):
+        if study is not None and (notes := study.notes):
             self.notices.post("  ".join(note[:1].upper() + note[1:].rstrip(".") + "." for note in notes))
 
     def event(self, event: QEvent | None) -> bool:
         if isinstance(event, QKeyEvent) and event.type() == QEvent.Type.ShortcutOverride:
-            # A list or a button that has the focus keeps the keys that work it.
-            if event.key() in _keys_kept_by(self.focusWidget()):
-                event.accept()
-                return True
             self.commands.before_key()
         return super().event(event)
 

@@ -52,8 +52,8 @@ def test_a_long_caption_goes_on_to_a_second_line(user, window):
     key = display.findChild(MapKey)
     key.resize(560, key.height())
     key.make_room(QSize(560, 300))
-    assert all(key.caption_lines())
-    assert " ".join(key.caption_lines()) == caption_under(display.data)
+    assert len(key.caption_lines()) == 2
+    assert " ".join(key.caption_lines()).strip() == caption_under(display.data)
 
 
 def test_next_doubtful_brings_the_large_view_from_behind_another_tab(user, window):

@@ -112,7 +112,7 @@ def test_each_part_of_a_map_is_drawn_on_the_near_side_only(view, part):
 
 def test_a_movie_follows_the_time_and_its_charges_count_as_seen_from_outside(view, monkeypatch):
     drawn = []
-    monkeypatch.setattr(map_overlays, "draw_lines", lambda _, ends: drawn.append(ends))
+    monkeypatch.setattr(map_overlays, "_draw_strokes", lambda _, strokes: drawn.append(strokes.ends))
     trail = Trail(np.array([0.0, 1]), BALL.nodes_mm[[FRONT, FRONT]], 1, "rotor")
     movie = Movie(BALL.nodes_mm[:, [0, 2]] / 7, 0, 1)
     view.show_map(

@@ -103,6 +103,25 @@ def test_a_click_selects_a_mark_that_belongs_to_no_wave(user, tmp_path):
     assert window.session.selection.time_ms == pytest.approx(400, abs=1)
 
 
+def test_a_missing_mark_and_excluded_time_are_drawn_in_their_cell(user, window):
+    session, grid = window.session, window.grid
+    channel, lat_ms = session.selection.channel, session.selection.time_ms
+    cell = grid.cells.rect(channel).toRect()
+    plain = grid.grab().toImage().copy(cell)
+    window.auditor.edit(lambda editor: editor.exclude((lat_ms + 20, lat_ms + 60), [channel], "noise"))
+    user.wait(window)
+    assert grid.grab().toImage().copy(cell) != plain
+    window.timeline.redraw()
+    assert "excluded" in window.timeline.key
+    review = window.auditor.queue.review
+    gap = window.auditor.queue.gaps_between(0, np.inf)[0]
+    session.select_window(review.time_ms[gap] - 30, review.time_ms[gap] + 30)
+    picture, cell = grid.grab().toImage(), grid.cells.rect(review.channel[gap])
+    x = round(at(grid, review.channel[gap], review.time_ms[gap])[0])
+    pixels = [picture.pixelColor(x, y) for y in range(int(cell.top()), int(cell.bottom()))]
+    assert any(pixel.red() > 150 > 100 > pixel.blue() for pixel in pixels), "the amber outline of a gap"
+
+
 def test_separate_wells_fill_the_map_and_keep_their_places_in_the_grid(user, tmp_path):
     well = Layout.grid(4, 4, 0.35)
     layout = Layout(

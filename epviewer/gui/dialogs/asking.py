@@ -20,6 +20,10 @@ def file_to_open(parent: QWidget, title: str, filters: str) -> Path | None:
     return _chosen(name)
 
 
+def folder(parent: QWidget, title: str) -> Path | None:
+    return _chosen(QFileDialog.getExistingDirectory(parent, title, preferences.recall("folder", "")))
+
+
 def file_to_save(parent: QWidget, title: str, name: str, filters: str) -> Path | None:
     """`filters` reads "PNG image (*.png);;CSV table (*.csv)". A name without a suffix takes the filter's."""
     dialog = QFileDialog(parent, title, preferences.recall("folder", ""), filters)

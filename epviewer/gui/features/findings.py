@@ -113,7 +113,7 @@ class FindingsStrip(Strip):
             self._window.auditor.edit(
                 lambda editor: editor.judge_channels(finding.channels, False), on_marks=False
             )
-        else:
+        elif finding.remedy is Remedy.OPEN_LAYOUT:
             self._window.commands["reopen"].trigger()
 
 

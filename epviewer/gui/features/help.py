@@ -14,6 +14,7 @@ _MOUSE = {
     "Click an electrogram or a map": "Select that electrode",
     "Drag over the electrograms": "Select many; Ctrl+click adds or removes one",
     "Drag a mark in the large view": "Move it to a downstroke; with Shift or Alt, anywhere",
+    "Drag elsewhere in the large view": "Move through time",
     "Double-click in the large view": "Add a mark",
     "Drag on the timeline": "Move through time; with Shift, map a time window",
     "Wheel": "Move through time in the electrograms; zoom in the large view and on the timeline",

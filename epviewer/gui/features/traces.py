@@ -17,11 +17,21 @@ from epviewer.gui.window import Window
 from epviewer.maps.bipoles import Derivation, derived_mv
 from epviewer.maps.cycles import cycle_by_electrode
 from epviewer.maps.scope import Scope
+from epviewer.signals import Signals
 from epviewer.times import format_span
 
 _MENU = "View/Traces"
 _CATHETER_MM_PER_S, _ARRAY_MM_PER_S = 100, 200
 _SETTLE_S = 0.3
+
+
+def _obstacle(signals: Signals, derivation: Derivation) -> str | None:
+    """Why these traces cannot be derived, found by trying on two samples."""
+    try:
+        derived_mv(replace(signals, mv=np.zeros((len(signals.good), 2), np.float32), gaps=None), derivation)
+    except NotAvailableError as error:
+        return str(error)
+    return None
 
 
 class TraceControls(QObject):
@@ -30,6 +40,7 @@ class TraceControls(QObject):
     def __init__(self, window: Window) -> None:
         super().__init__(window)
         self._session, self._grid, self._commands = window.session, window.grid, window.commands
+        self._obstacles: tuple[Signals | None, dict[Derivation, str | None]] = (None, {})
         self.span, self._legend = Line("muted"), MarkLegend()
         self.speeds = chooser("Sweep speed (Ctrl+wheel)", snug=True)
         self.speeds.addItems(f"{speed} mm/s" for speed in SPEEDS_MM_PER_S)
@@ -85,14 +96,12 @@ class TraceControls(QObject):
         analysis = self._session.analysis
         if analysis is None:
             return self._session.needs_signals()
-        signals = analysis.signals
-        try:
-            derived_mv(
-                replace(signals, mv=np.zeros((len(signals.good), 2), np.float32), gaps=None), derivation
+        if self._obstacles[0] is not analysis.signals:
+            self._obstacles = (
+                analysis.signals,
+                {each: _obstacle(analysis.signals, each) for each in Derivation},
             )
-        except NotAvailableError as error:
-            return str(error)
-        return None
+        return self._obstacles[1][derivation]
 
     def _choose_speed(self, row: int) -> None:
         self._grid.sweep.speed_mm_per_s = SPEEDS_MM_PER_S[row]

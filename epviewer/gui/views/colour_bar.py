@@ -42,11 +42,17 @@ class ColourBar(QWidget):
         super().__init__()
         self._data: MapData | None = None
         self._locked: bool | None = None  # None where the range cannot be set
+        self._arranged_for: object = ()
         self._drag: tuple[float, tuple[float, float]] | None = None  # where it began, and the range then
 
     def show_map(self, data: MapData | None, locked: bool | None = None) -> None:
         self._data, look = data, theme.current()
         self._locked = locked if data is not None and has_colour_range(data) else None
+        self.update()
+        arranged_for = data and (data.unit, data.classes, data.histogram, self._locked is None, look)
+        if arranged_for == self._arranged_for:
+            return
+        self._arranged_for = arranged_for
         self.setToolTip("" if self._locked is None else tip(_HELP))
         self.setCursor(
             Qt.CursorShape.ArrowCursor if self._locked is None else Qt.CursorShape.PointingHandCursor
@@ -57,7 +63,6 @@ class ColourBar(QWidget):
         spread = look.pixels(22) if data is not None and data.histogram else 0
         self.setFixedWidth(max(look.pixels(62) + spread, min(longest + look.pixels(22), look.pixels(130))))
         self.setVisible(data is not None)  # a message in the map's place is then in the middle
-        self.update()
 
     @property
     def scale_rect(self) -> QRectF:
@@ -142,7 +147,7 @@ class ColourBar(QWidget):
         look, line = theme.current(), painter.fontMetrics().height()
         bar = self.scale_rect
         left, height = bar.left(), bar.height()
-        table = np.ascontiguousarray(colours.table(data.scale)[::-1])
+        table = colours.table(data.scale)[::-1]
         painter.drawImage(bar, QImage(table.tobytes(), 1, len(table), QImage.Format_RGBA8888))
         painter.drawText(QRectF(left, bar.top() - 1.55 * line, self.width(), line), LEFT, data.unit)
         ruler = Ruler(*colour_limits(data), bar.bottom(), bar.top())

@@ -1,11 +1,10 @@
 """Many traces as one item, thinned without losing a peak."""
 
 import numpy as np
-import pyqtgraph as pg
 from PyQt5.QtGui import QPainter, QPen, QPolygonF
 
 from epviewer.gui import theme
-from epviewer.gui.views.plot import Item, draw_lines, polygon_of
+from epviewer.gui.views.plot import Item, draw_hairlines, polygon_of
 from epviewer.maps.data import Traces
 from epviewer.signals import Signals
 
@@ -90,10 +89,4 @@ class Curves(Item):
 
     def paint(self, painter: QPainter, smooth: bool = True) -> None:
         painter.setRenderHint(QPainter.Antialiasing, smooth and self._smooth)
-        painter.setPen(self._pen)
-        for run in self.runs:
-            if self._pen.widthF() <= 1:
-                painter.drawPolyline(run)
-            else:  # joining the corners of a wide line is slow
-                points = pg.functions.ndarray_from_qpolygonf(run)
-                draw_lines(painter, np.stack([points[:-1], points[1:]], axis=1))
+        draw_hairlines(painter, self._pen, lambda: [painter.drawPolyline(run) for run in self.runs])

@@ -17,7 +17,8 @@ from epviewer.gui.views.plot import CENTRE, RIGHT, Axis, Plot, Ruler
 from epviewer.maps.data import MapData
 
 _MARGINS = QMarginsF(28, 6, 6, 18)
-MOVIE_PIXELS = 14_000  # a movie is coloured anew for every frame, and has no sharp lines to lose
+FEW_PIXELS = 13_000  # enough to colour a small panel, and a movie, which has no sharp lines to lose
+_SMALL_PANEL = 7 * FEW_PIXELS
 
 
 class FlatMap(Plot):
@@ -32,8 +33,12 @@ class FlatMap(Plot):
         self._message = ""
         self._time_ms = 0.0
         self._front_mm: np.ndarray | None = None
-        self._channel, self._channels = -1, np.empty(0, int)
+        self._channel, self._channels = -1, list[int]()
         self._x, self._y, self._frame = Ruler(), Ruler(), QRectF()
+        self._zoom, self._origin = (
+            np.ones(2),
+            np.zeros(2),
+        )  # the same as the two rulers, for many points at once
         self._axes = Axis("bottom"), Axis("left")
         self._canvas: Canvas | None = None
         self._over_movie: QPixmap | None = None
@@ -45,19 +50,22 @@ class FlatMap(Plot):
         self.redraw()
 
     def show_time(self, time_ms: float, front_mm: np.ndarray | None) -> None:
+        data, had_front = self._data, self._front_mm is not None
         self._time_ms, self._front_mm = time_ms, front_mm
-        self.repaint_overlay()
+        if data is not None and (data.movie or data.trails or had_front or front_mm is not None):
+            self.repaint_overlay()
 
     def show_selection(self, channel: int, channels: Collection[int]) -> None:
-        self._channel, self._channels = channel, np.array([c for c in channels if c != channel], int)
-        self.repaint_overlay()
+        others = sorted(set(channels) - {channel})
+        if (channel, others) != (self._channel, self._channels):
+            self._channel, self._channels = channel, others
+            self.repaint_overlay()
 
     def pixels_of(self, positions_mm: np.ndarray) -> np.ndarray:
         return self._pixels_on_canvas(self._canvas.placed(positions_mm) if self._canvas else positions_mm)
 
     def _pixels_on_canvas(self, placed_mm: np.ndarray) -> np.ndarray:
-        x, y = self._x, self._y
-        return placed_mm * (x.pixel(1) - x.pixel(0), y.pixel(1) - y.pixel(0)) + (x.pixel(0), y.pixel(0))
+        return placed_mm * self._zoom + self._origin
 
     @staticmethod
     def width_for(layout: Layout, height: int) -> int:
@@ -80,6 +88,8 @@ class FlatMap(Plot):
         frame.moveTo(round(frame.left()), round(frame.top()))
         self._x = Ruler(left, right, frame.left(), frame.right())
         self._y = Ruler(top, bottom, frame.top(), frame.bottom())
+        self._origin = np.array([self._x.pixel(0), self._y.pixel(0)])
+        self._zoom = np.array([self._x.pixel(1), self._y.pixel(1)]) - self._origin
 
     def backdrop_key(self) -> object:
         return self._data and (self._canvas, canvas_for(self._data.layout))
@@ -111,7 +121,10 @@ class FlatMap(Plot):
         if data is None:
             self.say(painter, self._message)
         elif data.movie is None:
-            self._paint_colours(painter, data, canvas_for(data.layout))
+            small = self._frame.width() * self._frame.height() * self.devicePixelRatioF() ** 2 < _SMALL_PANEL
+            self._paint_colours(
+                painter, data, canvas_for(data.layout, FEW_PIXELS) if small else canvas_for(data.layout)
+            )
             map_overlays.draw_shapes(painter, still_shapes(data, self._projection))
 
     def overlay(self, painter: QPainter) -> None:
@@ -124,13 +137,17 @@ class FlatMap(Plot):
             painter, moving_shapes(data, self._time_ms, self._front_mm, self._projection)
         )
         if self._electrodes is not None and 0 <= self._channel < len(self._electrodes):
-            at = self.pixels_of(self._electrodes.positions_mm)
-            map_overlays.draw_selection(painter, at[self._channel], at[self._channels])
+            at = self.pixels_of(self._electrodes.positions_mm[[self._channel, *self._channels]])
+            map_overlays.draw_selection(painter, at[0], at[1:])
         self.lasso.paint(painter)
 
     def _rect_of(self, data: MapData) -> QRectF:
-        corners = self._pixels_on_canvas(np.array(canvas_for(data.layout).extent_mm).reshape(2, 2).T).round()
-        return QRectF(*corners[0], *(corners[1] - corners[0]))
+        left, right, top, bottom = canvas_for(data.layout).extent_mm
+        corners = (
+            QPointF(round(self._x.pixel(x)), round(self._y.pixel(y)))
+            for x, y in ((left, top), (right, bottom))
+        )
+        return QRectF(*corners)
 
     def _paint_colours(self, painter: QPainter, data: MapData, canvas: Canvas) -> None:
         rgba = canvas.image_on(theme.current().plot, data, self._time_ms)
@@ -138,7 +155,7 @@ class FlatMap(Plot):
         painter.drawImage(self._rect_of(data), pg.functions.ndarray_to_qimage(rgba, QImage.Format_RGBA8888))
 
     def _paint_frame(self, painter: QPainter, data: MapData) -> None:
-        self._paint_colours(painter, data, canvas_for(data.layout, MOVIE_PIXELS))
+        self._paint_colours(painter, data, canvas_for(data.layout, FEW_PIXELS))
         if not (data.lines or data.points or data.arrows or data.region_mm is not None):
             return
         if self._over_movie is None:

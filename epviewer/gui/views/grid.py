@@ -11,7 +11,7 @@ from epviewer.gui.views import stack_labels
 from epviewer.gui.views.calipers import GRAB_PIXELS, Calipers
 from epviewer.gui.views.cell_labels import label_cells
 from epviewer.gui.views.cells import Cells, places, stacked_places, step_from
-from epviewer.gui.views.glyphs import Look, cross_for, draw_marks, draw_symbols
+from epviewer.gui.views.glyphs import Look, cross_for, draw_gaps, draw_marks, draw_symbols
 from epviewer.gui.views.grid_traces import LOWEST_ROW, TracePlacement, TraceSamples
 from epviewer.gui.views.left_out import shade_exclusions
 from epviewer.gui.views.plot import RIGHT, Axis, Plot, Ruler, draw_uprights
@@ -19,6 +19,7 @@ from epviewer.gui.views.sweep import Sweep
 from epviewer.gui.widgets import present
 from epviewer.lat.marks import NO_WAVE, Marks
 from epviewer.maps.bipoles import Derivation
+from epviewer.maps.data import Traces
 from epviewer.study.analysis import Analysis
 
 _DRAG_PIXELS = 6
@@ -48,6 +49,7 @@ class ElectrogramGrid(Plot):
         self._placement: TracePlacement | None = None
         self._stack_scale: tuple[object, np.ndarray] = (None, np.empty(0))
         self._leads: list[str] = []
+        self._drawn_gaps = np.empty(0, int), np.empty(0)
         self._pressed: QPointF | None = None
         self._band: QRectF | None = None
         self._axis = self.add(Axis("bottom", clock=True))
@@ -60,6 +62,7 @@ class ElectrogramGrid(Plot):
         session.cursor_moved.connect(self._follow_time)
         session.scope_changed.connect(self.repaint_soon)
         auditor.suggested.connect(self.repaint_soon)
+        auditor.queue_changed.connect(self._follow_queue)
 
     def _start_afresh(self) -> None:
         self.gains, self.derivation, self.cycles_ms = {}, None, None
@@ -70,6 +73,24 @@ class ElectrogramGrid(Plot):
         if present(self._session.analysis).signals.on_disk:  # more of it may have been read
             self.sweep.forget()
         self.redraw()
+
+    def _follow_queue(self) -> None:
+        if self.cells is not None and not np.array_equal(self._gaps(), self._drawn_gaps):
+            self.repaint_soon()
+
+    def _gaps(self) -> tuple[np.ndarray, np.ndarray]:
+        """The channels and times in view at which the audit's queue expects a mark that is not there."""
+        channel, time_ms = self._auditor.gaps_between(self.time.low, self.time.high)
+        shown = present(self.cells).shown[channel]
+        return channel[shown], time_ms[shown]
+
+    @property
+    def _model(self) -> Traces | None:
+        return None if self.derivation or self._is_blind else self._session.traces
+
+    @property
+    def _is_blind(self) -> bool:
+        return present(self._session.analysis).edits.hides_automatic
 
     def change_gain(self, channels: frozenset[int], steps: int) -> None:
         for channel in channels:
@@ -228,19 +249,21 @@ class ElectrogramGrid(Plot):
         if session.selection.region:
             for channel in filter(cells.shown.__getitem__, session.selection.region):
                 painter.fillRect(cells.rect(channel), theme.colour(look.checked, 0.12))
+        self._drawn_gaps = self._gaps()
         shade_exclusions(painter, session.analysis, cells, self.time)
         if self.stacked:
             self._paint_stack(painter, session.analysis, cells)
             return
         marked = np.flatnonzero((session.mark_index >= 0) & cells.shown)
-        for channel in marked[session.looks[session.mark_index[marked]] == Look.DOUBTFUL]:
+        doubtful = marked[session.looks[session.mark_index[marked]] == Look.DOUBTFUL]
+        unmarked = self._drawn_gaps[0][session.mark_index[self._drawn_gaps[0]] < 0]
+        for channel in {*doubtful.tolist(), *unmarked.tolist()}:
             painter.fillRect(cells.rect(channel), theme.colour(look.doubtful, 0.16))
-        model = None if self.derivation else session.traces
-        present(self._placement).paint(painter, present(self._samples), model, self.time, cells.lefts)
+        present(self._placement).paint(painter, present(self._samples), self._model, self.time, cells.lefts)
 
     def _paint_stack(self, painter: QPainter, analysis: Analysis, cells: Cells) -> None:
         look, frame, placement = theme.current(), cells.frame, present(self._placement)
-        model, margin_ms = None if self.derivation else self._session.traces, 2 * analysis.signals.step_ms
+        model, margin_ms = self._model, 2 * analysis.signals.step_ms
 
         def paint_strip(strip: QPainter, time: Ruler) -> None:
             samples = self._read(analysis, (time.low - margin_ms, time.high + margin_ms), time.last_pixel)
@@ -276,7 +299,7 @@ class ElectrogramGrid(Plot):
             return
         marks, in_span = session.marks, self._within_span(session.marks)
         size = float(min(max(round(min(cells.width, 1.5 * cells.height) / 4 / look.scale), 4), 9))
-        for name, other in session.other_marks.items():
+        for name, other in () if self._is_blind else session.other_marks.items():
             draw_symbols(
                 painter, *self._points(other, self._within_span(other)), cross_for(name), size + 2, look.truth
             )
@@ -297,6 +320,8 @@ class ElectrogramGrid(Plot):
                 painter.drawEllipse(QPointF(x, y), 0.6 * size * look.scale, 0.6 * size * look.scale)
         if len(index) <= _MOST_MARKS:
             draw_marks(painter, *self._points(marks, index), session.looks[index], size)
+        if len(self._drawn_gaps[0]):
+            draw_gaps(painter, *self._points_at(*self._drawn_gaps), size)
         if self._auditor.suggestions:
             self._draw_suggestions(painter, cells, size)
 

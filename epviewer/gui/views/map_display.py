@@ -32,7 +32,7 @@ class MapDisplay(QWidget):
         self.message = ""
         self._time_ms = 0.0
         self.bar, self._key = ColourBar(), MapKey()
-        self.warning = label(role="doubt")
+        self.warning = label(role="doubt", wrap=True)
         self.warning.setParent(self)
         self.warning.setToolTip("A finding puts this map in doubt. View > Findings says more.")
         self.warning.hide()
@@ -106,9 +106,9 @@ class MapDisplay(QWidget):
         text = warning_of(self.data) if self.data else ""
         self.warning.setVisible(bool(text))
         if text:
-            room = self.width() - self.bar.width() - 24
-            self.warning.setText(self.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, room))
-            self.warning.adjustSize()
+            self.warning.setText(text)
+            width = min(self.fontMetrics().horizontalAdvance(text) + 16, self.width() - self.bar.width() - 24)
+            self.warning.resize(width, self.warning.heightForWidth(width))
             self.warning.move(max((self.width() - self.bar.width() - self.warning.width()) // 2, 0), 2)
             self.warning.raise_()
 

@@ -55,22 +55,21 @@ class MapKey(QWidget):
 
     @staticmethod
     def _width_of(text: str) -> int:
-        return QFontMetrics(theme.current().font(10)).horizontalAdvance(text)
+        return theme.text_width(text, theme.current().pixels(10))
 
     def caption_lines(self) -> list[str]:
         """The caption as it is drawn: beside the key, and on the second line if there is one."""
         metrics, beside = QFontMetrics(theme.current().font(10)), int(self.width() - self._caption_left)
+        if self._width_of(self._caption) <= beside:
+            return [self._caption]
         if self._lines == 1:
             return [metrics.elidedText(self._caption, Qt.TextElideMode.ElideRight, beside)]
-        words = self._caption.split(" ")
+        below, words = self.width() - _MARGIN, self._caption.split(" ")
+        if self._width_of(self._caption) <= below:
+            return ["", self._caption]
         cut = bisect_right(
             range(1, len(words) + 1), beside, key=lambda n: self._width_of(" ".join(words[:n]))
         )
-        below = self.width() - _MARGIN
-        # It breaks after a sentence, if the rest then fits.
-        ended = next((n for n in range(cut, 0, -1) if words[n - 1].endswith(".")), 0)
-        if cut < len(words) and self._width_of(" ".join(words[ended:])) <= below:
-            cut = ended
         rest = metrics.elidedText(" ".join(words[cut:]), Qt.TextElideMode.ElideRight, below)
         return [" ".join(words[:cut]), rest]
 

@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PyQt5.QtCore import QLineF, QPointF, QRectF, Qt
-from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QPixmap, QPolygonF, QResizeEvent, QShowEvent
+from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QPen, QPixmap, QPolygonF, QResizeEvent, QShowEvent
 from PyQt5.QtWidgets import QGraphicsView
 
 from epviewer.drawing.picture import round_step
 from epviewer.gui import theme
+from epviewer.gui.widgets import present
 from epviewer.times import format_time
 
 CENTRE = int(Qt.AlignmentFlag.AlignCenter)
 LEFT = int(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter)
 RIGHT = int(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+_WIDEST_SPREAD = 1.0  # pixels; hairlines further from the middle would leave holes
 _LATE_MS = 10_000.0
 _CLOCK_STEPS_MS = tuple(1000 * seconds for seconds in (20, 30, 60, 120, 300, 600, 1200, 1800, 3600))
 
@@ -252,6 +254,31 @@ def draw_lines(painter: QPainter, ends: np.ndarray) -> None:
         polygon, points = polygon_of(len(ends), 2)
         points[:] = ends
         painter.drawLines(polygon)
+
+
+def draw_hairlines(painter: QPainter, pen: QPen, draw: Callable[[], object]) -> None:
+    """Draw with this pen. A wide line is made of hairlines side by side, which Qt draws ten times as fast."""
+    spread = (pen.widthF() - 1) / 2
+    if spread <= 0 or spread > _WIDEST_SPREAD:
+        painter.setPen(pen)
+        draw()
+        return
+    hairline, ratio = QPen(pen), present(painter.device()).devicePixelRatioF()
+    hairline.setWidthF(1)
+    painter.setPen(hairline)
+    ring = ((1, 1), (-1, -1), (1, -1), (-1, 1)) if spread > 0.45 else ((1, 0), (-0.5, 0.9), (-0.5, -0.9))
+    for right, down in (*ring, (0, 0)) if spread > 0.7 else ring:
+        painter.translate(right * spread / ratio, down * spread / ratio)
+        draw()
+        painter.translate(-right * spread / ratio, -down * spread / ratio)
+
+
+def draw_bars(painter: QPainter, ends: np.ndarray, width: float, colour: QColor) -> None:
+    """Upright and level lines of this width, as rectangles, which are far quicker than a wide pen."""
+    corners = np.rint(np.concatenate([ends.min(axis=1) - width / 2, np.abs(ends[:, 0] - ends[:, 1])], axis=1))
+    corners[:, 2:] += round(width)
+    for left, top, across, down in corners.astype(int).tolist():
+        painter.fillRect(left, top, across, down, colour)
 
 
 def draw_uprights(painter: QPainter, x: Any, top: Any, bottom: Any) -> None:
