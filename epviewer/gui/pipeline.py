@@ -24,6 +24,7 @@ from epviewer.study.opening import Study
 
 _SHORTEST_FOR_PREVIEW_MS = 1000.0
 _POLL_S = 0.02
+_SAME_LOOK_MS = 150.0  # a cursor that has moved less lets the preview in hand finish
 _PREVIEW_EDGE_MS = 30.0  # a cursor this near the end of the marked time asks for more
 
 
@@ -58,7 +59,7 @@ class Pipeline:
         self._stage = Stage.EMPTY
         self._conditioned_for: object = None
         self._asked: tuple[object, ...] | None = None
-        self._cursor_ms = study.recording.start_ms
+        self._cursor_ms = self._previewed_ms = study.recording.start_ms
         self._run: AnalysisRun | None = None  # it outlives Cancel, so that Resume goes on where it stopped
         self._preview: MarkedStretch | None = None
         self._partial: _Marked | None = None
@@ -126,7 +127,8 @@ class Pipeline:
         )
         if all(any(start <= ms <= end for start, end in self.marked_ms) for ms in around_ms):
             self._worker.drop("preview")
-        else:
+        elif not (self._worker.has("preview") and abs(time_ms - self._previewed_ms) < _SAME_LOOK_MS):
+            self._previewed_ms = time_ms
             self._worker.run("preview", "", self._previewing(run), self._show_part, delay_s=0.1)
 
     def close(self) -> None:

@@ -50,7 +50,7 @@ class Marking:
 
     def preview(self, span_ms: Span, progress: Progress = no_progress) -> MarkedStretch:
         """The marks of any short stretch, made with enough context to be those that the whole will have."""
-        return MarkedStretch(span_ms, self._marks(span_ms, self._context_ms, progress))
+        return MarkedStretch(span_ms, self._marks(span_ms, 0, progress))
 
     def preview_of_waves(self, span_ms: Span, progress: Progress = no_progress) -> MarkedStretch:
         """A preview in which no wave is cut short: all the marks of the waves that pass in this time."""
@@ -82,17 +82,17 @@ class Marking:
         return tuple(_merged(found, len(self.finished)) for found in by_kind.values())
 
     @cached_property
-    def _section(self) -> Any:
-        return self.estimator.settled(self.signals.excerpt(), self._settings.of(self.estimator.settings))
-
-    @cached_property
-    def _context_ms(self) -> float:
-        return self.estimator.context_ms(self.signals.excerpt())
+    def _settled(self) -> tuple[Any, float]:
+        """The estimator's settings with the automatic ones fixed, and the context in ms that it needs."""
+        excerpt, estimator = self.signals.excerpt(), self.estimator
+        return estimator.settled(excerpt, self._settings.of(estimator.settings)), estimator.context_ms(
+            excerpt
+        )
 
     def _finish(self, span_ms: Span, progress: Progress) -> None:
         signals = self.signals
         if signals.on_disk:
-            marks = self._marks(span_ms, max(self._context_ms, _WAVE_CONTEXT_MS), progress)
+            marks = self._marks(span_ms, _WAVE_CONTEXT_MS, progress)
             signals, own = (
                 signals.between(*span_ms),
                 _renumbered(marks.where(marks.indices_between(*span_ms))),
@@ -102,9 +102,10 @@ class Marking:
         findings = of_marks(signals, own, self.estimator, self._settings)
         self.finished[span_ms] = MarkedStretch(span_ms, marks, findings)
 
-    def _marks(self, span_ms: Span, context_ms: float, progress: Progress) -> Marks:
+    def _marks(self, span_ms: Span, least_context_ms: float, progress: Progress) -> Marks:
+        section, context_ms = self._settled[0], max(self._settled[1], least_context_ms)
         stretch = self.signals.between(span_ms[0] - context_ms, span_ms[1] + context_ms)
-        return self._grouped(stretch, self._section, progress)
+        return self._grouped(stretch, section, progress)
 
     def _grouped(self, signals: Signals, section: Any, progress: Progress) -> Marks:
         marks = self.estimator.mark(signals, section, progress)
