@@ -23,7 +23,8 @@ from epviewer.signals import Signals
 
 _HEALTHY_PERCENTILE = 75
 _SEEN_PITCHES = 1.5  # further than this from every fitted electrode, nothing is known
-_UNEXPLAINED, _DOWNSTROKE_SHARES = (0.025, 0.1), (0.0, 0.8)
+# Signals that the model hardly explains at all are unlike those that the downstrokes were calibrated on.
+_UNEXPLAINED, _DOWNSTROKE_SHARES = (0.025, 0.1, 0.6, 0.8), (0.0, 0.8, 0.8, 0.0)
 _WEAK = 0.3  # of the usual power: a misfit is judged against at least this, or scar could never be trusted
 
 

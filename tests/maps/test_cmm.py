@@ -142,7 +142,7 @@ def test_many_waves_are_all_fitted_from_signals_on_disk(diseased, monkeypatch):
 
 
 def test_downstrokes_alone_give_a_lesion_its_depth(diseased, monkeypatch):
-    monkeypatch.setattr(estimate, "_DOWNSTROKE_SHARES", (1, 1))
+    monkeypatch.setattr(estimate, "_DOWNSTROKE_SHARES", (1, 1, 1, 1))
     assert in_and_out(drawn(CMM, diseased, QUICK)) == pytest.approx((0.3, 1), abs=0.17)
 
 

@@ -24,8 +24,6 @@ class MapDisplay(QWidget):
     encircled = pyqtSignal(object)  # the electrodes round which the user drew
     hover_text = pyqtSignal(str)  # the value under the pointer, or nothing
 
-    pointed = property(lambda self: self.hover_text)
-
     def __init__(self) -> None:
         super().__init__()
         self.data: MapData | None = None
