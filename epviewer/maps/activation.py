@@ -12,15 +12,15 @@ from epviewer.maps.kind import MapKind, MapRequest
 from epviewer.maps.origins import Origin, find_fronts
 from epviewer.maps.selection import SelectedMarks, percentile
 from epviewer.maps.velocity import arrows_of, mean_directions, velocities
-from epviewer.progress import Progress
+from epviewer.progress import Progress, part
 
 
 def activation_map(request: MapRequest, progress: Progress) -> MapData:
-    conduction = conduction_of(request)
+    conduction = conduction_of(request, progress=part(progress, 0, 0.3))
     selection, lines = conduction.selection, lines_of(conduction)
     marks = selection.marks
-    directions = mean_directions(conduction, velocities(conduction))
-    fronts = find_fronts(request, conduction, progress)
+    directions = mean_directions(conduction, velocities(conduction, part(progress, 0.3, 0.6)))
+    fronts = find_fronts(request, conduction, part(progress, 0.6, 1))
     one_wave = MapData(
         "Activation",
         "ms",

@@ -38,7 +38,7 @@ def describe(conduction: Conduction) -> str:
 
 
 def block_map(request: MapRequest, progress: Progress) -> MapData:
-    conduction = conduction_of(request)
+    conduction = conduction_of(request, progress=progress)
     lines = lines_of(conduction)
     values = conduction.percent_by_electrode(conduction.blocked)
     return MapData(

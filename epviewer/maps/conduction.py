@@ -13,7 +13,8 @@ from epviewer.lat.waves.groups import mean_by
 from epviewer.maps.block_rule import BlockRule, ConductionSettings, block_rule
 from epviewer.maps.kind import MapRequest
 from epviewer.maps.scope import Scope
-from epviewer.maps.selection import SelectedMarks, ratio, select
+from epviewer.maps.selection import SelectedMarks, batches, ratio, select
+from epviewer.progress import Progress, no_progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +90,9 @@ class Conduction:
         return float(self.percent_by(np.zeros(len(chosen), np.int64), 1, chosen)[0])
 
 
-def conduction_of(request: MapRequest, selection: SelectedMarks | None = None) -> Conduction:
+def conduction_of(
+    request: MapRequest, selection: SelectedMarks | None = None, progress: Progress = no_progress
+) -> Conduction:
     """Compare each selected mark with the nearest in time on each neighbouring electrode.
 
     That may belong to another wave: block often parts two waves, and re-entry runs from one turn into the
@@ -103,19 +106,24 @@ def conduction_of(request: MapRequest, selection: SelectedMarks | None = None) -
     # In a single beat, stray marks must not stand in for a neighbour's own.
     is_one_beat = request.scope == Scope() and selection.is_single
     others = marks if is_one_beat else request.marks
-    index = others.nearest(around[marks.channel], marks.lat_ms[:, None])
-    steps_ms = others.times_at(index) - marks.lat_ms[:, None]
-    same_wave = (others.wave[index] == marks.wave[:, None]) & (marks.wave[:, None] != NO_WAVE)
-    linked = (index >= 0) & (same_wave | (np.abs(steps_ms) <= rule.linked_ms[marks.channel, None]))
-    if len(others) > len(marks):
-        place = np.searchsorted(selection.index, index).clip(max=len(marks) - 1)
-        index = np.where(selection.index[place] == index, place, -1)
+    steps_ms = np.empty((len(marks), around.shape[1]))
+    partners = np.empty(steps_ms.shape, np.int64)
+    for some in batches(len(marks), progress):
+        channel, lat_ms, wave = marks.channel[some], marks.lat_ms[some, None], marks.wave[some, None]
+        index = others.nearest(around[channel], lat_ms)
+        later_ms = others.times_at(index) - lat_ms
+        same_wave = (others.wave[index] == wave) & (wave != NO_WAVE)
+        linked = (index >= 0) & (same_wave | (np.abs(later_ms) <= rule.linked_ms[channel, None]))
+        if len(others) > len(marks):
+            place = np.searchsorted(selection.index, index).clip(max=len(marks) - 1)
+            index = np.where(selection.index[place] == index, place, -1)
+        steps_ms[some], partners[some] = np.where(linked, later_ms, np.nan), np.where(linked, index, -1)
     return Conduction(
         layout,
         selection,
         request.settings.of(ConductionSettings),
         rule,
-        np.where(linked, steps_ms, np.nan),
-        np.where(linked, index, -1),
+        steps_ms,
+        partners,
         request.signals.step_ms,
     )

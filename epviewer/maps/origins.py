@@ -13,7 +13,7 @@ from epviewer.maps.conduction import Conduction, conduction_of
 from epviewer.maps.data import Points
 from epviewer.maps.kind import MapRequest
 from epviewer.maps.selection import host_waves, with_strays
-from epviewer.progress import Progress
+from epviewer.progress import Progress, part
 
 # One early mark is more likely an error than a source, so a front must lead by this many marks, and by
 # this share of the threshold for delay, when it meets another.
@@ -51,9 +51,13 @@ class Fronts:
         conduction, links, front = self.conduction, self.links, self.front
         other = np.where(links >= 0, front[links], -1)
         own_steps_ms = np.where(other == front[:, None], conduction.steps_ms, np.nan)
-        heading, _ = fit_gradient(conduction.layout, conduction.selection.marks.channel, own_steps_ms)
-        opposed = (heading[links] * heading[:, None]).sum(axis=2) < 0
-        return opposed & (other >= 0) & (front[:, None] >= 0) & (other != front[:, None])
+        meets = (other >= 0) & (front[:, None] >= 0) & (other != front[:, None])
+        touching, channel = meets.any(axis=1), conduction.selection.marks.channel
+        heading = np.zeros((len(front), conduction.layout.positions_mm.shape[1]))
+        heading[touching] = fit_gradient(conduction.layout, channel[touching], own_steps_ms[touching])[0]
+        mark, slot = np.nonzero(meets)
+        meets[mark, slot] = (heading[mark] * heading[links[mark, slot]]).sum(axis=1) < 0
+        return meets
 
     def starts(self, origin: Origin) -> np.ndarray:
         """For each mark, whether a front of this origin sets out from it."""
@@ -83,11 +87,11 @@ def find_fronts(request: MapRequest, conduction: Conduction, progress: Progress)
     """Fronts are followed within each wave, so a wave has the same alone as among all the others."""
     selection = with_strays(request, conduction.selection)
     if selection is not conduction.selection:
-        conduction = conduction_of(request, selection)
+        conduction = conduction_of(request, selection, part(progress, 0, 0.5))
     lat_ms, wave = selection.marks.lat_ms, host_waves(request, selection.marks)
     apart = (wave[conduction.partners] != wave[:, None]) & (request.window_ms is None)
     links = np.where(conduction.blocked | apart, -1, conduction.partners)
-    source = _flood(lat_ms, links, _LEAST_LEAD * conduction.delay_ms, progress)
+    source = _flood(lat_ms, links, _LEAST_LEAD * conduction.delay_ms, part(progress, 0.5, 1))
     sources = np.flatnonzero(np.bincount(source) >= _LEAST_MARKS)
     sources = sources[np.argsort(lat_ms[sources], kind="stable")]
     number = np.full(len(source), -1)

@@ -1,5 +1,6 @@
 """The marks that a request asks about, and how their values are gathered by electrode."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,11 +11,13 @@ from epviewer.lat.marks import NO_WAVE, Marks
 from epviewer.lat.waves.groups import mean_by, median_by, tissue_of_channels
 from epviewer.lat.waves.kinds import WaveKind
 from epviewer.maps.kind import MapRequest
+from epviewer.progress import Progress
 from epviewer.times import format_span
 
 # Marks of different waves that lie further apart than this belong to different beats.
 LINKED_MS = 80.0
 _ENOUGH = 1 / 3  # of the usual number of marks: a median of fewer stands for too few waves
+_MARKS_AT_ONCE = 30_000
 _STRAYS_WITHIN_MS = 1000.0
 _NOUNS = {kind.value: f"{kind} wave" for kind in WaveKind}
 
@@ -48,6 +51,13 @@ class SelectedMarks:
             return None
         known = np.bincount(self.marks.channel[np.isfinite(values)], minlength=self.channels)
         return np.minimum(known / (_ENOUGH * np.median(self.counts[self.counts > 0])), 1)
+
+
+def batches(count: int, progress: Progress) -> Iterator[slice]:
+    """Slices of `count` marks that are small enough to bound the memory and the wait for a cancellation."""
+    for first in range(0, count, _MARKS_AT_ONCE):
+        progress(first / count)
+        yield slice(first, first + _MARKS_AT_ONCE)
 
 
 def ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:

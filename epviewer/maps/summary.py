@@ -130,11 +130,11 @@ def _potential_figures(request: MapRequest, progress: Progress) -> dict[str, flo
 
 
 def _conduction_figures(request: MapRequest, progress: Progress) -> dict[str, float]:
-    conduction = conduction_of(request)
+    conduction = conduction_of(request, progress=part(progress, 0, 0.3))
     if not conduction.known.any():
         return {}
-    speeds = speeds_m_per_s(conduction)
-    fronts = find_fronts(request, conduction, progress)
+    speeds = speeds_m_per_s(conduction, part(progress, 0.3, 0.6))
+    fronts = find_fronts(request, conduction, part(progress, 0.6, 1))
     boundaries = boundaries_mm(conduction.layout)
     lengths_mm = np.linalg.norm(boundaries[:, 0] - boundaries[:, 1], axis=1)
     return {

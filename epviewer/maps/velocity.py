@@ -8,15 +8,15 @@ from epviewer.maps.block import lines_of
 from epviewer.maps.conduction import Conduction, conduction_of
 from epviewer.maps.data import Arrows, MapData
 from epviewer.maps.kind import MapKind, MapRequest
-from epviewer.maps.selection import percentile, ratio
-from epviewer.progress import Progress
+from epviewer.maps.selection import batches, percentile, ratio
+from epviewer.progress import Progress, no_progress, part
 
 # An arrow over many waves is drawn only where their unit vectors average to at least this length.
 _LEAST_AGREEMENT = 0.5
 _PARALLEL = 0.95  # planes are averaged only where their mean keeps this share of their slope
 
 
-def velocities(conduction: Conduction) -> np.ndarray:
+def velocities(conduction: Conduction, progress: Progress = no_progress) -> np.ndarray:
     """For each mark, a vector in m/s from a plane through the neighbours that no block parts from it.
 
     The speed comes from the mean square of the slopes. A bent front has a flat plane through it, which
@@ -24,8 +24,9 @@ def velocities(conduction: Conduction) -> np.ndarray:
     direction, as where fronts meet or one sets out.
     """
     steps_ms = np.where(conduction.blocked, np.nan, conduction.steps_ms)
-    gradient, misfit = fit_gradient(conduction.layout, conduction.selection.marks.channel, steps_ms)
-    gradient, misfit = _pooled(conduction, gradient, misfit)
+    layout, channel = conduction.layout, conduction.selection.marks.channel
+    fits = [fit_gradient(layout, channel[some], steps_ms[some]) for some in batches(len(channel), progress)]
+    gradient, misfit = _pooled(conduction, *map(np.concatenate, zip(*fits, strict=True)))
     tilt = np.linalg.norm(gradient, axis=1)
     ms_per_mm = np.sqrt(tilt**2 + 2 * misfit**2)
     believable = (tilt > misfit / 2) & (ms_per_mm * conduction.settings.fastest_m_per_s >= 1)
@@ -56,9 +57,9 @@ def _pooled(
     return np.where(agrees[:, None], mean, gradient), np.where(agrees, 0, misfit)
 
 
-def speeds_m_per_s(conduction: Conduction) -> np.ndarray:
+def speeds_m_per_s(conduction: Conduction, progress: Progress = no_progress) -> np.ndarray:
     """Every known speed, for histograms and percentiles."""
-    speeds = np.linalg.norm(velocities(conduction), axis=1)
+    speeds = np.linalg.norm(velocities(conduction, progress), axis=1)
     return speeds[np.isfinite(speeds)]
 
 
@@ -74,8 +75,8 @@ def arrows_of(conduction: Conduction, directions: np.ndarray) -> Arrows:
 
 
 def velocity_map(request: MapRequest, progress: Progress) -> MapData:
-    conduction = conduction_of(request)
-    vectors = velocities(conduction)
+    conduction = conduction_of(request, progress=part(progress, 0, 0.5))
+    vectors = velocities(conduction, part(progress, 0.5, 1))
     speeds = np.linalg.norm(vectors, axis=1)
     values = conduction.selection.median(speeds)
     directions = mean_directions(conduction, vectors)

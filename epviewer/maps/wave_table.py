@@ -85,12 +85,12 @@ def _signal_figures(request: MapRequest, progress: Progress) -> dict[str, np.nda
 
 
 def _conduction_figures(request: MapRequest, progress: Progress) -> dict[str, np.ndarray]:
-    conduction, count = conduction_of(request), request.marks.wave_count
-    wave, vectors = conduction.selection.marks.wave, velocities(conduction)
+    conduction, count = conduction_of(request, progress=part(progress, 0, 0.3)), request.marks.wave_count
+    wave, vectors = conduction.selection.marks.wave, velocities(conduction, part(progress, 0.3, 0.6))
     speeds = np.linalg.norm(vectors, axis=1)
     x, y = (mean_by(wave, vectors[:, axis] / speeds, count) for axis in (0, 1))
     has_direction = (np.hypot(x, y) >= _LEAST_AGREEMENT) & (not conduction.layout.is_surface)
-    fronts = find_fronts(request, conduction, progress)
+    fronts = find_fronts(request, conduction, part(progress, 0.6, 1))
     hosts = fronts.wave[fronts.starts(Origin.BREAKTHROUGH)]
     return {
         "direction_deg": np.where(has_direction, np.degrees(np.arctan2(y, x)).round(6) % 360, np.nan),

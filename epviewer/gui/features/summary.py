@@ -47,12 +47,19 @@ def _figures(analysis: Analysis, scope: Scope, progress: Progress) -> ScopeFigur
     request = analysis.request(scope=scope)
 
     def speeds() -> np.ndarray:
+        if request.signals.layout is None:
+            return np.empty(0)
         try:
-            return np.empty(0) if request.signals.layout is None else speeds_m_per_s(conduction_of(request))
+            conduction = conduction_of(request, progress=part(progress, 0.8, 0.9))
+            return speeds_m_per_s(conduction, part(progress, 0.9, 1))
         except NotAvailableError:
             return np.empty(0)
 
-    quantities = [each for each in summary_of(analysis, progress, scope) if each.key not in RECORDING_FACTS]
+    quantities = [
+        each
+        for each in summary_of(analysis, part(progress, 0, 0.8), scope)
+        if each.key not in RECORDING_FACTS
+    ]
     known = speeds() if scope.is_single else request.remembered(("speeds", scope), speeds)
     return ScopeFigures(describe_scope(request), quantities, known)
 

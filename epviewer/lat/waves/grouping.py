@@ -1,6 +1,6 @@
 """Marks grouped into waves, each of which crosses its tissue once and makes one map.
 
-Every step looks only a cycle or so round each mark, so a stretch groups alone as it does within the whole.
+Marks are joined only with those within a cycle or so, so a stretch groups alone as it does within the whole.
 """
 
 from dataclasses import replace
@@ -15,11 +15,9 @@ from epviewer.lat.waves.joining import Joiner
 from epviewer.lat.waves.links import USUAL_PAUSE_MS, link_marks
 from epviewer.lat.waves.settings import WaveSettings
 
-__all__ = ["WaveSettings", "group_into_waves", "place_in_waves"]
-
 _LEAST_SHARE = 0.1  # of its tissue's electrodes, for a wave
 _OVERLAPS = (0.15, 0.4)  # the share of its channels that a group may have in common with one that it joins
-_ALONE_MS = 3000.0  # a small wave with no larger one this near is all that happened
+_ALONE_MS = 10_000.0  # a small wave with no larger one this near is all that happened
 
 
 def group_into_waves(marks: Marks, layout: Layout | None, settings: WaveSettings = WaveSettings()) -> Marks:
