@@ -9,7 +9,6 @@ from epviewer.formats.opening import read_recording
 from epviewer.lat.cmm import model_times
 from epviewer.maps.activation import ACTIVATION
 from epviewer.maps.block import BLOCK
-from epviewer.maps.conductivity import CMM
 from epviewer.maps.eikonal import EIKONAL
 from epviewer.maps.fractionation import FRACTIONATION, POTENTIAL_TYPES
 from epviewer.maps.kind import MapKind, MapRequest
@@ -18,7 +17,6 @@ from epviewer.maps.velocity import VELOCITY
 from epviewer.maps.voltage import VOLTAGE
 from epviewer.maps.waves import WAVES
 from epviewer.progress import no_progress
-from epviewer.simulation.run import simulate
 from epviewer.study.analysis import analyse
 
 QUICK = (ACTIVATION, VELOCITY, BLOCK, EIKONAL, VOLTAGE, FRACTIONATION, POTENTIAL_TYPES, WAVES)
@@ -32,17 +30,13 @@ def compute(request: MapRequest, *kinds: MapKind) -> None:
 
 def main() -> None:
     card = Scorecard()
-    beat = analyse(simulate("fibrosis", 1).recording).request()
-    card.show("CMM, one wave, 11 × 11", median_seconds(partial(compute, beat, CMM)), "s", most=2)
-
     af = analyse(read_recording(DEFAULT_SAMPLE))
     whole, wave = af.request(), af.request(int(af.marks.wave_sizes.argmax()))
-    card.show("CMM, one wave of AF, 8 × 24", median_seconds(partial(compute, wave, CMM)), "s", most=5)
     quick_s = median_seconds(partial(compute, wave, *QUICK), 9)
-    card.show("the other maps of that wave, together", 1000 * quick_s, "ms", most=50)
+    card.show("the quick maps of one wave of AF, together", 1000 * quick_s, "ms", most=50)
     length = f"{af.signals.end_ms / 1000:g} s of AF"
-    card.show(f"summary, {length}", 1000 * median_seconds(partial(summarise, whole)), "ms")
-    card.show(f"CMM, waves together, {length}", median_seconds(partial(compute, whole, CMM), 1), "s")
+    summary_s = median_seconds(lambda: summarise(replace(whole, memory={}, unedited=None)))
+    card.show(f"summary, {length}", 1000 * summary_s, "ms")
     card.show(
         "cmm estimator, 300 ms of AF",
         median_seconds(partial(model_times, af.signals.between(1000, 1300))),

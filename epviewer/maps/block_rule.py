@@ -12,8 +12,9 @@ from epviewer.settings import Section, setting
 
 PUBLISHED_PITCH_MM = 2.0
 _FINEST_ATRIAL_PITCH_MM = 1.5  # finer arrays lie on cultures and small hearts
-# On the others, tissue that has this share of `slow_tissue_m_per_s` may be a diseased atrium.
+# Elsewhere it may be a diseased atrium if its fastest parts reach this share of `slow_tissue_m_per_s`.
 _SLOWEST_ATRIUM = 0.5
+_FASTEST_PERCENT = 15
 _LEAST_SAMPLES = 2.0  # a shorter step between neighbours is within the error of their marks
 _MARKS_SAMPLED = 2000  # of each tissue
 
@@ -41,7 +42,8 @@ class ConductionSettings(Section):
         0.5,
         "Allow for tissue slower than",
         "Tissue that is this slow all over, such as a cell culture, has its thresholds raised in proportion. "
-        "At a pitch of 1.5 mm or more it must be under half this speed. 0 keeps the atrial rule everywhere.",
+        "At a pitch of 1.5 mm or more even its fastest parts must be under half this speed. "
+        "0 keeps the atrial rule everywhere.",
         unit="m/s",
         limits=(0.0, 2.0),
     )
@@ -76,10 +78,11 @@ def block_rule(request: MapRequest) -> BlockRule:
 
 def _rule(request: MapRequest) -> BlockRule:
     layout, settings = request.layout, request.settings.of(ConductionSettings)
-    usual_ms_per_mm, cycle_ms = _slowness_and_cycle(request)
+    usual_ms_per_mm, fast_ms_per_mm, cycle_ms = _tissue_figures(request)
     slower = np.nan_to_num(usual_ms_per_mm * settings.slow_tissue_m_per_s)
     is_coarse = layout.pitch_mm >= _FINEST_ATRIAL_PITCH_MM
-    scale = np.where(slower > (1 / _SLOWEST_ATRIUM if is_coarse else 1), slower, 1.0)
+    is_atrial = is_coarse & (fast_ms_per_mm * settings.slow_tissue_m_per_s * _SLOWEST_ATRIUM <= 1)
+    scale = np.where(is_atrial, 1.0, np.maximum(slower, 1))
     if (scale > 1).any():
         name = "scaled to slow tissue"
     elif (settings.block_ms, settings.delay_ms) == (ConductionSettings.block_ms, ConductionSettings.delay_ms):
@@ -95,8 +98,8 @@ def _rule(request: MapRequest) -> BlockRule:
     return BlockRule(name, settings.block_ms * per_mm, settings.delay_ms * per_mm, usual_ms_per_mm, linked_ms)
 
 
-def _slowness_and_cycle(request: MapRequest) -> tuple[np.ndarray, np.ndarray]:
-    """For each channel: its tissue's median ms per mm, and median cycle."""
+def _tissue_figures(request: MapRequest) -> np.ndarray:
+    """3 × channels: the tissue's median ms per mm, that of its fastest parts, and its median cycle."""
     layout, marks, good = request.layout, request.marks, request.signals.good
     tissue = tissue_of_channels(layout, len(good))
     count = int(tissue.max()) + 1
@@ -104,7 +107,7 @@ def _slowness_and_cycle(request: MapRequest) -> tuple[np.ndarray, np.ndarray]:
     some = some[good[marks.channel[some]]]
     channel, lat_ms = marks.channel[some], marks.lat_ms[some]
     if not len(some) or not len(layout.edges):
-        return np.full(len(good), np.nan), np.full(len(good), np.nan)
+        return np.full((3, len(good)), np.nan)
     around = layout.neighbours[channel]
     index = marks.nearest(np.where(good[around], around, -1), lat_ms[:, None])
     steps_ms = marks.times_at(index) - lat_ms[:, None]
@@ -116,4 +119,6 @@ def _slowness_and_cycle(request: MapRequest) -> tuple[np.ndarray, np.ndarray]:
     cycle_ms = median_by(tissue[channel], np.where(follows, lat_ms - marks.lat_ms[before], np.nan), count)
     # The few second marks of a single beat are no rhythm.
     repeats = np.bincount(tissue[channel], 2.0 * follows - 1, count) > 0
-    return median_by(tissue[channel], slowness, count)[tissue], np.where(repeats, cycle_ms, np.nan)[tissue]
+    fast = [percentile(slowness[tissue[channel] == each], _FASTEST_PERCENT) for each in range(count)]
+    usual = median_by(tissue[channel], slowness, count)
+    return np.stack([usual, fast, np.where(repeats, cycle_ms, np.nan)])[:, tissue]

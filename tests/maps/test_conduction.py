@@ -65,6 +65,9 @@ def test_a_slow_atrium_keeps_the_published_rule_and_each_well_has_its_own():
     assert (
         drawn(BLOCK, request_of(GRID, plane_ms(GRID, 0.3))).lines[0].label == "Block ≥ 12 ms (Erasmus rule)"
     )
+    x_mm = GRID.positions_mm[:, 0]
+    mostly_slow = request_of(GRID, 50 + np.minimum(x_mm, 4) / 0.6 + np.maximum(x_mm - 4, 0) / 0.18)
+    assert "Erasmus" in drawn(BLOCK, mostly_slow).lines[0].label
     well = Layout.grid(4, 4, 0.3)
     wells = Layout(np.vstack([well.positions_mm, well.positions_mm + np.array([18, 0])]))
     request = request_of(wells, np.concatenate([plane_ms(well, 0.3), plane_ms(well, 0.04)]))

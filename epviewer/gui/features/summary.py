@@ -133,7 +133,7 @@ class Summary(QWidget):
         column.addWidget(self.histogram, 1)
         self.panel = window.add_panel("summary", _TITLE, self, beside=True)
         self.panel.add_control(self.badge)
-        for signal in (self.panel.visibilityChanged, session.opened, session.analysed, session.shifted):
+        for signal in (self.panel.visibilityChanged, session.opened, session.analysed, session.wave_changed):
             signal.connect(self._refresh)
         session.scope_changed.connect(self._refresh)
         window.commands["resume"].triggered.connect(self._refresh)

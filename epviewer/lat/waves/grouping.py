@@ -52,7 +52,7 @@ def place_in_waves(
     fixed = wave[index] != NO_WAVE
     joiner = _joiner(marks.where(index), layout, settings, fixed)
     group = np.where(fixed, wave[index], marks.wave_count + np.arange(len(index)))
-    group = joiner.joined(joiner.joined(group, 0, conducted_only=True), 0)
+    group = _grown(joiner, group)
     number = np.full(group.max() + 1, NO_WAVE)
     number[group[fixed]] = wave[index][fixed]
     is_new = (number[group] == NO_WAVE) & (np.bincount(group)[group] >= joiner.least)
@@ -81,12 +81,10 @@ def _joiner(marks: Marks, layout: Layout | None, settings: WaveSettings, fixed: 
 
 
 def _fronts(joiner: Joiner, layout: Layout | None) -> np.ndarray:
-    if layout is not None and (len(layout.edges) or layout.tissue.any()):
-        return (
-            follow_fronts(joiner.marks, joiner.links, layout)
-            if len(layout.edges)
-            else np.arange(len(joiner.marks))
-        )
+    if layout is not None and len(layout.edges):
+        return follow_fronts(joiner.marks, joiner.links, layout)
+    if joiner.tissue.any():  # wells of one electrode each
+        return np.arange(len(joiner.marks))
     runs = cluster_in_time(joiner.marks, float(np.median(joiner.links.pause_ms)))
     front = np.empty(len(joiner.marks), np.int64)
     front[np.concatenate(runs)] = np.repeat(np.arange(len(runs)), [len(run) for run in runs])
