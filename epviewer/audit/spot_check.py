@@ -50,6 +50,8 @@ class SpotResult(NamedTuple):
             text = "No spot check was made of these marks."
         elif self.bound is None:
             text = f"A spot check is unfinished: it {found} at {self.decided:,} of its {self.drawn:,} places."
+        elif self.bound >= 1:
+            text = f"A spot check of {counted(self.drawn, 'random place')} {found}, which bounds nothing."
         else:
             text = (
                 f"A spot check of {counted(self.drawn, 'random place')} {found}; with 95% confidence, at "
