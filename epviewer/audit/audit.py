@@ -150,7 +150,7 @@ class Audit:
         prepared: PreparedStep | None = None,
     ) -> bool:
         """Make the step and save it. Returns false, and records nothing, if it changes nothing."""
-        if not step.changes:
+        if not step.changes or self._repeats(step):
             return False
         self.refresh()
         text = json.dumps(settings, sort_keys=True, default=str)
@@ -161,6 +161,14 @@ class Audit:
         changes = step.changes if prepared else map(self.edits.change_to, step.changes)
         self._record(step.action, step.label, "", estimator, settings_id, unknown, changes, model, prepared)
         return True
+
+    def _repeats(self, step: Step) -> bool:
+        """Whether it changes nothing, and only says again what this author has said before."""
+        if any(change.before != change.after for change in step.changes):
+            return False
+        own = (entry for entry in self.history.done.values() if entry.who == self.author)
+        said = {change._replace(before=None) for entry in own for change in entry.changes}
+        return said.issuperset(change._replace(before=None) for change in step.changes)
 
     @property
     def can_undo(self) -> bool:

@@ -1,8 +1,10 @@
 """What a recording's audit says about its activations, for judging and training estimators."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +45,7 @@ class AuditEvidence:
     recording: Recording
     edits: Edits  # for the channels' verdicts, the exclusions, the patient code and the site
     authors: dict[str, AuthorEvidence]
+    settings: Mapping[str, Any]  # of the latest step, by section; empty without one
 
 
 def audit_evidence(path: Path, progress: Progress = no_progress) -> AuditEvidence:
@@ -63,10 +66,11 @@ def audit_evidence(path: Path, progress: Progress = no_progress) -> AuditEvidenc
     steps = defaultdict(list)
     for entry in audit.history.done.values():
         steps[entry.who].append(entry)
-    authors = {who: _evidence(own, who, audit, recording) for who, own in steps.items()}
-    return AuditEvidence(
-        options, recording, audit.edits, {who: each for who, each in authors.items() if each}
-    )
+    found = {who: _evidence(own, who, audit, recording) for who, own in steps.items()}
+    latest = next(reversed(audit.history.done.values()), None)
+    settings = audit.history.settings.get(latest.settings_id, {}) if latest else {}
+    authors = {who: each for who, each in found.items() if each}
+    return AuditEvidence(options, recording, audit.edits, authors, settings)
 
 
 def _sort_of(edit: MarkEdit, entry: Entry) -> str:

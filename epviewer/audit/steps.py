@@ -100,11 +100,14 @@ class Editor:
         draft = self._imported(places)
         stretch = CompleteStretch(*_checked_span(span_ms), self._names(channels), f"imported from {source}")
         for name in stretch.channels or ():
-            for key, edit in self.edits.on(name).by_key.items():
-                if edit.is_manual and (name, key) not in draft.afters and stretch.holds(name, edit.lat_ms):
-                    draft.afters[name, key] = edit._replace(state=State.DELETED)
+            for other, edit in self.edits.on(name).by_key.items():
+                if edit.is_manual and (name, other) not in draft.afters and stretch.holds(name, edit.lat_ms):
+                    draft.afters[name, other] = edit._replace(state=State.DELETED)
         step = draft.step("import", "Import {}", f" from {source}, as a complete set")
-        return replace(step, changes=step.changes + self.annotate({_key_of(stretch): stretch}))
+        key = _key_of(stretch)
+        return replace(
+            step, changes=(*step.changes, AnnotationChange(key, self.edits.annotations.get(key), stretch))
+        )
 
     def fill_gap(self, channel: int, lat_ms: float) -> Step:
         """Add the mark that the queue proposes at a gap."""
@@ -285,6 +288,9 @@ class Editor:
                 # Carrying on as the mark that it replaces keeps that mark's history, wave and comment.
                 replaced.add(index)
                 _, key, edit = draft.edit_of(index)
+                reach_ms = (
+                    edit.blanking_ms if (edit.state, edit.lat_ms) == (State.EDITED, lat_ms) else reach_ms
+                )
             draft.put(name, key, edit._replace(state=State.EDITED, lat_ms=lat_ms, blanking_ms=reach_ms))
         draft.displace()
         return draft
@@ -439,5 +445,6 @@ class _Draft:
         ]
         one = len(self.keys) == 1 and changes
         marks = f"the mark on {changes[0].channel}" if one else counted(len(self.keys), "mark")
-        real = tuple(change for change in changes if change.before != change.after)
+        # An import keeps the rows that are there already, which may be a second reader's agreement.
+        real = tuple(change for change in changes if change.before != change.after or action == "import")
         return Step(action, label.format(marks) + ending, real, tuple(self.keys))

@@ -69,7 +69,8 @@ def model_of(estimator: Estimator, settings: Settings) -> str:
     )
 
 
-def _marks_model(analysis: Analysis) -> str:
+def marks_model(analysis: Analysis) -> str:
+    """As `model_of`; for signed marks, the model that made them."""
     held = _holding_all(analysis.edits, analysis.recording, analysis.settings)
     return held.model if held else model_of(analysis.estimator, analysis.settings)
 
@@ -88,7 +89,7 @@ def editor_of(analysis: Analysis) -> Editor:
 def apply_step(audit: Audit, step: Step, analysis: Analysis, prepared: PreparedStep | None = None) -> bool:
     """Save a step, with the estimator, settings and model of the marks that it was made on."""
     return audit.apply(
-        step, analysis.estimator.name, as_dict(analysis.settings), _marks_model(analysis), prepared
+        step, analysis.estimator.name, as_dict(analysis.settings), marks_model(analysis), prepared
     )
 
 
@@ -121,7 +122,7 @@ def _marking_of(analysis: Analysis) -> str:
     if held and held.span_ms == (recording.start_ms, recording.end_ms):
         return held.marking
     sections = [settings.of(kind) for kind in signing.marking_sections(analysis.estimator.name)]
-    made_by = __version__, analysis.estimator.name, _marks_model(analysis), sections
+    made_by = __version__, analysis.estimator.name, marks_model(analysis), sections
     return hashlib.sha256(
         repr((made_by, float(recording.start_ms), float(recording.end_ms))).encode()
     ).hexdigest()[:12]
@@ -179,7 +180,7 @@ def sign_off(analysis: Analysis, who: str) -> Step:
         float(recording.start_ms),
         float(recording.end_ms),
         analysis.estimator.name,
-        _marks_model(analysis),
+        marks_model(analysis),
         __version__,
         check.marking,
         as_dict(analysis.settings),
@@ -227,7 +228,7 @@ def audit_state(analysis: Analysis) -> AuditState:
             status, sentence, signature, None if is_part else signature.error_bound, edits.patient, edits.site
         )
     result = spot_check_of(analysis).result
-    made = _how_marked(__version__, analysis.estimator.name, _marks_model(analysis), counts_of(analysis))
+    made = _how_marked(__version__, analysis.estimator.name, marks_model(analysis), counts_of(analysis))
     ending = "Not signed off."
     if signature:
         cause = (

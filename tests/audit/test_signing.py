@@ -159,6 +159,17 @@ def test_the_evidence_is_sorted_by_author_and_by_how_it_came_about(file):
     assert one.estimators == {"standard"}
 
 
+def test_a_second_reader_who_imports_the_same_marks_has_them_as_evidence_too(file):
+    for author in ("first", "second", "second"):
+        work = Work(file, author=author)
+        work.do("import_complete", [(0, 304.0), (0, 504.0)], "marks.csv", [0], (200, 650))
+    evidence = audit_evidence(file)
+    assert len(work.study.audit.history.entries) == 2
+    assert evidence.settings["lat"] == {"estimator": "standard"}
+    for own in evidence.authors["first"], evidence.authors["second"]:
+        assert (own.independent.lat_ms.tolist(), own.complete) == ([304, 504], ((0, 200, 650),))
+
+
 def test_a_recording_that_nobody_audited_gives_no_evidence(file):
     assert audit_evidence(file).authors == {}
 
