@@ -40,7 +40,9 @@ def find_bridges(
         adjacent[twin[adjacent]] = True
         plain = np.abs(unit).max(axis=1) > 20 * noise
         plain &= ~clips[rows]
-        shorted |= adjacent & plain & (_left_at_deflections(steps - steps[twin], unit) < 1.4)
+        difference = steps - steps[twin]
+        is_only_noise = np.abs(difference).max(axis=1) < 6 * quiet_level(difference, _BLOCK)
+        shorted |= adjacent & plain & is_only_noise & (_left_at_deflections(difference, unit) < 1.4)
     if not shorted.any() or shorted.mean() > 0.5:
         return []
     linked = np.flatnonzero(shorted)

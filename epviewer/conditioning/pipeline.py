@@ -217,7 +217,7 @@ def notes_of(
     if not signals.good.any():
         reasons = ", ".join(f"{count} {reason}" for reason, count in Counter(bad.values()).items())
         yield f"Every channel is bad ({reasons}). To mark them anyway, turn off Find bad channels."
-    if signals.good.any() and (left := len(beats.found_ms) - beats.cancelled):
+    if signals.good.any() and not signals.bipolar and (left := len(beats.found_ms) - beats.cancelled):
         yield (
             f"{left} of {len(beats.found_ms)} ventricular beats were not subtracted: "
             "their far field is too small, or cannot be told from the local activity."

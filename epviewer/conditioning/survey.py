@@ -130,6 +130,7 @@ def _with_checks(
     mv = found.filters.apply(stretch, good, gaps, part(progress, 0, 0.4))
     clear_stimuli(mv, stretch, good, found.saturated, found.levels, remove=True)
     mv, whole = _without_gaps(mv, gaps, good)
+    shared = _clear_reference(mv, stretch, good)
     clips = np.isfinite(found.levels.limits_mv).any(axis=1)
     bridges = [] if stretch.reconstructed else find_bridges(mv, rate_hz, whole, clips, layout)
     shorted = [channel for group in bridges for channel in group.tolist()]
@@ -137,7 +138,6 @@ def _with_checks(
     found = replace(found, bad=dict(sorted((found.bad | dict.fromkeys(left_out, "bridged")).items())))
     good, mv[left_out] = found.good, 0
     progress(0.6)
-    shared = _clear_reference(mv, stretch, good)
     bipolar = is_bipolar(replace(stretch, signals_mv=mv, source_digest=""))
     activity = Activity.of(mv, rate_hz, good & whole if (good & whole).any() else good)
     progress(0.8)
@@ -172,7 +172,7 @@ def _clear_reference(mv: np.ndarray, stretch: Recording, good: np.ndarray) -> tu
             steps = np.diff(left)
             rises, falls = np.median(np.diff(mv[rows]).max(axis=1)), np.median(-steps.min(axis=1))
             # Without other deflections, these are a tiny array's own, upside down.
-            if falls > 0.2 * rises and rises > 0.3 * falls and falls > 1.3 * np.median(steps.max(axis=1)):
+            if falls > 0.2 * rises and falls > 1.3 * np.median(steps.max(axis=1)):
                 mv[rows] = left
                 shared += rows.tolist()
     return tuple(sorted(shared))
