@@ -161,7 +161,7 @@ _FOREIGN = (
 
 
 def recording_file(path: Path, options: ReadOptions) -> Path:
-    """The file to open. For a recording that is a folder of files, any of them or the folder may be given."""
+    """The file to open. For a recording that is a folder of files, one with samples or the folder may be given."""
     is_described = options.dtype or options.channel_count or options.rate_hz
     with suppress(OSError):
         return (

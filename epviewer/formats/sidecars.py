@@ -7,7 +7,8 @@ from epviewer.formats.failures import explained
 from epviewer.formats.layouts.surfaces import is_geometry
 from epviewer.formats.options import ReadOptions
 from epviewer.formats.readers.delimited import other_kind_of_table
-from epviewer.formats.registry import TABLES, find_format, recording_file
+from epviewer.formats.readers.through_neo import is_part
+from epviewer.formats.registry import TABLES, find_format
 from epviewer.formats.source import sibling
 from epviewer.formats.text.table_shape import NoTableError, find_shape
 from epviewer.formats.text.text_table import open_rows
@@ -21,7 +22,7 @@ _NAMES = re.compile(
 def is_sidecar(path: Path) -> bool:
     if _NAMES.fullmatch(path.name) or (path.suffix.lower() in (".dat", ".mat") and sibling(path, ".hea")):
         return True
-    if recording_file(path, ReadOptions()).absolute() != path.absolute():
+    if is_part(path):
         return True
     with explained(path):
         if is_geometry(path):

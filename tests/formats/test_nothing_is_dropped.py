@@ -224,6 +224,22 @@ def test_every_geometry_is_read_and_a_cut_one_is_refused(tmp_path, write):
         find_plan(str(path), ReadOptions(), None, 6)
 
 
+def test_what_a_header_says_and_is_not_applied_is_named(read, refusal, tmp_path):
+    table = lines_to(tmp_path / "a.csv", ["Gain: 1200", *joined(writers.table_rows())])
+    assert "gain: 1200" in read(table).notes[0]
+    header, _ = writers.wfdb(tmp_path)
+    lines = header.read_text().splitlines()
+    assert "20 after them" in read(lines_to(header, ["a 4 1000 100", *lines[1:]])).notes[0]
+    assert "one format" in refusal(lines_to(header, [*lines[:4], lines[4].replace(" 16 ", " 61 ")]))
+    native, _ = writers.native(tmp_path)
+    with h5py.File(native, "r+") as file:
+        file["signals"].attrs["offset"] = 5
+    assert "signals.offset" in read(native).notes[0]
+    with h5py.File(native, "r+") as file:
+        file["signals"].attrs["scale"] = [1, 2, 3, 4]
+    assert "one number" in refusal(native)
+
+
 def test_a_damaged_time_does_not_make_a_recording_of_gaps(read, refusal, tmp_path):
     rows = writers.table_rows()
     rows[-1][0] = 10**9

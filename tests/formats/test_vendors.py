@@ -37,6 +37,8 @@ def test_a_folder_or_any_of_its_files_opens_the_recording(read, tmp_path):
     path = vendor_writers.open_ephys_binary(tmp_path)
     for given in (tmp_path, path.parent, next(tmp_path.rglob("continuous.dat"))):
         assert read(given).channel_names == NAMES
+    own = writers.lines_to(path.with_name("own.txt"), writers.joined(writers.table_rows()))
+    assert (read(own).samples, looks_like_recording(own)) == (120, True)
 
 
 def test_the_other_streams_are_named_and_can_be_chosen(read, refusal, tmp_path):

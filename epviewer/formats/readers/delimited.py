@@ -29,6 +29,9 @@ _STATED_RATE = re.compile(
     r"(?P<value>\d+(?:\.\d{1,2}|\.\d{4,}|\.0+(?=\s*khz))?)(?![\d.,]| \d)\s*(?P<after>k?hz)?"
 )
 _STATED_UNIT = re.compile(r"\b(?:units?[\s:=]+|(?:values|signals|voltages?|amplitudes?) in )(\w+)")
+_STATED_SCALE = re.compile(
+    r"\b(gain|scal(e|ing)|factor|conversion|resolution|lsb|offset|adc zero)\b\D{0,20}\d\S*|\S*v/(ad|bit|lsb|count)"
+)
 _FEW_SAMPLES = 100
 
 
@@ -184,6 +187,10 @@ def _source(
     if body.empty_rows and times is None:
         channels.values = _with_empty_rows(channels.values, body, options, notes)
     title = " ".join(cell for row in shape.title for cell in row.cells[:50] if cell).lower()
+    if scaling := _STATED_SCALE.search(title):
+        notes.append(
+            f"its title says `{scaling[0][:60]}`, which is not applied; --scale multiplies the values"
+        )
     stated_unit = next(filter(None, map(voltage_unit, _STATED_UNIT.findall(title))), "")
     headed = [name_and_unit(name) for name in channels.names]
     if is_units and times is not None:

@@ -1,9 +1,12 @@
-"""EDF, EDF+ and BDF. edfio decodes them, a few records at a time so that any length can be read in part."""
+"""EDF, EDF+ and BDF, a few records at a time.
+
+edfio is not used: it refuses cosmetic faults in a header, misreads one that misstates its own length, and
+reads BDF whole.
+"""
 
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +15,7 @@ from epviewer.formats.limits import check_size
 from epviewer.formats.options import ReadOptions
 from epviewer.formats.readers.hdf5 import text_of
 from epviewer.formats.readers.matrices import resampled, with_gaps
-from epviewer.formats.source import Source, listed, mapped
+from epviewer.formats.source import Source, int24, listed, mapped
 from epviewer.formats.units import voltage_unit
 from epviewer.progress import Progress
 
@@ -27,7 +30,7 @@ def is_edf(head: bytes) -> bool:
 
 
 class _Records:
-    """A file's data records, under a header whose cosmetic faults have been mended."""
+    """A file's data records, and the fields of its header."""
 
     def __init__(self, path: Path) -> None:
         self.data = mapped(path)
@@ -47,7 +50,6 @@ class _Records:
         if not re.fullmatch(rb"(\d\d\.\d\d\.(\d\d|yy)){2}", fixed[168:184]):
             self.notes.append("its header has a malformed date or time, which does no harm")
         self.identifiers = {"patient": text_of(fixed[8:88]), "recording": text_of(fixed[88:168])}
-        self.fixed = fixed[:184] + b"%-8d" % self.offset + fixed[192:]
         signals = self.data[_BLOCK : self.offset].tobytes().replace(b"\0", b" ")
         self.labels = [signals[16 * k : 16 * k + 16].strip().lower() for k in range(count)]
         self.lengths = [
@@ -55,30 +57,17 @@ class _Records:
         ]
         if min(self.lengths) < 0 or not sum(self.lengths):
             raise InputError("its header gives its records no samples; export it again")
-        # edfio would tell annotations by their exact label, and fail on lengths such as "256.0".
-        self.signals = b"".join(
-            [
-                b" " * 16 * count,
-                signals[16 * count : 216 * count],
-                *(b"%-8d" % n for n in self.lengths),
-                signals[224 * count :],
-            ]
-        )
         self.fields = [
             [signals[at * count + size * k :][:size] for k in range(count)] for at, size in _FIELDS
         ]
         self.size = sum(self.lengths) * (3 if self.is_bdf else 2)
         self.held = (len(self.data) - self.offset) // self.size
 
-    def decoded(self, first: int, stop: int) -> Any:
-        """The signals of these records."""
-        import edfio
-
-        header = self.fixed[:236] + b"%-8d%-8d%-4d" % (stop - first, 1, len(self.lengths)) + self.signals
-        body = self.data[self.offset + first * self.size : self.offset + stop * self.size].tobytes()
-        return (edfio.read_bdf if self.is_bdf else edfio.read_edf)(
-            header + body, header_encoding="latin-1"
-        ).signals
+    def decoded(self, first: int, stop: int) -> list[np.ndarray]:
+        """Each signal's digital values in these records."""
+        body = self.data[self.offset + first * self.size : self.offset + stop * self.size]
+        values = (int24(body) if self.is_bdf else body.view("<i2")).reshape(stop - first, sum(self.lengths))
+        return [part.ravel() for part in np.split(values, np.cumsum(self.lengths)[:-1], axis=1)]
 
     def onsets_s(self, signal: int, count: int, progress: Progress) -> np.ndarray:
         """When each record starts, by the first annotation in it."""
@@ -144,9 +133,7 @@ def edf_source(path: Path, options: ReadOptions, progress: Progress) -> Source:
         signals, at = records.decoded(low, high), np.arange(first, stop) - low * length
         scales = [scale or (np.nan, np.nan) for scale in calibrations]
         rows = zip(kept, lengths, scales, strict=True)
-        return np.array(
-            [resampled(signals[k].digital, at, n / length) * step + zero for k, n, (step, zero) in rows]
-        )
+        return np.array([resampled(signals[k], at, n / length) * step + zero for k, n, (step, zero) in rows])
 
     rate_hz = length / records.seconds if records.seconds > 0 else None
     if slower := [name for name, n in zip(names, lengths, strict=True) if n != length]:

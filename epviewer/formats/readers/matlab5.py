@@ -1,7 +1,7 @@
 """MAT files of versions 4 to 7, as a flat table of variables.
 
-SciPy's reader is used only for version 4: it refuses the Utah files' unsigned names, loads every variable
-whole, and can crash the interpreter on a damaged file.
+SciPy's reader is used only for version 4: it refuses the Utah files' unsigned names, and loads every
+variable whole.
 """
 
 import io

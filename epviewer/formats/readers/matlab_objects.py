@@ -1,6 +1,6 @@
 """MATLAB's strings, tables and timetables, which mat-io decodes.
 
-It runs in a process of its own, which is ended if it takes too long: its compiled code trusts the file.
+It runs in a process of its own, so that it can be cancelled and a damaged file cannot crash the window.
 """
 
 import os

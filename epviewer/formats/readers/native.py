@@ -67,6 +67,8 @@ def native_source(file: "h5py.File") -> Source:
     names = _names(file, channels)
     identifiers = member(file, "identifiers")
     bipolar = _number(file, "bipolar")
+    stored_lat = _stored_lat(file, channels, len(aux), start_ms, rate_hz)
+    notes += _unused_notes(file, parts, stored_lat is not None)
     return Source(
         "epviewer HDF5",
         channels + len(aux),
@@ -83,7 +85,7 @@ def native_source(file: "h5py.File") -> Source:
         flagged_bad=frozenset(
             np.ravel(bad).tolist() if (bad := small(file, "flagged_bad")) is not None else ()
         ),
-        stored_lat=_stored_lat(file, channels, len(aux), start_ms, rate_hz),
+        stored_lat=stored_lat,
         notes=tuple(notes),
         identifiers={}
         if identifiers is None
@@ -107,10 +109,29 @@ def _unit(dataset: Any) -> str:
 
 
 def _scale(dataset: Any) -> float:
-    scale = _number(dataset, "scale")
-    if scale is not None and (scale == 0 or not np.isfinite(scale)):
-        raise InputError(f"the scale of {dataset.name} is {scale:g}, which is impossible; convert it again")
-    return scale or 1.0
+    scales = np.unique(np.asarray(1.0 if (stored := attribute(dataset, "scale")) is None else stored, float))
+    if len(scales) != 1 or scales[0] == 0 or not np.isfinite(scales[0]):
+        raise InputError(
+            f"the scale of {dataset.name} is {listed(f'{scale:g}' for scale in scales) or 'empty'}, "
+            "which is impossible; store one number"
+        )
+    return float(scales[0])
+
+
+def _unused_notes(file: "h5py.File", parts: list[Any], has_marks: bool) -> list[str]:
+    unused = [
+        f"{part.name[1:]}.{key}"
+        for part in parts
+        for key in part.attrs
+        if key not in ("unit", "scale", "name")
+    ]
+    unused += [name for name in ("grid_index", "triangles") if name in file and "positions_mm" not in file]
+    unused += ["stored_lat_ms"] if "stored_lat_ms" in file and not has_marks else []
+    return (
+        [f"not used, as the native format has no such thing or it does not fit: {listed(unused)}"]
+        if unused
+        else []
+    )
 
 
 def _aux_traces(file: "h5py.File", samples: int, notes: list[str]) -> dict[str, Any]:

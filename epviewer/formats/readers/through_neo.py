@@ -2,6 +2,7 @@
 
 import logging
 import mmap
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ import numpy as np
 
 from epviewer.errors import InputError
 from epviewer.formats.options import MissingInformationError, ReadOptions
-from epviewer.formats.source import Source, listed, watch_mapping
+from epviewer.formats.source import Source, listed, sibling, watch_mapping
 from epviewer.formats.units import voltage_unit
 from epviewer.progress import Progress
 
@@ -39,25 +40,37 @@ BY_SUFFIX = {suffix: vendor for vendor in VENDORS for suffix in vendor.suffixes.
 
 # A recording that is a folder of files is opened by one of them.
 _LEADING_FILES = ("structure.oebin", "info.rhd", "info.rhs", "*.continuous")
-_PART_SUFFIXES = (".dat", ".npy", ".txt", ".continuous")
+_DESCRIBING_FILES = re.compile(r"sync_messages\.txt|(continuous|events|spikes)/.*")
 _DEEPEST_PART = 4
 
 
 def leading_file(path: Path) -> Path | None:
-    """The file that stands for this folder, or for the recording that this file is a part of."""
+    """The file that stands for this folder, or for the recording whose samples this file holds."""
     if path.is_dir():
-        folders = [
-            path,
-            *(found.parent for depth in range(1, 4) for found in path.glob("*/" * depth + "*.oebin")),
-        ]
-        leading = [found for folder in folders if (found := _leading_in(folder))]
+        below = (found for depth in range(1, _DEEPEST_PART) for found in path.glob("*/" * depth + "*.oebin"))
+        leading = [found for found in (_leading_in(path), *below) if found]
         return leading[0] if len(leading) == 1 else None
-    if path.suffix.lower() not in _PART_SUFFIXES:
-        return None
+    if path.name == "continuous.dat":
+        return _structure_above(path)
+    found = _leading_in(path.parent) if path.suffix in (".dat", ".continuous") else None
+    fits = (
+        found
+        and (found.suffix == ".continuous") == (path.suffix == ".continuous")
+        and not sibling(path, ".hea")
+    )
+    return found if fits else None
+
+
+def is_part(path: Path) -> bool:
+    """Whether the file belongs to a recording that another file stands for."""
+    if (structure := _structure_above(path)) and structure != path.absolute():
+        return bool(_DESCRIBING_FILES.fullmatch(path.absolute().relative_to(structure.parent).as_posix()))
+    return leading_file(path) not in (None, path)
+
+
+def _structure_above(path: Path) -> Path | None:
     above = (folder / _LEADING_FILES[0] for folder in path.absolute().parents[:_DEEPEST_PART])
-    beside = path.suffix.lower() in (".dat", ".continuous")
-    found = next(filter(Path.is_file, above), None) or (_leading_in(path.parent) if beside else None)
-    return found if found and (found.suffix != ".continuous" or path.suffix == found.suffix) else None
+    return next(filter(Path.is_file, above), None)
 
 
 def _leading_in(folder: Path) -> Path | None:

@@ -1,6 +1,6 @@
 """PhysioNet's WFDB records: a text header, NAME.hea, and the signal files beside it.
 
-The wfdb package is not used: it needs pandas and a network stack, and opens any path or address in a header.
+The wfdb package is not used: it reads the unit µV as V, and passes over what it cannot parse in a header.
 """
 
 import itertools
@@ -154,7 +154,20 @@ def wfdb_source(path: Path, options: ReadOptions, progress: Progress) -> Source:
         )
     signals = [_signal(line) for line in lines[1 : count + 1]]
     files = [_SignalFile(header, list(group)) for _, group in itertools.groupby(signals, lambda s: s.file)]
+    if len({file.path for file in files}) < len(files) or any(
+        s.format != f.format for f in files for s in f.signals
+    ):
+        raise InputError("the signals of one file are not listed together and in one format; mend the header")
     per_frame, held = max(signal.per_frame for signal in signals), min(file.frames for file in files)
+    notes = _notes(signals, comments)
+    if len(lines) > count + 1:
+        notes.append(
+            f"its header counts {count} signals, so its last {len(lines) - count - 1} lines are not read"
+        )
+    if 0 < frames < held - 2:  # a packed format may end with spare samples
+        notes.append(
+            f"its header counts {frames:,} samples, so the {held - frames:,} after them are not read"
+        )
     return Source(
         "WFDB",
         count,
@@ -164,7 +177,7 @@ def wfdb_source(path: Path, options: ReadOptions, progress: Progress) -> Source:
         [signal.name for signal in signals] if any(signal.name for signal in signals) else None,
         [signal.unit for signal in signals],
         intact_samples=held * per_frame,
-        notes=tuple(_notes(signals, comments)),
+        notes=tuple(notes),
         identifiers={"comments": comments} if comments else {},
         files=(header, *(file.path for file in files)),
         uncalibrated=frozenset(
