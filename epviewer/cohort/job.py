@@ -176,7 +176,7 @@ def _key(job: Job, study: Study, provenance: Provenance) -> str:
     """A digest of all that the results depend on. The file's date and place are no part of it."""
     recipe, recording = job.recipe, study.recording
     models = _file_settings(study.settings).values()
-    described = [
+    described: list[object] = [
         [job.program, np.__version__, scipy.__version__],
         [hashlib.sha256(file.read_bytes()).hexdigest() for file in models if file.is_file()],
         as_dict(study.settings),

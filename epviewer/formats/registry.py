@@ -161,7 +161,7 @@ _FOREIGN = (
 
 
 def recording_file(path: Path, options: ReadOptions) -> Path:
-    """The file to open. For a recording that is a folder of files, one with samples or the folder may be given."""
+    """The file to open. A recording that is a folder may be given as that, or by a file of its samples."""
     is_described = options.dtype or options.channel_count or options.rate_hz
     with suppress(OSError):
         return (

@@ -18,7 +18,8 @@ def read_probes(path: Path, options: ReadOptions) -> Plan:
     stored = json.loads(path.read_bytes()) if path.stat().st_size <= _MOST_BYTES else None
     if not isinstance(stored, dict) or not stored.get("probes"):
         raise InputError("it is not ProbeInterface's JSON; write it with probeinterface.write_probeinterface")
-    points, wiring, ids = [], [], []
+    points, wiring = [], []
+    ids: list[str] = []
     for probe in stored["probes"]:
         if (unit := length_unit(str(probe.get("si_units", "um")))) is None:
             raise InputError(f"its si_units are {probe['si_units']}; give um, mm or m")

@@ -30,7 +30,8 @@ _STATED_RATE = re.compile(
 )
 _STATED_UNIT = re.compile(r"\b(?:units?[\s:=]+|(?:values|signals|voltages?|amplitudes?) in )(\w+)")
 _STATED_SCALE = re.compile(
-    r"\b(gain|scal(e|ing)|factor|conversion|resolution|lsb|offset|adc zero)\b\D{0,20}\d\S*|\S*v/(ad|bit|lsb|count)"
+    r"\b(gain|scal(e|ing)|factor|conversion|resolution|lsb|offset|adc zero)\b\D{0,20}\d\S*"
+    r"|\S*v/(ad|bit|lsb|count)"
 )
 _FEW_SAMPLES = 100
 
