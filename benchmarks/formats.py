@@ -1,4 +1,4 @@
-"""Opening a part of a very long recording, and refusing a header that claims too much."""
+"""Opening a very long recording, whole or in part, and refusing a header that claims too much."""
 
 import io
 import tempfile
@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 from benchmarks.measuring import Scorecard, median_seconds, peak_memory_mb
+from epviewer.disk_array import blocks
 from epviewer.errors import InputError
 from epviewer.formats.opening import read_recording
 from epviewer.formats.options import ReadOptions
@@ -88,6 +89,13 @@ def main() -> None:
             )
             error_mv = np.abs(part.signals_mv[:, :RATE_HZ] - SECOND / 1000).max()
             card.show(f"{title}: largest error in that part", error_mv, "mV", most=1e-6)
+            start = time.perf_counter()
+            read_recording(path, replace(PART, start_ms=None, duration_ms=None))
+            card.show(f"{title}: opening all of it", time.perf_counter() - start, "s", most=1)
+        start = time.perf_counter()
+        for _ in blocks(read_recording(folder / "long.npy", ReadOptions(RATE_HZ, "uV")).signals_mv):
+            pass
+        card.show("NumPy: one pass over all of it", time.perf_counter() - start, "s")
         np.savetxt(folder / "af.csv", np.tile(SECOND[:192].T, (5, 1)) / 1000, "%.3f", ",")
         whole = replace(PART, start_ms=None)
         card.show(

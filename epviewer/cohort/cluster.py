@@ -153,15 +153,21 @@ class _Dispatcher:
                 continue
             outcome = None
             try:
-                with suppress(KilledWorker, TimeoutError):
+                with suppress(KilledWorker):
                     outcome = future.result(timeout=_CONNECT_S) if address in threads else None
+            except (
+                TimeoutError
+            ):  # the worker is busy, or has gone with the result, which the next round shows
+                continue
             except (CancelledError, OSError):
                 raise
             except Exception as error:
                 outcome = Outcome(job.name, error=f"the worker {address} could not run it ({error!r})")
             del self.running[future]
             future.release()
-            self._deaths[job.name] += outcome is None
+            if outcome is None:
+                self._deaths[job.name] += 1
+                self.checked.discard(address)
             if outcome is None and self._deaths[job.name] < _MOST_TRIES:
                 self.waiting.append(job)
             else:
