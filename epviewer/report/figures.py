@@ -10,6 +10,7 @@ from epviewer.maps.scope import Span
 from epviewer.maps.selection import describe_scope
 from epviewer.report import trace_figures
 from epviewer.report.map_figure import MapDrawing, MapView, caption_of, draw_key, height_for
+from epviewer.report.report_text import marked_by
 from epviewer.report.sheet import (
     BODY,
     CREATOR,
@@ -50,7 +51,7 @@ class Plate(Sheet):
         self.subtitle = self.text(body.left, 7.5, "", BODY, MUTED)
         facts = [
             "Simulated data" if analysis.recording.simulated else "",
-            f"Marks: {analysis.estimator.title}{', audited' if analysis.edits else ''}",
+            f"Marks: {marked_by(analysis)}{', audited' if analysis.edits else ''}",
             f"{CREATOR}, for research",
         ]
         self.text(

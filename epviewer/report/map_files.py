@@ -16,6 +16,7 @@ from epviewer.report.figures import save_map
 from epviewer.report.map_figure import MapView
 from epviewer.report.sheet import FIGURE_SUFFIXES, capitalised
 from epviewer.study.analysis import Analysis, map_kind
+from epviewer.study.auditing import marks_model
 from epviewer.tables import write_csv
 
 MESH_SUFFIXES = (".vtk", ".vtu")
@@ -87,6 +88,7 @@ def _write_table(path: Path, analysis: Analysis, view: MapView) -> None:
         columns["time_ms"] = np.full(len(values), view.moment_ms)
     if np.array_equal(data.layout.positions_mm, view.electrodes.positions_mm):
         columns["channel"] = analysis.recording.channel_names
+    columns["model"] = [marks_model(analysis)] * len(values)
     write_csv(path, list(columns), zip(*columns.values(), strict=True))
 
 

@@ -15,7 +15,7 @@ from epviewer.report.provenance import Provenance
 from epviewer.report.sheet import CREATOR, capitalised, sentence
 from epviewer.settings import Settings
 from epviewer.study.analysis import Analysis
-from epviewer.study.auditing import AuditStatus, audit_state
+from epviewer.study.auditing import AuditStatus, audit_state, marks_model
 from epviewer.study.settings_file import differences
 from epviewer.times import format_time
 
@@ -42,6 +42,12 @@ def _array(layout: Layout | None, channels: int) -> str:
     return f"{channels}, {shape}{pitch}"
 
 
+def marked_by(analysis: Analysis) -> str:
+    """The estimator, and the checksum of its model if it has one."""
+    model = marks_model(analysis)
+    return analysis.estimator.title + (f", model {model}" if model else "")
+
+
 def recording_facts(analysis: Analysis, provenance: Provenance) -> Facts:
     recording, signals = analysis.recording, analysis.signals
     start = f", from {format_time(recording.start_ms)}" if recording.start_ms else ""
@@ -58,7 +64,7 @@ def recording_facts(analysis: Analysis, provenance: Provenance) -> Facts:
             "Length",
             f"{format_time(recording.end_ms - recording.start_ms)} at {recording.rate_hz:g} Hz{start}",
         ),
-        ("Marks by", analysis.estimator.title),
+        ("Marks by", marked_by(analysis)),
         ("About", recording.description),
     ]
 

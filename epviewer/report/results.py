@@ -20,6 +20,7 @@ from epviewer.report.map_files import MESH_SUFFIXES, file_positions_mm, identifi
 from epviewer.report.provenance import Provenance
 from epviewer.study import marks_table, waves_table
 from epviewer.study.analysis import Analysis
+from epviewer.study.auditing import marks_model
 from epviewer.study.settings_file import as_dict
 from epviewer.version import __version__
 
@@ -27,7 +28,7 @@ FORMAT = "epviewer-results"
 FORMAT_VERSION = 2
 RESULTS_SUFFIXES = (".h5", ".hdf5", ".mat", *MESH_SUFFIXES)
 
-_TEXT_COLUMNS = {"channel", "source", "status", "comment", "kind"}
+_TEXT_COLUMNS = {"channel", "source", "status", "comment", "kind", "model"}
 _MOST_MATLAB_VALUES = 2**31 // 9  # a variable holds 2 GB, and the results have the signals and the phase
 
 Tree = dict[str, Any]  # of trees, arrays, numbers, texts and lists of texts
@@ -78,6 +79,7 @@ def _results(
         "format_version": FORMAT_VERSION,
         "epviewer_version": __version__,
         "estimator": analysis.estimator.name,
+        "model": marks_model(analysis),
         "settings": json.dumps(as_dict(analysis.settings)),
         "read_options": json.dumps(provenance.reading),
         "fingerprint": analysis.recording.fingerprint,

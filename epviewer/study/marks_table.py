@@ -8,8 +8,21 @@ from epviewer.lat.marks import Status
 from epviewer.maps.recovery import intervals_ms
 from epviewer.progress import Progress, no_progress
 from epviewer.study.analysis import Analysis
+from epviewer.study.auditing import marks_model
 
-COLUMNS = ("channel", "wave", "lat_ms", "confidence", "source", "x_mm", "y_mm", "z_mm", "status", "comment")
+COLUMNS = (
+    "channel",
+    "wave",
+    "lat_ms",
+    "confidence",
+    "source",
+    "x_mm",
+    "y_mm",
+    "z_mm",
+    "status",
+    "comment",
+    "model",
+)
 _ROWS_AT_ONCE = 20_000
 
 
@@ -19,6 +32,7 @@ def rows(analysis: Analysis) -> Iterator[tuple[object, ...]]:
     positions = [[]] * len(names) if layout is None else layout.as_given.positions_mm.round(6).tolist()
     places = [(*position, None, None, None)[:3] for position in positions]
     columns = marks.channel, marks.wave + 1, marks.lat_ms.round(4), marks.confidence.round(6), marks.status
+    model = marks_model(analysis)
     statuses = {status.value: status.name.lower() for status in Status}
     for first in range(0, len(marks), _ROWS_AT_ONCE):
         some = zip(*(column[first : first + _ROWS_AT_ONCE].tolist() for column in columns), strict=True)
@@ -34,6 +48,7 @@ def rows(analysis: Analysis) -> Iterator[tuple[object, ...]]:
                 *places[channel],
                 statuses[status],
                 comment,
+                model,
             )
 
 

@@ -29,6 +29,7 @@ def test_the_maps_the_report_the_tables_and_the_api_agree(command, rotor_file):
     rows = recordings.table(out)
     assert list(rows[0])[:4] == ["wave", "start_ms", "stop_ms", "kind"] and len(rows) == figures["waves"]
     assert {row["kind"] for row in rows} == {"regular"}
+    assert len(rows[0]["model"]) >= 8 and f"model {rows[0]['model']}" in first
     assert recordings.column(out, "electrodes").sum() == figures["activations"] - figures["stray_activations"]
     assert f"Block {float(rows[2]['block_percent']):.1f}%" in study.map("activation", wave=3).caption
     assert float(rows[2]["cycle_ms"]) == pytest.approx(figures["cycle_length_ms"], abs=0.1)
