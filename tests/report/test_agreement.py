@@ -1,11 +1,15 @@
 """One quantity has one value, wherever it is shown."""
 
+import h5py
 import numpy as np
 import pytest
 
 import epviewer
 from epviewer.recording import as_on_disk
+from epviewer.report import sites_figure
 from epviewer.report.contents import summary_of
+from epviewer.report.provenance import Provenance
+from epviewer.report.results import write_results
 from epviewer.report.sites_figure import SiteFigures, save_sites, site_maps
 from epviewer.study.analysis import analyse
 from tests.report import recordings
@@ -35,12 +39,14 @@ def test_the_maps_the_report_the_tables_and_the_api_agree(command, rotor_file):
     assert float(rows[2]["cycle_ms"]) == pytest.approx(figures["cycle_length_ms"], abs=0.1)
 
 
-def test_signals_on_disk_give_the_same_summary(spinning):
-    values = [
-        [each.value for each in summary_of(one)]
-        for one in (spinning, analyse(as_on_disk(spinning.recording)))
-    ]
+def test_signals_on_disk_give_the_same_summary_and_results(spinning, tmp_path):
+    on_disk = analyse(as_on_disk(spinning.recording))
+    values = [[each.value for each in summary_of(one)] for one in (spinning, on_disk)]
     np.testing.assert_allclose(*values, rtol=1e-3)
+    write_results(tmp_path / "a.h5", on_disk, Provenance("a.h5"), ["voltage"])
+    with h5py.File(tmp_path / "a.h5") as file:
+        np.testing.assert_allclose(file["results/conditioned_mv"], spinning.signals.mv, atol=1e-3)
+        assert file["results/phase/radians"].shape[0] == spinning.recording.channels
 
 
 def test_only_the_premature_beat_of_an_outside_sinus_rhythm_is_so_named(command, shared_data, tmp_path):
@@ -50,8 +56,6 @@ def test_only_the_premature_beat_of_an_outside_sinus_rhythm_is_so_named(command,
 
 
 def test_sites_share_one_scale(spinning, beat, tmp_path, monkeypatch):
-    from epviewer.report import sites_figure
-
     drawn, draw = [], sites_figure.MapDrawing
     monkeypatch.setattr(
         sites_figure, "MapDrawing", lambda *given: drawn.append(given[2].data) or draw(*given)

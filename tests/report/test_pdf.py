@@ -4,10 +4,13 @@ import numpy as np
 import pypdf
 
 from epviewer.audit.audit import remember_author
+from epviewer.findings import Finding
 from epviewer.lat.marks import Marks
+from epviewer.recording import as_on_disk
 from epviewer.report.contents import typical_waves
 from epviewer.report.pdf import write_report
 from epviewer.report.provenance import Provenance
+from epviewer.study.analysis import analyse
 from epviewer.study.settings_file import as_dict, read_settings
 from epviewer.version import __version__
 from tests.report import recordings
@@ -31,13 +34,15 @@ def test_the_report_of_an_audited_rotor(command, tmp_path):
     path = recordings.saved(recording, tmp_path / "site.h5")
     remember_author("Auditor $1$")
     recordings.import_mark(command, path, "E1", 113)
+    assert command("audit", path, "--patient", "P7", "--site", "Left atrium").status == 0
     first, maps, last = report(command, path, *QUICK_CMM)
     for words in (
+        "Patient P7 · Left atrium",
         "SIMULATED DATA",
         "62 of 63 channels",
         "E11 (flat)",
         "160 ms",
-        "Auditor $1$ (1 step)",
+        "Auditor $1$ (2 steps)",
         "1 moved or added",
         r"Costs $5 or $\frac{",
     ):
@@ -87,6 +92,14 @@ def test_a_recording_without_activations_still_gets_a_report(beat, tmp_path):
     write_report(tmp_path / "a.pdf", replace(beat, automatic=Marks.joined([])), Provenance("a.h5"))
     first, maps, _ = pages_of(tmp_path / "a.pdf")
     assert "No activations were found" in first and "Voltage is not shown" in maps
+
+
+def test_a_finding_is_listed_and_marks_the_maps_also_of_signals_on_disk(tmp_path):
+    analysis = analyse(as_on_disk(recordings.plane(2, layout=recordings.dome().layout)))
+    finding = Finding("wiring", "The channels seem out of order", map_warning="Wiring in doubt")
+    write_report(tmp_path / "a.pdf", replace(analysis, mark_findings=(finding,)), Provenance("a.h5"))
+    first, maps, _ = pages_of(tmp_path / "a.pdf")
+    assert "Wiring The channels seem out of order." in first and maps.count("Wiring in doubt") >= 3
 
 
 def test_typical_waves_stand_for_the_commonest_patterns(beat):
