@@ -20,6 +20,7 @@ from epviewer.report.sheet import (
     wrapped,
 )
 
+PURPOSE = "For research and teaching only. Not a medical device."
 A4_MM = 210.0, 297.0
 _MARGIN_MM = 14.0
 

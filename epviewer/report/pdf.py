@@ -30,7 +30,7 @@ from epviewer.report.contents import (
 from epviewer.report.figures import subject_of
 from epviewer.report.map_figure import MapView, draw_key
 from epviewer.report.movies import span_of
-from epviewer.report.page import ReportPage, with_remark
+from epviewer.report.page import PURPOSE, ReportPage, with_remark
 from epviewer.report.provenance import Provenance
 from epviewer.report.rotors import draw_rotors
 from epviewer.report.sheet import (
@@ -52,7 +52,6 @@ from epviewer.study.auditing import audit_state
 from epviewer.study.settings_file import write_settings
 
 _TITLE = "Activation mapping report"
-_PURPOSE = "For research and teaching only. Not a medical device."
 _SAID_IN_WORDS = (*RECORDING_FACTS, "doubtful_marks", "checked_marks", "edited_marks")
 _MAPS = ("velocity", "block", "voltage", "recovery", "singularity-density")
 _SPARE_MAPS = ("cycle-length", "fractionation")
@@ -101,7 +100,7 @@ def write_report(
     from pypdf import PdfWriter
 
     contents, document = _gather(analysis, provenance, scope, part(progress, 0, 0.6)), io.BytesIO()
-    about = {"Title": _TITLE, "Subject": _PURPOSE, "Creator": CREATOR, "CreationDate": None}
+    about = {"Title": _TITLE, "Subject": PURPOSE, "Creator": CREATOR, "CreationDate": None}
     with drawing(), PdfPages(document, metadata=about) as pdf:
         pages = []
         for page in _pages(contents):
@@ -193,7 +192,7 @@ def _draw_masthead(page: ReportPage, contents: _Contents) -> None:
     state = audit_state(contents.analysis)
     names = state.patient and f"Patient {state.patient}", state.site, contents.provenance.name
     page.text(strip.left, strip.top + 7.5, " · ".join(filter(None, names)), 10, MUTED, room=108)
-    page.text(strip.right, strip.top + 8.7, _PURPOSE, SMALL, WARNING, ha="right")
+    page.text(strip.right, strip.top + 8.7, PURPOSE, SMALL, WARNING, ha="right")
     if contents.analysis.recording.simulated:
         badge = Box(strip.right - 36, strip.top, 36, 6)
         page.fill(badge, WARNING)
@@ -322,4 +321,4 @@ def _draw_footer(page: ReportPage, contents: _Contents, number: str) -> None:
     simulated = "Simulated data. " * contents.analysis.recording.simulated
     page.rule(left, right, top)
     page.text(left, top + 1, contents.provenance.name, SMALL, MUTED, room=42)
-    page.text(right, top + 1, f"{simulated}{_PURPOSE}   {CREATOR}   {number}", SMALL, MUTED, ha="right")
+    page.text(right, top + 1, f"{simulated}{PURPOSE}   {CREATOR}   {number}", SMALL, MUTED, ha="right")

@@ -32,7 +32,9 @@ def plane(beats=1, seed=0, layout=GRID, **fields):
 def rotor(**fields):
     """A wave that turns from +x to +y round CORE_MM: clockwise, as maps are drawn."""
     x, y = (GRID.positions_mm - CORE_MM).T
-    return _recording(GRID, 20 + CYCLE_MS * (np.arctan2(y, x) / (2 * np.pi) % 1), 5, 0, **fields)
+    # Its arm curls, or electrodes at one angle would carry one signal, as if they were shorted.
+    turn_ms = CYCLE_MS * np.arctan2(y, x) / (2 * np.pi) + 0.5 * np.hypot(x, y)
+    return _recording(GRID, 20 + turn_ms % CYCLE_MS, 5, 0, **fields)
 
 
 def dome():
