@@ -32,7 +32,7 @@ from epviewer.settings import Settings
 from epviewer.signals import Signals
 from epviewer.study import waves_table
 from epviewer.study.analysis import Analysis
-from epviewer.study.auditing import audit_state
+from epviewer.study.auditing import audit_state, marks_model
 from epviewer.study.opening import open_analysis
 from epviewer.study.reviewing import review_of
 from epviewer.study.settings_file import as_dict, read_settings, with_values
@@ -116,6 +116,11 @@ class Study:
     def estimator(self) -> str:
         """The name of the estimator that made the marks."""
         return self._analysis.estimator.name
+
+    @property
+    def model(self) -> str:
+        """The checksum of the model that made the marks; empty for an estimator without one."""
+        return marks_model(self._analysis)
 
     @property
     def settings(self) -> dict[str, dict[str, Any]]:

@@ -64,6 +64,7 @@ def test_it_gives_the_numbers_of_the_commands(command, path):
     assert np.array_equal(study.waves()[marks.wave - 1, marks.channel], marks.lat_ms)
     run("map", "block", "--wave", 2)
     assert study.map("block", wave=2).values == pytest.approx(column(out, "value"), nan_ok=True)
+    assert study.model == "" and epviewer.open(path).model
     run("review")
     places = study.review()
     assert places["risk"] == pytest.approx(column(out, "risk"), abs=1e-5)

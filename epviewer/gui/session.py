@@ -40,12 +40,6 @@ class Session(QObject):
     warned = pyqtSignal(str)  # stays in view until it is dismissed
     scope_changed = pyqtSignal()  # the region or the kind of wave that summaries are over
 
-    told = property(lambda self: self.status_message)
-    pointed = property(lambda self: self.hover_text)
-    shifted = property(lambda self: self.wave_changed)
-    ticked = property(lambda self: self.cursor_moved)
-    overlaid = property(lambda self: self.overlays_changed)
-
     def __init__(self, parent: QObject | None = None) -> None:
         super().__init__(parent)
         self.worker = Worker(self)

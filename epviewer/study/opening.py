@@ -11,6 +11,7 @@ from epviewer.errors import InputError, NotAvailableError
 from epviewer.formats.assembly import NO_UNIT
 from epviewer.formats.opening import read_recording
 from epviewer.formats.options import ReadOptions
+from epviewer.formats.registry import recording_file
 from epviewer.progress import Progress, no_progress, part
 from epviewer.recording import Recording
 from epviewer.settings import Settings
@@ -67,11 +68,12 @@ def read_study(
 
     Raises InputError if a journal is refused, since the results would lack its edits.
     """
+    name, path = path.name, recording_file(path, options)
     recording, audit = _read(path, options, edits, progress, author)
     audit.require_complete()
     settings = settings_for(audit.edits, settings or Settings())
     notes = (*recording.notes, *filter(None, [recomputed_notice(audit, recording, settings)]))
-    return Study(recording, audit, settings, path.name, path, options, notes)
+    return Study(recording, audit, settings, name, path, options, notes)
 
 
 def open_analysis(
@@ -101,6 +103,7 @@ def open_study(
     Its settings are the `given` ones, else the stored ones, else those of a signed audit, else `fallback`.
     Settings that cannot be used give way to the defaults, with a note.
     """
+    name, path = path.name, recording_file(path, options)
     recording, audit = _read(path, options, True, progress, None)
     notes, stored = list(recording.notes), None
     try:
@@ -116,9 +119,7 @@ def open_study(
         settings = settings.having(EstimatorChoice())
         notes.append(f"The default estimator is used: {error}.")
     notes += filter(None, [recomputed_notice(audit, recording, settings)])
-    return Study(
-        recording, audit, settings, path.name, path, options, tuple(notes), stored is not None, usual
-    )
+    return Study(recording, audit, settings, name, path, options, tuple(notes), stored is not None, usual)
 
 
 def study_in_memory(recording: Recording, name: str, settings: Settings | None = None) -> Study:
