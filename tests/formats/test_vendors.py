@@ -63,7 +63,7 @@ def test_without_neo_the_command_that_installs_it_is_given(refusal, tmp_path, mo
 def nwb(folder, timestamps=False, pitch_um=200):
     """Its series takes the electrode table's rows backwards, after one that it does not use."""
     with h5py.File(folder / "a.nwb", "w") as file:
-        file.attrs.update(nwb_version="2.7.0", neurodata_type="NWBFile")
+        file.attrs.update({} if timestamps else {"nwb_version": "2.7.0"})
         file["general/subject/subject_id"] = writers.PATIENT
         table = file.create_group("general/extracellular_ephys/electrodes")
         table["id"], table["x"] = [9, 14, 13, 12, 11], [np.nan] * 5

@@ -167,6 +167,12 @@ def _moved(points: np.ndarray, flip: str | None, turn: int | None) -> np.ndarray
     return moved - moved.min(axis=0) + points.min(axis=0)
 
 
+def grid_size(name: str | None) -> int | None:
+    """How many electrodes a layout such as 8x24 has; None for any other kind."""
+    match = _GRID.fullmatch((name or "").strip().lower())
+    return int(match[1]) * int(match[2]) if match else None
+
+
 def size_of(options: ReadOptions) -> int | None:
     """How many electrodes the layout that is asked for has; None if there is none, or it cannot be read."""
     if options.layout in (None, NO_LAYOUT):

@@ -4,6 +4,7 @@ pynwb is not used: it would be a heavy dependency for five data sets, and it fol
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -36,8 +37,16 @@ _LEAST_PITCH_UM = 5
 
 
 def is_nwb(file: "h5py.File") -> bool:
-    says_so = "nwb_version" in file.attrs or text_attribute(file, "neurodata_type") == "NWBFile"
-    return says_so or (_node(file, _ELECTRODES) is not None and _node(file, "/acquisition") is not None)
+    """By its own word, or by a series laid out as NWB's are."""
+    if "nwb_version" in file.attrs or text_attribute(file, "neurodata_type") == "NWBFile":
+        return True
+    with suppress(InputError):  # a link, which the reader of any HDF5 file names in a note
+        return any(
+            "conversion" in _node(series, "data").attrs
+            and not {"timestamps", "starting_time"}.isdisjoint(series)
+            for _, series in _series(_node(file, "acquisition"), "acquisition")
+        )
+    return False
 
 
 def nwb_source(file: "h5py.File", options: ReadOptions) -> Source:

@@ -53,8 +53,16 @@ def _try_reading(path: Path, options: ReadOptions, progress: Progress) -> _Outco
             tried = stand_in
     is_placed = problem is None and preview.recording.layout is not None
     findings = survey([preview.recording], progress=progress).findings if is_placed else ()
-    warning = next((each.message for each in findings if each.kind in ("wiring", "positions")), None)
+    warning = next(
+        (_seen_and_remedy(each.message) for each in findings if each.kind in ("wiring", "positions")), None
+    )
     return _Outcome(preview, problem, tried.rate_hz == options.rate_hz, warning)
+
+
+def _seen_and_remedy(message: str) -> str:
+    """A finding's first and last sentence. Between them it says what was done, and nothing has been yet."""
+    sentences = message.split(". ")
+    return ". ".join(dict.fromkeys([sentences[0], sentences[-1]]))
 
 
 class ImportDialog(QDialog):
