@@ -10,7 +10,7 @@ import numpy as np
 from epviewer.lat.marks import NO_WAVE, Marks
 from epviewer.settings import Section, setting
 
-_LIMITS_IN_SD = 1.96  # Bland and Altman's limits of agreement hold 95% of normal differences
+LIMITS_IN_SD = 1.96  # Bland and Altman's limits of agreement hold 95% of normal differences
 
 
 @dataclass(frozen=True)
@@ -82,13 +82,13 @@ class Comparison:
 
     @property
     def limits_ms(self) -> tuple[float, float]:
-        return self.mean_ms - _LIMITS_IN_SD * self.sd_ms, self.mean_ms + _LIMITS_IN_SD * self.sd_ms
+        return self.mean_ms - LIMITS_IN_SD * self.sd_ms, self.mean_ms + LIMITS_IN_SD * self.sd_ms
 
     @property
     def levels_ms(self) -> dict[str, float]:
         """The lines of a Bland-Altman plot, by name."""
         low_ms, high_ms = self.limits_ms
-        return {f"−{_LIMITS_IN_SD} SD": low_ms, "mean": self.mean_ms, f"+{_LIMITS_IN_SD} SD": high_ms}
+        return {f"−{LIMITS_IN_SD} SD": low_ms, "mean": self.mean_ms, f"+{LIMITS_IN_SD} SD": high_ms}
 
     @cached_property
     def spearman(self) -> float:

@@ -197,9 +197,9 @@ class AuditQueue(QObject):
             everywhere = edits.is_good != before.is_good or edits.of_kind(TimeStretch) != before.of_kind(
                 TimeStretch
             )
-            channels = [
-                c for c, name in enumerate(names) if everywhere or edits.on(name) is not before.on(name)
-            ]
+            touched = {name for name, own in edits.channels.items() if own is not before.channels.get(name)}
+            touched |= before.channels.keys() - edits.channels.keys()
+            channels = [c for c, name in enumerate(names) if everywhere or name in touched]
             index = indices_within(review.as_marks, [(np.array(channels, int), -np.inf, np.inf)])
             self._waiting[index], self._edits = review.undecided(index, analysis.marks, edits, names), edits
         doubt = analysis.settings.of(DoubtSettings)

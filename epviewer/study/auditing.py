@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import lru_cache
 
 import numpy as np
 
@@ -86,10 +87,13 @@ def editor_of(analysis: Analysis) -> Editor:
     return Editor(analysis.edits, analysis.marks, analysis.recording.channel_names, blanking_ms)
 
 
+_recorded = lru_cache(maxsize=1)(as_dict)  # every edit asks again
+
+
 def apply_step(audit: Audit, step: Step, analysis: Analysis, prepared: PreparedStep | None = None) -> bool:
     """Save a step, with the estimator, settings and model of the marks that it was made on."""
     return audit.apply(
-        step, analysis.estimator.name, as_dict(analysis.settings), marks_model(analysis), prepared
+        step, analysis.estimator.name, _recorded(analysis.settings), marks_model(analysis), prepared
     )
 
 

@@ -103,7 +103,10 @@ def test_wave_by_wave_goes_in_order_of_time_and_one_key_accepts_the_rest_of_a_wa
     np.testing.assert_array_equal(marks.status == Status.CHECKED, marks.wave == waves[-1])
 
 
-def test_no_key_that_is_meant_for_a_control_edits(user, window):
+def test_no_key_that_is_meant_for_a_control_edits(user, window, monkeypatch):
+    asked = []
+    for question in ("answered", "text", "number"):
+        monkeypatch.setattr(asking, question, lambda *given: asked.append(given))
     keys = [key for command in window.commands.table.values() if command.edits for key in command.keys]
     boxes = [box for box in window.findChildren(QComboBox) if box.isVisible() and box.count()]
     assert len(boxes) > 3 and {"Return", "Del", "M"} <= set(keys)
@@ -111,14 +114,13 @@ def test_no_key_that_is_meant_for_a_control_edits(user, window):
         for key in (Qt.Key_Return, Qt.Key_Enter):
             box.showPopup()
             QTest.keyClick(box.view(), key)
-            assert not box.view().isVisible()
+            assert (box.view().isVisible(), steps(window)) == (False, [])
     for kind in (QLineEdit, QSpinBox, QComboBox, QListWidget, QPushButton, QSlider):
         control = kind(window.panels["detail"])
         control.show()
         control.setFocus()
         user.press(window, *keys)
-        assert QApplication.focusWidget() is control
-    assert steps(window) == []
+        assert (QApplication.focusWidget(), steps(window), asked) == (control, [], [])
     user.press(window, "Esc", "A")
     assert steps(window) == ["accept"]
 

@@ -368,12 +368,11 @@ class DetailView(Plot):
             draw_marks(
                 painter, self.time.pixel(lat_ms), y, session.looks[index], 13 if shown == channel else 8
             )
-            offered = np.array(
-                [self._auditor.suggestions.get(key, np.nan) for key in marks.key[index].tolist()]
-            )
-            offered = offered[np.isfinite(offered)]
-            y = ruler.pixel(analysis.signals.mv_at(np.full(len(offered), shown), offered))
-            draw_symbols(painter, self.time.pixel(offered), y, "d", 12, look.plot, look.edited)
+            suggestions = self._auditor.suggestions
+            if offered := [suggestions[key] for key in marks.key[index].tolist() if key in suggestions]:
+                offered_ms = np.array(offered)
+                y = ruler.pixel(analysis.signals.mv_at(np.full(len(offered), shown), offered_ms))
+                draw_symbols(painter, self.time.pixel(offered_ms), y, "d", 12, look.plot, look.edited)
         if traces := session.traces:
             painter.setPen(QColor(look.model))
             painter.drawText(
