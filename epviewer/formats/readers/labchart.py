@@ -72,6 +72,10 @@ def labchart_source(variables: Variables, options: ReadOptions) -> Source:
         source = source.noting(
             f"resampled from other rates to the highest, {source.rate_hz:g} Hz: {listed(slower)}"
         )
+    if (longest := int(((stops - firsts) / ratios).max())) > samples + 1 / ratios.min():
+        source = source.noting(f"its channels have up to {longest:,} samples, and are all cut to {samples:,}")
+    if "scaleunits" in variables:
+        source = source.noting("its integers are read as (value + scaleoffset) × scaleunits")
     if len(kept) == 1 and samples == max(data.shape):
         bare = Source("MATLAB", 1, samples, lambda first, stop: stored(first, stop)[None].astype(float))
         return replace(source, misreading=lambda: Misreading(bare))
