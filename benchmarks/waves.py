@@ -74,7 +74,7 @@ def one_wave(whole: MapRequest) -> None:
 
 def lengths(card: Scorecard) -> None:
     sample = analyse(read_recording(DEFAULT_SAMPLE))
-    short, signals = sample.marks, sample.signals
+    short, signals, one_s = sample.marks, sample.signals, []
     for name, repeats in (("10 s", 1), ("10 min", 60)):
         marks = Marks.joined(
             [replace(short, lat_ms=short.lat_ms + k * signals.end_ms) for k in range(repeats)]
@@ -84,8 +84,9 @@ def lengths(card: Scorecard) -> None:
         )
         marks = group_into_waves(marks, signals.layout)
         card.show(f"kinds, {name}", 1000 * median_seconds(partial(classify_waves, marks, signals)), "ms")
-        one_s = median_seconds(partial(one_wave, MapRequest(signals, marks)), 15)
-        card.show(f"one wave's activation map, {name}", 1000 * one_s, "ms", most=6)
+        one_s.append(median_seconds(partial(one_wave, MapRequest(signals, marks)), 15))
+        card.show(f"one wave's activation map, {name}", 1000 * one_s[-1], "ms")
+    card.show("that map at 10 min, against 10 s", one_s[1] / one_s[0], "×", most=1.5)
 
 
 def main() -> None:

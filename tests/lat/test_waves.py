@@ -102,6 +102,14 @@ def test_a_lone_added_mark_makes_no_wave_but_a_whole_beat_does():
     assert (again.wave.reshape(-1, 3) == [0, 2, 1]).all()
 
 
+def test_a_part_that_drifts_out_of_step_behind_a_block_makes_no_wave_of_its_own():
+    behind = GRID.grid_index[:, 1:] >= 6
+    lat_ms = np.where(
+        behind, beats([-40, 60, 220, 360, 560], speed=0.3), beats([0, 150, 300, 450, 600], speed=0.3)
+    )
+    assert group_into_waves(marks_of(lat_ms), GRID).wave_sizes.tolist() == [len(GRID)] * 5
+
+
 def test_a_few_electrodes_make_waves_if_nothing_else_happens():
     lat_ms = beats([0, 900, 1800])
     lat_ms[3:] = np.nan
@@ -133,16 +141,16 @@ def fibrillation():
         return marks_of(file["truth/lat_ms"][()]), Layout(file["positions_mm"][()], file["grid_index"][()])
 
 
-def assert_counted_as_an_expert_would(marks, layout):
+def assert_counted_as_an_expert_would(marks, layout, most=1.15):
     grouped = group_into_waves(marks, layout)
     assert_sound(grouped)
     assert grouped.wave_sizes.min() >= len(layout) / 10
-    assert grouped.wave_count <= 1.15 * np.percentile(np.bincount(marks.channel), 90)
+    assert grouped.wave_count <= most * np.percentile(np.bincount(marks.channel), 90)
     assert np.mean(grouped.wave == NO_WAVE) <= 0.02
 
 
 def test_fibrillation_has_about_one_wave_for_each_cycle(fibrillation):
-    assert_counted_as_an_expert_would(*fibrillation)
+    assert_counted_as_an_expert_would(*fibrillation, most=1.1)
 
 
 @pytest.mark.parametrize("name", ["wavelets", "layers", "persistent", "sinus"])

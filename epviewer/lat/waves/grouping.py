@@ -9,6 +9,7 @@ import numpy as np
 
 from epviewer.geometry.layout import Layout
 from epviewer.lat.marks import NO_WAVE, Marks
+from epviewer.lat.waves.absorbing import absorb_small_waves
 from epviewer.lat.waves.fronts import cluster_in_time, follow_fronts
 from epviewer.lat.waves.groups import tissue_of_channels
 from epviewer.lat.waves.joining import Joiner
@@ -27,7 +28,11 @@ def group_into_waves(marks: Marks, layout: Layout | None, settings: WaveSettings
     joiner = _joiner(marks, layout, settings, np.zeros(len(marks), bool))
     group = _dissolve_small(joiner, _grown(joiner, _fronts(joiner, layout)))
     group[~_is_wave(joiner, group)] = NO_WAVE
-    return replace(marks, wave=_numbered_in_time(group, marks.lat_ms))
+    marks = replace(marks, wave=_numbered_in_time(group, marks.lat_ms))
+    if layout is None:
+        return marks
+    wave = absorb_small_waves(marks, layout, joiner.links.pause_ms)
+    return replace(marks, wave=_numbered_in_time(wave, marks.lat_ms))
 
 
 def place_in_waves(

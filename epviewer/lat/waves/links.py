@@ -19,7 +19,7 @@ class MarkLinks:
 
     first: np.ndarray  # indices into the marks
     second: np.ndarray
-    weight: np.ndarray  # 1 for no delay, a half at the limit of conduction, and then towards 0
+    weight: np.ndarray  # as `link_weight` gives it
     pause_ms: np.ndarray  # for each mark: how far off another may be and still share its wave
 
     @property
@@ -38,12 +38,16 @@ def link_marks(marks: Marks, layout: Layout | None, settings: WaveSettings) -> M
         # In whole doublings, so that every stretch of one tissue comes to the same limit.
         pause_ms = np.fmin(_cycles_ms(marks) / 2, USUAL_PAUSE_MS * 2 ** np.ceil(np.log2(max(slowness, 1))))
     longest_ms = np.maximum(pause_ms[first], pause_ms[second])
-    conducted_ms = _CONDUCTED * longest_ms
-    if settings.slowest_m_per_s is not None:
-        conducted_ms = apart_mm / settings.slowest_m_per_s
     kept = delay_ms <= longest_ms
-    weight = 1 / (1 + (delay_ms[kept] / np.maximum(conducted_ms[kept], 1e-9)) ** 2)
+    if settings.slowest_m_per_s is not None:
+        longest_ms = apart_mm / settings.slowest_m_per_s / _CONDUCTED
+    weight = link_weight(delay_ms[kept], longest_ms[kept])
     return MarkLinks(first[kept], second[kept], weight, pause_ms)
+
+
+def link_weight(delay_ms: np.ndarray, pause_ms: np.ndarray | float) -> np.ndarray:
+    """1 for no delay, a half at the limit of conduction, and then towards 0."""
+    return 1 / (1 + (delay_ms / np.maximum(_CONDUCTED * pause_ms, 1e-9)) ** 2)
 
 
 def _mutually_nearest(marks: Marks, layout: Layout | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
