@@ -9,7 +9,7 @@ from epviewer.conditioning.filters import bridged, low_passed, without_baseline
 from epviewer.conditioning.mains import Hum, without_hum
 from epviewer.conditioning.mains_pulses import MainsPulses, mains_cycles, without_pulses
 from epviewer.conditioning.settings import ConditioningSettings
-from epviewer.conditioning.stimuli import Stimulus, find_stimuli, remove_stimuli
+from epviewer.conditioning.stimuli import Artefact, find_stimuli, remove_stimuli
 from epviewer.conditioning.unreadable import ChannelLevels
 from epviewer.geometry.layout import Layout
 from epviewer.progress import Progress
@@ -106,7 +106,7 @@ def clear_stimuli(
     saturated: list[int],
     levels: ChannelLevels,
     remove: bool,
-) -> list[Stimulus]:
+) -> list[Artefact]:
     """Find the stimuli in filtered signals, tissue by tissue, and if asked remove them in place."""
 
     def clipped(channel: int, kept: slice) -> np.ndarray:

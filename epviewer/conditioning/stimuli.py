@@ -27,12 +27,14 @@ _TAIL_TIMES_MS = np.geomspace(0.3, 80, 25)
 
 
 @dataclass(frozen=True)
-class Stimulus:
+class Artefact:
+    """The samples of one stimulus."""
+
     first: int  # the first sample that it changes
     stop: int  # where the pulse is over and its tail begins
 
 
-def find_stimuli(mv: np.ndarray, rate_hz: float, rows: np.ndarray, is_wide: bool) -> list[Stimulus]:
+def find_stimuli(mv: np.ndarray, rate_hz: float, rows: np.ndarray, is_wide: bool) -> list[Artefact]:
     """The stimuli that these rows of channels × samples show.
 
     `is_wide` says that the array is too wide for a wave to reach all of it at once.
@@ -49,7 +51,7 @@ def find_stimuli(mv: np.ndarray, rate_hz: float, rows: np.ndarray, is_wide: bool
     bends = probes[:, 2 * lag :] - 2 * probes[:, lag:-lag] + probes[:, : -2 * lag]
     noise = quiet_level(bends, _samples(5, per_ms, 16))
     noise = np.maximum(noise, 1e-4 * np.abs(bends).max(axis=1) + 1e-30).astype(np.float32)
-    ranges_mv, found = np.ptp(probes, axis=1), list[Stimulus]()
+    ranges_mv, found = np.ptp(probes, axis=1), list[Artefact]()
     for at in (_sudden_starts(np.abs(bends) / noise[:, None], per_ms) + 2 * lag).tolist():
         if found and at < found[-1].stop + per_ms:
             continue
@@ -58,11 +60,11 @@ def find_stimuli(mv: np.ndarray, rate_hz: float, rows: np.ndarray, is_wide: bool
             earlier = probes[:, max(at - _samples(_CALM_MS, per_ms, 1), 0) : at - before // 2]
             lead = lag if pulse.leaps(per_ms) else pulse.rounded_rise(ranges_mv, is_wide, per_ms)
             if lead and (pulse.is_distinct(ranges_mv) or pulse.follows_calm(earlier)):
-                found.append(Stimulus(max(at - before + pulse.first - lead, 1), at - before + pulse.stop))
+                found.append(Artefact(max(at - before + pulse.first - lead, 1), at - before + pulse.stop))
     return _with_repeats(probes, found, per_ms) if len(found) > 1 and len(probes) >= 4 else found
 
 
-def _with_repeats(probes: np.ndarray, found: list[Stimulus], per_ms: float) -> list[Stimulus]:
+def _with_repeats(probes: np.ndarray, found: list[Artefact], per_ms: float) -> list[Artefact]:
     """The stimuli found, and their repeats, which noise or an activation kept from being found singly."""
     steps, pad = np.diff(probes), _samples(1.0, per_ms, 2)
     length = int(np.median([each.stop - each.first for each in found]))
@@ -78,7 +80,7 @@ def _with_repeats(probes: np.ndarray, found: list[Stimulus], per_ms: float) -> l
         explained = (match[start] * sizes[0]) ** 2 / np.square(steps[:, start : start + width]).sum()
         is_new = all(abs(start + pad - each.first) > width for each in found)
         if is_new and match[start] < 1.5 and explained > 0.75:
-            found.append(Stimulus(start + pad, start + pad + length + 1))
+            found.append(Artefact(start + pad, start + pad + length + 1))
     return sorted(found, key=lambda each: each.first)
 
 
@@ -221,7 +223,7 @@ def remove_stimuli(
     mv: np.ndarray,
     rate_hz: float,
     rows: np.ndarray,
-    stimuli: list[Stimulus],
+    stimuli: list[Artefact],
     clipped: Callable[[int, slice], np.ndarray],
 ) -> None:
     """Blank each pulse and subtract its decaying tail, in place, so that activations on the tail remain.
