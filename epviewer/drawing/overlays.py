@@ -17,7 +17,7 @@ from epviewer.phase.sense import is_clockwise
 DARK, BRIGHT = "#0b0d10", "#ffffff"
 SINGULARITY_COLOURS = {"rotor": "#ff4040", "block": BRIGHT, "transient": "#b8c0cc"}
 WARNING_COLOUR = "#ffb02e"
-RIM_WIDTH, RIM_OPACITY = 0.7, 0.75
+RIM_WIDTH = 0.6
 SYMBOL_SIZES = {"star": 16, "triangle": 11, "cross": 10, "circle": 10}
 
 _DELAY, _FRONT, _REGION = "#d5dbe4", "#7df3ff", "#5dff8a"
@@ -67,8 +67,8 @@ def still_shapes(data: MapData, projection: Projection) -> list[Shape]:
     shapes: list[Shape] = [Strokes("isochrones", _seen(project(isochrones(data))), DARK, 1, 0.5, False)]
     if data.arrows is not None:
         ends = _arrow_lines(data.arrows, level or bool(data.layout.tissue.any()), projection)
-        shapes.append(Strokes("shadows", ends + 0.7 * projection.pixel, DARK, 1, 0.9, False))
-        shapes.append(Strokes("arrows", ends, BRIGHT, 1, 0.9, False))
+        shapes.append(Strokes("shadows", ends + 0.7 * projection.pixel, DARK, rimmed=False))
+        shapes.append(Strokes("arrows", ends, BRIGHT, rimmed=False))
     for lines in sorted(data.lines, key=lambda lines: lines.strong):
         if len(lines.ends_mm):
             shapes.append(_strokes_of(lines, project(lines.ends_mm))._replace(level=level))
@@ -87,7 +87,7 @@ def moving_shapes(
     """The wavefront and the phase singularities at this time."""
     shapes: list[Shape] = []
     if front_mm is not None and len(front_mm):
-        shapes.append(Strokes("front", _seen(projection.of_lines(front_mm)), _FRONT, 1.5))
+        shapes.append(Strokes("front", _seen(projection.of_lines(front_mm)), _FRONT, 1))
     for trail in data.trails_near(time_ms, _PRESENT_MS):
         shapes += _singularity(trail, is_clockwise(trail.charge, data.layout), time_ms, projection)
     return shapes
@@ -101,7 +101,7 @@ def key_of(*maps: MapData, with_front: bool = False) -> dict[str, Strokes | Symb
         key |= {p.label: Symbols(ends.mean(axis=1), p.symbol) for p in data.points if len(p.positions_mm)}
         if data.region_mm is not None:
             key["Region"] = Strokes("region", ends, _REGION, 2)
-    return key | ({"Wavefront": Strokes("front", ends, _FRONT, 1.5)} if with_front else {})
+    return key | ({"Wavefront": Strokes("front", ends, _FRONT, 1)} if with_front else {})
 
 
 def sample_at(sample: Strokes | Symbols, left: float, y: float, length: float) -> Strokes | Symbols:

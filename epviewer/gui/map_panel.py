@@ -29,6 +29,7 @@ from epviewer.study.registry import MAPS
 
 _SETTLE_S = 0.4  # a slow map waits for a pause in stepping or editing
 _SLOW_SETTLE_S = 1.5  # for a map of the whole recording that is only catching up with edits
+_AHEAD_S = 0.015  # lets the frame in hand be painted first
 _STAND_INS = {"cmm": ("eikonal", "velocity"), "eikonal": ("velocity",)}
 _PATIENCE_MS = 80  # a quick map may be out of date this long before it says so
 _THIS_WAVE, _ALL_WAVES = "This wave", "All waves"
@@ -58,6 +59,7 @@ class MapPanel(Panel):
         self._stretch: str | None = None
         self._tracks: tuple[Analysis | None, tuple[Trail, ...]] = (None, ())  # for a map without its own
         self._listed_for: object = None
+        self._ahead: tuple[MapTarget, MapData] | None = None  # the map that the next step will ask for
         self._offered = dict(MAPS)
         self._asked: MapTarget | None = None
         self.shown: MapTarget | None = None
@@ -232,6 +234,11 @@ class MapPanel(Panel):
         self._overtaken = self._is_worth_finishing(target)
         if self._overtaken:
             return
+        if self._ahead is not None and self._ahead[0] == target:
+            self._session.worker.drop(self)
+            self._asked = target
+            self._show(self._ahead[1])
+            return
         same_subject = target.has_subject_of(shown)
         if target.is_slow and not same_subject:
             self._say("Computing…")
@@ -291,7 +298,7 @@ class MapPanel(Panel):
         self._say("Cancelled. Analyse > Resume goes on.")
 
     def _show(self, data: MapData | None, message: str = "") -> None:
-        self.shown = self._asked if data else None
+        before, self.shown = self.shown, self._asked if data else None
         self._patience.stop()
         self.badge.setVisible(data is not None and self._session.stage is Stage.REVISING)
         self.unstyled, self.display.message = data, message
@@ -301,7 +308,23 @@ class MapPanel(Panel):
         if self._overtaken:
             self._overtaken = False
             self.refresh()
+        self._prepare_next(before)
         self.drawn.emit()
+
+    def _prepare_next(self, before: MapTarget | None) -> None:
+        """While the user steps through the waves, compute the next one's map between two steps."""
+        shown, key, self._ahead = self.shown, (self, "ahead"), None
+        if target := shown and shown.next_after(before):
+
+            def keep(data: MapData) -> None:
+                self._ahead = (target, data)
+
+            # If it fails, the step itself will say why.
+            self._session.worker.run(
+                key, "", target.compute, keep, lambda _: None, delay_s=_AHEAD_S, light=True
+            )
+        elif self._session.worker.has(key):
+            self._session.worker.drop(key)
 
     def _restyle(self, name: str) -> None:
         if name == self.kind.name:

@@ -26,6 +26,14 @@ class MapTarget(NamedTuple):
         """Whether the two are the same map of the same waves, if perhaps of other marks."""
         return other is not None and (self.kind, self.scope) == (other.kind, other.scope)
 
+    def next_after(self, before: "MapTarget | None") -> "MapTarget | None":
+        """The quick map of the wave that comes next, if this one was a step on from the one before."""
+        wave, last = self.scope.wave, before.scope.wave if before else None
+        if self.is_slow or wave is None or last is None or abs(wave - last) != 1:
+            return None
+        coming = 2 * wave - last
+        return self._replace(scope=Scope(coming)) if 0 <= coming < self.analysis.marks.wave_count else None
+
     def compute(self, progress: Progress) -> MapData:
         analysis = self.analysis
 

@@ -22,6 +22,7 @@ class Theme:
     muted: str
     trace: str
     accent: str
+    cursor: str  # the accent, dimmed for the many small ticks of the grid
     automatic: str
     doubtful: str
     checked: str
@@ -65,6 +66,7 @@ DARK = Theme(
     muted="#94a0b0",
     trace="#c9d3df",
     accent="#4da3ff",
+    cursor="#346aa3",
     automatic="#56b4e9",
     doubtful="#ffb02e",
     checked="#2fd6a3",
@@ -85,6 +87,7 @@ LIGHT = Theme(
     muted="#566273",
     trace="#25303d",
     accent="#0b66c9",
+    cursor="#6da3df",
     automatic="#0072b2",
     doubtful="#c96a00",
     checked="#00845f",

@@ -45,7 +45,7 @@ def line_of(shape: Strokes | Symbols) -> tuple[np.ndarray, np.ndarray, dict[str,
     }
     if shape.rimmed:
         width = (shape.width + 2 * overlays.RIM_WIDTH) * _PIXEL_PT
-        style["path_effects"] = [withStroke(linewidth=width, foreground=DARK, alpha=overlays.RIM_OPACITY)]
+        style["path_effects"] = [withStroke(linewidth=width, foreground=DARK)]
     x, y = np.pad(shape.ends, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2).T
     return x, y, style
 

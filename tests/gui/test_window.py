@@ -88,7 +88,10 @@ def test_keys_step_through_waves_and_the_map_follows(user, window):
     user.wait(window)
     expected = window.session.marks.times_at(window.session.marks.index_in_wave(first + 1, 192))
     np.testing.assert_allclose(window.map_panels[0].data.values, expected)
-    user.press(window, "PgUp")
+    user.press(window, "PgDown")
+    expected = window.session.marks.times_at(window.session.marks.index_in_wave(first + 2, 192))
+    np.testing.assert_allclose(window.map_panels[0].data.values, expected, err_msg="prepared, so there at once")
+    user.press(window, "PgUp", "PgUp")
     assert window.session.selection.wave == first
 
 

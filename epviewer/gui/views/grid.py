@@ -46,9 +46,11 @@ class ElectrogramGrid(Plot):
         self._place = np.empty((0, 2))
         self._placed_for: object = None
         self._samples: TraceSamples | None = None  # of the cells; stacked traces are read strip by strip
+        self._read_for: object = None
         self._placement: TracePlacement | None = None
         self._stack_scale: tuple[object, np.ndarray] = (None, np.empty(0))
         self._leads: list[str] = []
+        self._edits: object = None
         self._drawn_gaps = np.empty(0, int), np.empty(0)
         self._pressed: QPointF | None = None
         self._band: QRectF | None = None
@@ -70,8 +72,11 @@ class ElectrogramGrid(Plot):
         self.redraw()
 
     def _follow_analysis(self) -> None:
-        if present(self._session.analysis).signals.on_disk:  # more of it may have been read
+        analysis, before = present(self._session.analysis), self._edits
+        self._edits = analysis.edits
+        if analysis.signals.on_disk and analysis.edits is before:  # not an edit, so more may have been read
             self.sweep.forget()
+            self._samples = None
         self.redraw()
 
     def _follow_queue(self) -> None:
@@ -186,7 +191,9 @@ class ElectrogramGrid(Plot):
             self._axis.place(frame, self._stack_time, 70)
             full_scale_mv = self._stack_full_scale(analysis)
         else:
-            self._samples = self._read(analysis, self.span_ms, cells.width)
+            wanted = (analysis.signals, self.span_ms, cells, self.derivation)
+            if self._samples is None or self._read_for != wanted:
+                self._samples, self._read_for = self._read(analysis, self.span_ms, cells.width), wanted
             full_scale_mv = self._samples.full_scale_mv(good, self.same_gain)
         pixels_per_mv = 0.45 * max(cells.height, LOWEST_ROW * self.stacked) / full_scale_mv
         pixels_per_mv[list(self.gains)] *= list(self.gains.values())
@@ -202,7 +209,7 @@ class ElectrogramGrid(Plot):
             samples = self._read(
                 analysis, self._session.centred(self._session.selection.time_ms, _SCALED_OVER_MS), 50
             )
-            was_read = np.isfinite(samples.mv).any()
+            was_read = bool(np.isfinite(samples.mv).any())
             self._stack_scale = (
                 was_read and wanted,
                 samples.full_scale_mv(analysis.signals.good, self.same_gain),
@@ -242,6 +249,13 @@ class ElectrogramGrid(Plot):
                 painter.drawRect(cells.rect(channel))
         label_cells(painter, cells, analysis.recording, self.stacked, self.gains)
 
+    def ground_key(self) -> object:
+        return None if self.stacked or self.cells is None else (self._samples, self.same_gain, self._model)
+
+    def ground(self, painter: QPainter) -> None:
+        lefts = present(self.cells).lefts
+        present(self._placement).paint(painter, present(self._samples), self._model, self.time, lefts)
+
     def underlay(self, painter: QPainter) -> None:
         session, cells, look = self._session, self.cells, theme.current()
         if cells is None or session.analysis is None:
@@ -259,7 +273,6 @@ class ElectrogramGrid(Plot):
         unmarked = self._drawn_gaps[0][session.mark_index[self._drawn_gaps[0]] < 0]
         for channel in {*doubtful.tolist(), *unmarked.tolist()}:
             painter.fillRect(cells.rect(channel), theme.colour(look.doubtful, 0.16))
-        present(self._placement).paint(painter, present(self._samples), self._model, self.time, cells.lefts)
 
     def _paint_stack(self, painter: QPainter, analysis: Analysis, cells: Cells) -> None:
         look, frame, placement = theme.current(), cells.frame, present(self._placement)
@@ -343,7 +356,7 @@ class ElectrogramGrid(Plot):
             return
         frame = cells.frame
         if self.time.low <= selection.time_ms <= self.time.high:
-            painter.setPen(theme.pen(look.accent, opacity=0.9 if self.stacked else 0.6))
+            painter.setPen(theme.pen(look.accent if self.stacked else look.cursor))
             x = cells.lefts + self.time.pixel(selection.time_ms)
             if self.stacked:
                 draw_uprights(painter, x[selection.channel], 0, frame.bottom())

@@ -24,7 +24,7 @@ def draw_shapes(painter: QPainter, shapes: Iterable[Shape]) -> None:
         if isinstance(shape, Strokes):
             if shape.rimmed:
                 width = (shape.width + 2 * overlays.RIM_WIDTH) * scale
-                _draw_strokes(painter, shape._replace(colour=DARK, width=width, opacity=overlays.RIM_OPACITY))
+                _draw_strokes(painter, shape._replace(colour=DARK, width=width))
             _draw_strokes(painter, shape._replace(width=shape.width * scale) if shape.rimmed else shape)
         elif isinstance(shape, Symbols):
             size = overlays.SYMBOL_SIZES[shape.symbol]

@@ -45,14 +45,14 @@ class Plot(pg.GraphicsView):
     """Subclasses place items in `arrange`, and paint below them in `underlay` and above in `annotate`.
 
     All that is kept as one picture. Only `overlay` is painted on every frame, so the time cursor is cheap.
-    Under it all lies `backdrop`, which is painted again only when `backdrop_key` changes.
+    Under it all lie `backdrop` and then `ground`, each painted again only when its key changes.
     """
 
     def __init__(self) -> None:
         self._stale = True
         self._items: list[Item] = []
         self._picture: QPixmap | None = None
-        self._backdrop: tuple[object, QPixmap | None] = (None, None)
+        self._layers: dict[str, tuple[object, QPixmap]] = {}
         super().__init__(useOpenGL=False)
         self.setViewportUpdateMode(QGraphicsView.NoViewportUpdate)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
@@ -89,6 +89,12 @@ class Plot(pg.GraphicsView):
     def backdrop(self, painter: QPainter) -> None:
         """Paint what stays the same from wave to wave, such as rules and their labels."""
 
+    def ground_key(self) -> object:
+        """All that `ground` depends on, besides the backdrop; None if there is no ground."""
+
+    def ground(self, painter: QPainter) -> None:
+        """Paint what stays the same during an edit, such as traces."""
+
     def underlay(self, painter: QPainter) -> None:
         """Paint below the items."""
 
@@ -108,7 +114,7 @@ class Plot(pg.GraphicsView):
     def paintEvent(self, event: QPaintEvent | None) -> None:
         ratio = self.devicePixelRatioF()
         if self._picture is None or self._picture.devicePixelRatio() != ratio:
-            self._picture = self._backdrop_picture(ratio).copy()
+            self._picture = self._lower_layers(ratio).copy()
             with QPainter(self._picture) as painter:
                 self._paint_layers(painter, self.underlay, self._paint_items, self.annotate)
         with QPainter(self.viewport()) as painter:
@@ -121,15 +127,19 @@ class Plot(pg.GraphicsView):
         picture.fill(ground)
         return picture
 
-    def _backdrop_picture(self, ratio: float) -> QPixmap:
-        key = (self.backdrop_key(), self.viewport().size(), ratio, theme.current(), self._stale)
-        drawn_for, picture = self._backdrop
-        if picture is None or drawn_for != key:
-            picture = self.blank_picture(QColor(theme.current().plot))
-            with QPainter(picture) as painter:
-                self._paint_layers(painter, self.backdrop)
-            self._backdrop = (key, picture)
-        return picture
+    def _lower_layers(self, ratio: float) -> QPixmap:
+        key: object = (self.backdrop_key(), self.viewport().size(), ratio, theme.current(), self._stale)
+        picture = self._layer(self.backdrop, key, lambda: self.blank_picture(QColor(theme.current().plot)))
+        ground_key = self.ground_key()
+        return picture if ground_key is None else self._layer(self.ground, (key, ground_key), picture.copy)
+
+    def _layer(self, paint: Callable[[QPainter], None], key: object, below: Callable[[], QPixmap]) -> QPixmap:
+        name = paint.__name__
+        if name not in self._layers or self._layers[name][0] != key:
+            self._layers[name] = (key, below())
+            with QPainter(self._layers[name][1]) as painter:
+                self._paint_layers(painter, paint)
+        return self._layers[name][1]
 
     def _paint_items(self, painter: QPainter) -> None:
         for item in self._items:
