@@ -87,7 +87,7 @@ def moving_shapes(
     """The wavefront and the phase singularities at this time."""
     shapes: list[Shape] = []
     if front_mm is not None and len(front_mm):
-        shapes.append(Strokes("front", _seen(projection.of_lines(front_mm)), _FRONT, 1))
+        shapes.append(Strokes("front", _seen(projection.of_lines(front_mm)), _FRONT, 1.4))
     for trail in data.trails_near(time_ms, _PRESENT_MS):
         shapes += _singularity(trail, is_clockwise(trail.charge, data.layout), time_ms, projection)
     return shapes
@@ -101,13 +101,13 @@ def key_of(*maps: MapData, with_front: bool = False) -> dict[str, Strokes | Symb
         key |= {p.label: Symbols(ends.mean(axis=1), p.symbol) for p in data.points if len(p.positions_mm)}
         if data.region_mm is not None:
             key["Region"] = Strokes("region", ends, _REGION, 2)
-    return key | ({"Wavefront": Strokes("front", ends, _FRONT, 1)} if with_front else {})
+    return key | ({"Wavefront": Strokes("front", ends, _FRONT, 1.4)} if with_front else {})
 
 
 def sample_at(sample: Strokes | Symbols, left: float, y: float, length: float) -> Strokes | Symbols:
     """One of the key's samples, put in its place."""
     if isinstance(sample, Strokes):
-        return sample._replace(ends=sample.ends * length + (left, y))
+        return sample._replace(ends=sample.ends * length + (left, y), level=True)
     return sample._replace(at=sample.at * length + (left, y))
 
 

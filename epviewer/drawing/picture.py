@@ -68,7 +68,7 @@ def caption_under(data: MapData) -> str:
         data.caption,
         step_ms and f"Isochrones {step_ms:g} ms apart",
     )
-    return ". ".join(part.rstrip(".") for part in parts if part)
+    return " · ".join(part.rstrip(".") for part in parts if part)
 
 
 def wavefront(marks: Marks, layout: Layout, time_ms: float) -> np.ndarray:

@@ -50,7 +50,7 @@ class MapStyle:
     def shows(self, overlay: Overlay, data: MapData) -> bool:
         is_activation = data.origin_ms is not None
         usual = {
-            Overlay.DELAY: not is_activation,  # beside block and isochrones it would only crowd the map
+            Overlay.DELAY: data.scale != "time",  # an activation map is crowded enough
             Overlay.WAVEFRONT: is_activation,
             Overlay.TRACKS: bool(data.trails),
         }

@@ -193,7 +193,7 @@ def _style_sheet(t: Theme) -> str:
     #good {{ color: {t.checked}; }}
     #badge {{ color: {t.doubtful}; border: 1px solid {t.doubtful}; border-radius: 3px; padding: 0 4px; }}
     MapDisplay #badge {{ background: {t.plot}; font-size: {t.pixels(11)}px; }}
-    #doubt {{ background: {WARNING_COLOUR}; color: {DARK.plot}; border-radius: 3px; padding: 0 5px; }}
+    #doubt {{ background: {WARNING_COLOUR}; color: {DARK.plot}; font-size: {t.pixels(11)}px; }}
     #action {{ border-color: {t.rule}; background: {t.window}; padding: 1px 8px; }}
     #action:hover {{ border-color: {t.accent}; }}
     #notice {{ background: {t.raised}; border-left: 4px solid {t.doubtful}; }}

@@ -115,6 +115,7 @@ def test_a_missing_mark_and_excluded_time_are_drawn_in_their_cell(user, window):
     assert "excluded" in window.timeline.key
     review = window.auditor.queue.review
     gap = window.auditor.queue.gaps_between(0, np.inf)[0]
+    session.select(channel=review.channel[gap])
     session.select_window(review.time_ms[gap] - 30, review.time_ms[gap] + 30)
     picture, cell = grid.grab().toImage(), grid.cells.rect(review.channel[gap])
     x = round(at(grid, review.channel[gap], review.time_ms[gap])[0])

@@ -90,7 +90,7 @@ def test_keys_step_through_waves_and_the_map_follows(user, window):
     np.testing.assert_allclose(window.map_panels[0].data.values, expected)
     user.press(window, "PgDown")
     expected = window.session.marks.times_at(window.session.marks.index_in_wave(first + 2, 192))
-    np.testing.assert_allclose(window.map_panels[0].data.values, expected, err_msg="prepared, so there at once")
+    np.testing.assert_allclose(window.map_panels[0].data.values, expected, err_msg="it was prepared")
     user.press(window, "PgUp", "PgUp")
     assert window.session.selection.wave == first
 
@@ -207,6 +207,7 @@ def test_a_step_of_conditioning_can_be_turned_off(user, window):
 
 def test_the_settings_form_refuses_a_bad_value_and_applies_a_good_one(user, window, monkeypatch):
     def fill(dialog):
+        dialog.show_page(ConditioningSettings)
         editor = dialog.forms[ConditioningSettings].editors["baseline_hz"]
         accept = dialog.buttons.button(dialog.buttons.Ok)
         editor.setText("fast")

@@ -25,23 +25,16 @@ class SettingsDialog(QDialog):
         super().__init__(parent)
         self.setWindowTitle("Settings")
         self._settings = settings
-        self.forms = {
-            kind: SettingsForm(settings.of(kind), with_help=True)
-            for kind in SECTIONS.values()
-            if kind is not EstimatorChoice
-        }
-        titles, pages = QListWidget(), QStackedWidget()
+        self.forms: dict[
+            type[Section], SettingsForm
+        ] = {}  # made when first shown, since all together are slow
+        kinds = [kind for kind in SECTIONS.values() if kind is not EstimatorChoice]
+        titles, self._pages = QListWidget(), QStackedWidget()
         titles.setToolTip("The part of the analysis whose settings are shown")
         titles.setSpacing(2)
-        for kind, form in self.forms.items():
-            titles.addItem(kind.TITLE)
-            page = QScrollArea()
-            page.setWidget(form)
-            page.setWidgetResizable(True)
-            pages.addWidget(page)
-            form.changed.connect(self._check)
-        titles.currentRowChanged.connect(pages.setCurrentIndex)
-        titles.setCurrentRow(list(self.forms).index(first))
+        titles.addItems(kind.TITLE for kind in kinds)
+        titles.setCurrentRow(kinds.index(first))
+        titles.currentRowChanged.connect(lambda row: self.show_page(kinds[row]))
         titles.setFixedWidth(titles.sizeHintForColumn(0) + 24)
         self.buttons = QDialogButtonBox(
             QDialogButtonBox.Ok | QDialogButtonBox.Apply | QDialogButtonBox.Cancel
@@ -55,10 +48,21 @@ class SettingsDialog(QDialog):
         )
         grid = QGridLayout(self)
         grid.addWidget(titles, 0, 0)
-        grid.addWidget(pages, 0, 1)
+        grid.addWidget(self._pages, 0, 1)
         grid.addWidget(self.buttons, 1, 0, 1, 2)
         fit(self, 960, 560)
+        self.show_page(first)
         self._check()
+
+    def show_page(self, kind: type[Section]) -> None:
+        if kind not in self.forms:
+            form = self.forms[kind] = SettingsForm(self._settings.of(kind), with_help=True)
+            form.changed.connect(self._check)
+            page = QScrollArea()
+            page.setWidget(form)
+            page.setWidgetResizable(True)
+            self._pages.addWidget(page)
+        self._pages.setCurrentIndex(list(self.forms).index(kind))
 
     def _check(self) -> None:
         problem = next(

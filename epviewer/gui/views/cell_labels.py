@@ -41,7 +41,7 @@ def label_cells(
 def _label_rows(painter: QPainter, cells: Cells, names: list[str]) -> None:
     metrics, room = painter.fontMetrics(), cells.frame.left() - 4
     line = metrics.height()
-    for row in range(0, cells.rows, math.ceil(line / cells.height)):
+    for row in range(0, cells.rows, math.ceil(0.8 * line / cells.height)):
         top = cells.frame.top() + (row + 0.5) * cells.height - line
         text = metrics.elidedText(names[row], Qt.TextElideMode.ElideRight, int(room))
         painter.drawText(QRectF(0, top, room, 2 * line), RIGHT, text)

@@ -24,6 +24,7 @@ from epviewer.study.analysis import Analysis
 
 _DRAG_PIXELS = 6
 _MOST_MARKS = 4000  # more would only hide the stacked traces
+_LIKELY_GAP = 0.5  # the queue also holds long shots, which would litter the grid
 _GAIN_STEP, _MOST_GAIN = 2**0.5, 64.0
 _SCALED_OVER_MS = 3000.0  # stacked traces keep the scale of this much signal, so that they do not pulse
 
@@ -35,7 +36,7 @@ class ElectrogramGrid(Plot):
         super().__init__()
         self._session, self._auditor = session, auditor
         self.stacked = False
-        self.stacked_rows = 20
+        self.stacked_rows = 16
         self.same_gain = False
         self.gains: dict[int, float] = {}  # for a channel: the user's factor on its usual size
         self.derivation: Derivation | None = None
@@ -84,10 +85,12 @@ class ElectrogramGrid(Plot):
             self.repaint_soon()
 
     def _gaps(self) -> tuple[np.ndarray, np.ndarray]:
-        """The channels and times in view at which the audit's queue expects a mark that is not there."""
-        channel, time_ms = self._auditor.gaps_between(self.time.low, self.time.high)
-        shown = present(self.cells).shown[channel]
-        return channel[shown], time_ms[shown]
+        """The channels and times in view where a mark is probably missing, or on the selected one may be."""
+        queue = self._auditor.queue
+        index = queue.gaps_between(self.time.low, self.time.high)
+        channel, likely = queue.review.channel[index], queue.review.risk[index] >= _LIKELY_GAP
+        shown = present(self.cells).shown[channel] & (likely | (channel == self._session.selection.channel))
+        return channel[shown], queue.review.time_ms[index[shown]]
 
     @property
     def _model(self) -> Traces | None:
@@ -130,6 +133,7 @@ class ElectrogramGrid(Plot):
             self.redraw()
         elif self.stacked:
             self.repaint_soon()
+        self._follow_queue()
         self.repaint_overlay()
 
     @property

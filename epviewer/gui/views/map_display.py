@@ -31,14 +31,16 @@ class MapDisplay(QWidget):
         self._time_ms = 0.0
         self.bar, self._key = ColourBar(), MapKey()
         self.warning = label(role="doubt", wrap=True)
-        self.warning.setParent(self)
+        self.warning.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.warning.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Fixed)
         self.warning.setToolTip("A finding puts this map in doubt. View > Findings says more.")
         self.warning.hide()
         self._grid = QGridLayout(self)
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setSpacing(0)
-        self._grid.addWidget(self.bar, 0, 2)
-        self._grid.addWidget(self._key, 1, 0, 1, 4)
+        self._grid.addWidget(self.warning, 0, 0, 1, 4)
+        self._grid.addWidget(self.bar, 1, 2)
+        self._grid.addWidget(self._key, 2, 0, 1, 4)
         for column, stretch in enumerate((1, 10_000, 0, 1)):  # the outer two get what the map cannot use
             self._grid.setColumnStretch(column, stretch)
         self._electrodes: Layout | None = None
@@ -49,19 +51,22 @@ class MapDisplay(QWidget):
     def add_badge(self, badge: QWidget) -> None:
         """It lies over the end of the caption, so nothing moves when it comes and goes."""
         badge.setSizePolicy(QSizePolicy.Fixed, QSizePolicy.Ignored)
-        self._grid.addWidget(badge, 1, 0, 1, 4, Qt.AlignmentFlag.AlignRight)
+        self._grid.addWidget(badge, 2, 0, 1, 4, Qt.AlignmentFlag.AlignRight)
 
     def resizeEvent(self, event: object) -> None:
         self._key.make_room(self.size())
-        self._narrow()
         self._place_warning()
+        self._narrow()
 
     def _narrow(self) -> None:
         """Keep the colour bar beside a flat map that does not fill the width."""
         width = QWIDGETSIZE_MAX
         if self.data is not None and isinstance(self.view, FlatMap):
             width = self.view.width_for(
-                self._electrodes or self.data.layout, self.height() - self._key.height()
+                self._electrodes or self.data.layout,
+                self.height()
+                - self._key.height()
+                - (0 if self.warning.isHidden() else self.warning.height()),
             )
         self.view.setMaximumWidth(max(width, self.view.minimumWidth()))
 
@@ -76,7 +81,7 @@ class MapDisplay(QWidget):
             view.picked.connect(self.picked)
             view.encircled.connect(self.encircled)
             view.hovered.connect(self._point_at)
-            self._grid.addWidget(view, 0, 1)
+            self._grid.addWidget(view, 1, 1)
         self.view = self._views[on_surface]
         for view in self._views.values():
             view.setVisible(view is self.view)
@@ -96,19 +101,16 @@ class MapDisplay(QWidget):
         self._use_view(electrodes is not None and electrodes.is_surface)
         self.bar.show_map(data, locked)
         self._key.show_map(data, with_front)
+        self._place_warning()
         self._narrow()
         self.view.show_map(data, electrodes, message)
-        self._place_warning()
 
     def _place_warning(self) -> None:
         text = warning_of(self.data) if self.data else ""
         self.warning.setVisible(bool(text))
         if text:
             self.warning.setText(text)
-            width = min(self.fontMetrics().horizontalAdvance(text) + 16, self.width() - self.bar.width() - 24)
-            self.warning.resize(width, self.warning.heightForWidth(width))
-            self.warning.move(max((self.width() - self.bar.width() - self.warning.width()) // 2, 0), 2)
-            self.warning.raise_()
+            self.warning.setFixedHeight(self.warning.heightForWidth(self.width()))
 
     def show_time(self, time_ms: float, front_mm: np.ndarray | None) -> None:
         self._time_ms = time_ms

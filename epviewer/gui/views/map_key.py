@@ -15,7 +15,7 @@ from epviewer.gui.widgets import tip
 from epviewer.maps.data import MapData
 
 _MARGIN, _LINE, _SAMPLE = 6, 14, 11  # pixels
-_LOWEST_WITH_TWO_LINES = 165  # a lower map needs the room more than its caption does
+_LOWEST_WITH_TWO_LINES = 140  # a lower map needs the room more than its caption does
 
 
 class MapKey(QWidget):

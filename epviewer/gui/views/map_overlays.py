@@ -23,7 +23,7 @@ def draw_shapes(painter: QPainter, shapes: Iterable[Shape]) -> None:
     for shape in shapes:
         if isinstance(shape, Strokes):
             if shape.rimmed:
-                width = (shape.width + 2 * overlays.RIM_WIDTH) * scale
+                width = shape.width * scale + 2 * (1 if shape.level else overlays.RIM_WIDTH)
                 _draw_strokes(painter, shape._replace(colour=DARK, width=width))
             _draw_strokes(painter, shape._replace(width=shape.width * scale) if shape.rimmed else shape)
         elif isinstance(shape, Symbols):

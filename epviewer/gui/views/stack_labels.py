@@ -13,6 +13,7 @@ from epviewer.study.analysis import Analysis
 
 COLUMNS_WIDTH = 140  # of the two columns of figures on the right
 LEAD_HEIGHT = 32
+_MOST_RANKED = 24  # channels; among more, only the delay tells anything
 _MOST_LEADS, _FEW_ROWS = 3, 14
 _LOWEST_ROW_WITH_CYCLES = 26  # pixels; lower rows show them only when selected
 
@@ -58,8 +59,11 @@ def cycles_between(session: Session, cells: Cells, index: np.ndarray, time: Rule
 
 
 def paint_cycles(painter: QPainter, cycles: list[tuple[QRectF, str]]) -> None:
-    painter.setPen(QColor(theme.current().automatic))
+    look = theme.current()
+    painter.setPen(QColor(look.automatic))
     for room, text in cycles:
+        width = theme.text_width(text, look.pixels(10)) + 4
+        painter.fillRect(QRectF(room.center().x() - width / 2, room.top(), width, room.height()), theme.colour(look.plot, 0.8))
         painter.drawText(room, CENTRE, text)
 
 
@@ -72,12 +76,13 @@ def row_figures(session: Session, cycles_ms: np.ndarray | None) -> dict[int, tup
     """For each channel: its median cycle length, and its rank and delay in the wave on screen."""
     lat_ms = session.marks.times_at(session.mark_index)
     rank = np.argsort(np.argsort(lat_ms, kind="stable")) + 1
+    ranked = len(lat_ms) <= _MOST_RANKED
     delay_ms = lat_ms - np.fmin.reduce(lat_ms, initial=np.inf)
     cycles_ms = np.full(len(lat_ms), np.nan) if cycles_ms is None else cycles_ms
     return {
         channel: (
             f"{cycle:,.0f} ms" if cycle > 0 else "",
-            "" if np.isnan(delay) else f"{_ordinal(place)} +{delay:.0f} ms",
+            "" if np.isnan(delay) else f"{_ordinal(place) * ranked} +{delay:.0f} ms",
         )
         for channel, (cycle, place, delay) in enumerate(zip(cycles_ms, rank, delay_ms, strict=True))
     }

@@ -1,11 +1,13 @@
 """Each wave's cycle length, amplitude, speed, block and recovery against time."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from PyQt5.QtCore import QPointF, QRectF, Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QMouseEvent, QPainter, QWheelEvent
 
+from epviewer.drawing.picture import round_step
 from epviewer.gui import theme
 from epviewer.gui.session import Session
 from epviewer.gui.views.curves import Curves
@@ -41,7 +43,9 @@ def _range_of(values: np.ndarray) -> tuple[float, float]:
     """Round the bulk of the values, so that one stray wave does not flatten the rest."""
     low, high = np.nanpercentile(values, [1, 99] if len(values) > 100 else [0, 100])
     spare = max(_LEAST_RANGE * high - (high - low), 0) / 2 if high else 1.0
-    return float(max(low - spare, 0)), float(high + spare)
+    low, high = max(low - spare, 0), high + spare
+    step = round_step(high - low, 8)
+    return step * math.floor(low / step), step * math.ceil(high / step)
 
 
 class TrendPlot(Plot):
@@ -87,7 +91,7 @@ class TrendPlot(Plot):
                 getattr(table, column),
                 QRectF(frame.left(), frame.top() + row * height, frame.width(), height),
             )
-            level = Ruler(*_range_of(values), room.bottom() - pixels(6), room.top() + pixels(6))
+            level = Ruler(*_range_of(values), room.bottom() - pixels(7), room.top() + pixels(8))
             self.lanes.append(Lane(title, unit, values, room, level))
 
     def underlay(self, painter: QPainter) -> None:
