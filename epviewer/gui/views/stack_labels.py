@@ -62,8 +62,9 @@ def paint_cycles(painter: QPainter, cycles: list[tuple[QRectF, str]]) -> None:
     look = theme.current()
     painter.setPen(QColor(look.automatic))
     for room, text in cycles:
-        width = theme.text_width(text, look.pixels(10)) + 4
-        painter.fillRect(QRectF(room.center().x() - width / 2, room.top(), width, room.height()), theme.colour(look.plot, 0.8))
+        backing = QRectF(0, 0, theme.text_width(text, look.pixels(10)) + 4, room.height())
+        backing.moveCenter(room.center())
+        painter.fillRect(backing, theme.colour(look.plot, 0.8))
         painter.drawText(room, CENTRE, text)
 
 
@@ -90,7 +91,8 @@ def row_figures(session: Session, cycles_ms: np.ndarray | None) -> dict[int, tup
 
 def paint_row_figures(painter: QPainter, cells: Cells, figures: dict[int, tuple[str, str]]) -> None:
     look, frame = theme.current(), cells.frame
-    line, rights = look.pixels(14), (frame.right() + look.pixels(54), frame.right() + look.pixels(COLUMNS_WIDTH - 6))
+    line = look.pixels(14)
+    rights = [frame.right() + look.pixels(edge) for edge in (54, COLUMNS_WIDTH - 6)]
     rows = [(frame.top() - line, look.muted, ("cycle", "order"))]
     tops = cells.tops + (cells.height - line) / 2
     rows += [(tops[channel], look.text, texts) for channel, texts in figures.items() if cells.shown[channel]]
