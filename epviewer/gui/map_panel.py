@@ -30,7 +30,7 @@ from epviewer.study.registry import MAPS
 _SETTLE_S = 0.4  # a slow map waits for a pause in stepping or editing
 _SLOW_SETTLE_S = 1.5  # for a map of the whole recording that is only catching up with edits
 _AHEAD_S = 0.015  # lets the frame in hand be painted first
-_STAND_INS = {"cmm": ("eikonal", "velocity"), "eikonal": ("velocity",)}
+_STAND_INS = {"cmm": ("eikonal", "velocity"), "eikonal": ("velocity",), "phase": ("voltage",)}
 _PATIENCE_MS = 80  # a quick map may be out of date this long before it says so
 _THIS_WAVE, _ALL_WAVES = "This wave", "All waves"
 
@@ -54,7 +54,8 @@ class MapPanel(Panel):
         self.chosen = kind.name
         self.unstyled: MapData | None = None  # the map on screen, before the user's style is applied
         self._insisted: str | None = None  # a kind that the user chose for this recording, suited or not
-        self._withheld: set[str] = set()  # the stand-ins that this recording cannot support
+        self._withheld: set[str] = set()  # the kinds that these marks cannot support
+        self._withheld_for: object = None
         self._stretches_ms: dict[str, Span] = {}
         self._stretch: str | None = None
         self._tracks: tuple[Analysis | None, tuple[Trail, ...]] = (None, ())  # for a map without its own
@@ -223,6 +224,8 @@ class MapPanel(Panel):
         return MapTarget(analysis, self.kind, Scope(selection.wave, selection.window_ms))
 
     def refresh(self) -> None:
+        if self._session.analysis and self._session.analysis.automatic is not self._withheld_for:
+            self._withheld.clear()
         if self._listed_for is not self.kind:
             self._list_kinds()
         target, shown = self._target(), self.shown
@@ -286,7 +289,10 @@ class MapPanel(Panel):
         self._show(None, message)
 
     def _failed(self, error: Exception) -> None:
-        if isinstance(error, NotAvailableError) and self.kind.name in _STAND_INS.get(self.chosen, ())[:-1]:
+        asked, kinds = self._asked, (self.chosen, *_STAND_INS.get(self.chosen, ()))
+        replaceable = self.kind.name in kinds[:-1] and self.kind.name != self._insisted
+        if isinstance(error, NotAvailableError) and replaceable and asked and asked.scope == Scope():
+            self._withheld_for = asked.analysis.automatic
             self._withheld.add(self.kind.name)
             self.refresh()
             return

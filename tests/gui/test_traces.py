@@ -123,6 +123,18 @@ def test_a_missing_mark_and_excluded_time_are_drawn_in_their_cell(user, window):
     assert any(pixel.red() > 150 > 100 > pixel.blue() for pixel in pixels), "the amber outline of a gap"
 
 
+def test_a_single_beat_gets_a_voltage_map_in_place_of_phase_unless_phase_is_chosen(user, tmp_path):
+    mv = synthetic.electrograms(synthetic.beats([100]), 400)
+    write_native(synthetic.recording_of(mv), tmp_path / "beat.h5")
+    window = user.start(tmp_path / "beat.h5", maps=("activation", "velocity", "phase"))
+    panel = window.map_panels[2]
+    assert (panel.data.title, panel.kinds.currentText()) == ("Voltage", "Voltage")
+    panel.kinds.setCurrentIndex(panel.kinds.findData("phase"))
+    panel.kinds.activated.emit(panel.kinds.currentIndex())
+    user.wait(window)
+    assert "beats" in panel.display.message
+
+
 def test_separate_wells_fill_the_map_and_keep_their_places_in_the_grid(user, tmp_path):
     well = Layout.grid(4, 4, 0.35)
     layout = Layout(

@@ -17,6 +17,8 @@ _MOST_RANKED = 24  # channels; among more, only the delay tells anything
 _MOST_LEADS, _FEW_ROWS = 3, 14
 _LOWEST_ROW_WITH_CYCLES = 26  # pixels; lower rows show them only when selected
 
+Label = tuple[QRectF, str]
+
 
 def leads_above(analysis: Analysis, rows: int) -> list[str]:
     """The names of the ECG and reference traces that go on top: the main one, or three above few rows."""
@@ -46,7 +48,7 @@ def paint_leads(painter: QPainter, analysis: Analysis, names: list[str], room: Q
         painter.drawText(QRectF(0, lane.top(), room.left() - 4, height), RIGHT, text)
 
 
-def cycles_between(session: Session, cells: Cells, index: np.ndarray, time: Ruler) -> list[tuple[QRectF, str]]:
+def cycles_between(session: Session, cells: Cells, index: np.ndarray, time: Ruler) -> list[Label]:
     """The time from each of these marks to the next, with its place, where there is room for it."""
     marks, look = session.marks, theme.current()
     if cells.height < look.pixels(_LOWEST_ROW_WITH_CYCLES):
@@ -58,7 +60,7 @@ def cycles_between(session: Session, cells: Cells, index: np.ndarray, time: Rule
     return [(QRectF(x[k], tops[k], x[k + 1] - x[k], line), f"{lat_ms[k + 1] - lat_ms[k]:.0f}") for k in pairs]
 
 
-def paint_cycles(painter: QPainter, cycles: list[tuple[QRectF, str]]) -> None:
+def paint_cycles(painter: QPainter, cycles: list[Label]) -> None:
     look = theme.current()
     painter.setPen(QColor(look.automatic))
     for room, text in cycles:
