@@ -117,6 +117,8 @@ def test_no_key_that_is_meant_for_a_control_edits(user, window, monkeypatch):
             assert (box.view().isVisible(), steps(window)) == (False, [])
     for kind in (QLineEdit, QSpinBox, QComboBox, QListWidget, QPushButton, QSlider):
         control = kind(window.panels["detail"])
+        if isinstance(control, QComboBox | QListWidget):
+            control.addItems(["any", "more"])
         control.show()
         control.setFocus()
         user.press(window, *keys)
