@@ -8,6 +8,7 @@ activations, or when the queue is empty. FILE is any simulated recording with it
 
 import statistics
 import sys
+import time
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -17,16 +18,17 @@ from PyQt5.QtGui import QKeySequence
 from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QApplication
 
-from benchmarks.driving import ms_until, window_on
+from benchmarks.driving import ms_until, quick_maps_drawn, window_on
 from benchmarks.measuring import Scorecard
 from benchmarks.true_errors import TOLERANCE_MS, TrueErrors, true_errors
 from epviewer.bundled import DEFAULT_SAMPLE
 from epviewer.formats.opening import read_recording
 from epviewer.gui.widgets import present
 from epviewer.gui.window import Window
-from epviewer.lat.marks import SAME_BEAT_MS
+from epviewer.lat.marks import SAME_BEAT_MS, Marks
 from epviewer.simulation.run import simulate
 from epviewer.simulation.truth import Simulation, Truth, read_truth
+from epviewer.study.auditing import editor_of
 
 REVIEWED_SHARE = 0.05
 ROWS = 8  # of the table of errors against decisions
@@ -81,6 +83,21 @@ class FaultlessAuditor:
         self.step_ms.append(self.press("Return"))
 
 
+def longest_stall_ms(window: Window, marks: Marks) -> float:
+    """The longest that the window's thread is busy at a stretch while these marks are imported."""
+    places = list(zip(marks.channel.tolist(), marks.lat_ms.tolist(), strict=True))
+    window.auditor.edit_in_background(
+        "Importing", lambda analysis: editor_of(analysis).import_marks(places, "truth"), bool
+    )
+    longest_s = 0.0
+    while window.session.worker.has("Importing") or not quick_maps_drawn(window):
+        start_s = time.thread_time()
+        QApplication.processEvents()
+        longest_s = max(longest_s, time.thread_time() - start_s)
+        time.sleep(0.002)
+    return 1000 * longest_s
+
+
 def play(name: str, simulation: Simulation, card: Scorecard) -> None:
     with window_on(simulation.recording) as window:
         auditor, queue = FaultlessAuditor(window, simulation.truth), window.auditor.queue
@@ -109,6 +126,13 @@ def play(name: str, simulation: Simulation, card: Scorecard) -> None:
                 "ms",
                 most=50,
             )
+        true = auditor.errors().activations
+        card.show(
+            f"{name}: longest stall while {len(true):,} marks are imported",
+            longest_stall_ms(window, true),
+            "ms",
+            most=200,
+        )
 
 
 def simulation_of(name: str) -> Simulation:

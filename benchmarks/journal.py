@@ -25,9 +25,9 @@ NAMES = tuple(f"E{number}" for number in range(1, len(LAYOUT) + 1))
 SETTINGS = as_dict(Settings())
 
 
-def plane_waves(random: np.random.Generator) -> Marks:
-    """Ten seconds of marks."""
-    channel, wave = np.indices((len(LAYOUT), WAVES)).reshape(2, -1)
+def plane_waves(random: np.random.Generator, waves: int = WAVES) -> Marks:
+    """Ten seconds of marks, unless more waves are asked for."""
+    channel, wave = np.indices((len(LAYOUT), waves)).reshape(2, -1)
     lat_ms = 20 + wave * CYCLE_MS + LAYOUT.positions_mm[channel, 0] * 2 + random.random(len(wave))
     return Marks.of(channel, lat_ms, random.random(len(wave)), wave)
 
@@ -40,8 +40,24 @@ def long_audit(recording: Recording, automatic: Marks, signals: Signals, journal
         times_ms = dict(zip(marks.key[:left].tolist(), marks.lat_ms + 0.25, strict=False))
         step = Editor(audit.edits, marks, NAMES, BLANKING_MS).move(times_ms)
         for change in step.changes:
-            audit.apply(Step("move", f"Move the mark on {change.channel}", (change,)), "standard", SETTINGS)
+            audit.apply(Step("move", "Move a mark", (change,)), "standard", SETTINGS)
     audit.save_copy(journal)
+
+
+def one_edit_ms(marks: Marks, random: np.random.Generator) -> float:
+    """Making a step and laying it over the marks, after a few hundred others."""
+    samples = np.broadcast_to(np.float32(0), (len(LAYOUT), int(marks.lat_ms.max()) + 100))
+    signals, edits, edited = Signals(samples, 1000.0, LAYOUT, np.ones(len(LAYOUT), bool)), Edits(), marks
+
+    def move(count: int = 1) -> None:
+        nonlocal edits, edited
+        index = random.choice(len(edited), count)
+        times_ms = dict(zip(edited.key[index].tolist(), edited.lat_ms[index] + 3, strict=True))
+        edits = edits.after(Editor(edits, edited, NAMES, BLANKING_MS).move(times_ms).changes)
+        edited = lay_over(marks, edits, signals, NAMES, Settings())
+
+    move(300)
+    return 1000 * median_seconds(move, 21)
 
 
 def main() -> None:
@@ -53,7 +69,7 @@ def main() -> None:
     automatic = true.where(~missed)
 
     def laid_over(edits: Edits) -> Marks:
-        return lay_over(automatic, edits, signals, NAMES, Settings())
+        return lay_over(automatic, replace(edits), signals, NAMES, Settings())  # a copy is not remembered
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "long.h5"
@@ -77,6 +93,10 @@ def main() -> None:
         with_added = audit.edits.after(step.changes)
         laying_s = median_seconds(lambda: laid_over(with_added), 21)
         card.show(f"the same with {missed.sum()} added marks to put in waves", laying_s * 1000, "ms")
+    for name, waves in ("10 s", WAVES), ("10 min", 60 * WAVES):
+        card.show(
+            f"one edit among the marks of {name}", one_edit_ms(plane_waves(random, waves), random), "ms"
+        )
     card.exit()
 
 

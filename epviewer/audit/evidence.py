@@ -111,7 +111,8 @@ def _evidence(steps: list[Entry], who: str, audit: Audit, recording: Recording) 
             for (name, _), (sort, ms, _) in latest.items()
             if sort == wanted and name in channel_of
         ]
-        found = Marks.of(*np.array(places).reshape(-1, 2).T, np.ones(len(places)))
+        channel, lat_ms = np.array(places).reshape(-1, 2).T
+        found = Marks.of(channel, lat_ms, np.ones(len(places)))
         kept = (found.lat_ms >= recording.start_ms) & (found.lat_ms <= recording.end_ms)
         return found.where(kept & ~in_stretches(edits, Exclusion, names, found.channel, found.lat_ms))
 

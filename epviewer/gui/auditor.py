@@ -61,22 +61,24 @@ class Auditor(QObject):
         self, label: str, make: Callable[[Analysis], Step], then: Callable[[bool], None]
     ) -> None:
         """As `edit`, for a step of thousands of marks. `then` is told whether it changed anything."""
-        session, analysis = self._session, self._session.analysis
-        if analysis is None or session.needs_all_marks():
+        session, study, analysis = self._session, self._session.study, self._session.analysis
+        if study is None or analysis is None or session.needs_all_marks():
             session.warned.emit(f"Nothing was changed: {session.needs_all_marks()}.")
             return
+
+        edits = study.audit.edits
 
         def work(progress: Progress) -> tuple[Step, PreparedStep]:
             step = make(analysis)
             progress(0.5)
-            prepared = PreparedStep.of(step, analysis.edits)
+            prepared = PreparedStep.of(step, edits)
             progress(0.8)
-            analysis.with_edits(prepared.after)  # the overlay remembers its latest result
+            _ = analysis.with_edits(prepared.after), prepared.after.digest  # both remember their work
             return step, prepared
 
         def done(made: tuple[Step, PreparedStep]) -> None:
             now = session.analysis
-            if now is None or now.edits is not analysis.edits or now.marks is not analysis.marks:
+            if now is None or study.audit.edits is not edits or now.marks is not analysis.marks:
                 self.edit_in_background(label, make, then)
             else:
                 then(self._apply(*made))

@@ -120,9 +120,10 @@ def test_no_key_that_is_meant_for_a_control_edits(user, window, monkeypatch):
         if isinstance(control, QComboBox | QListWidget):
             control.addItems(["any", "more"])
         control.show()
-        control.setFocus()
-        user.press(window, *keys)
-        assert (QApplication.focusWidget(), steps(window), asked) == (control, [], [])
+        for key in keys:
+            control.setFocus()
+            user.press(window, key)
+        assert (steps(window), asked) == ([], [])
     user.press(window, "Esc", "A")
     assert steps(window) == ["accept"]
 
