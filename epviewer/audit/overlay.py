@@ -13,7 +13,7 @@ import numpy as np
 
 from epviewer.audit.annotations import BlindStretch, CompleteStretch, Exclusion, TimeStretch
 from epviewer.audit.edits import Edits
-from epviewer.audit.regrouping import Layer, indices_within, together, wave_near
+from epviewer.audit.regrouping import Layer, indices_within, together, wave_near, waves_at, without
 from epviewer.lat.marks import NO_WAVE, Marks, Status
 from epviewer.lat.waves.grouping import WaveSettings
 from epviewer.settings import Settings
@@ -104,7 +104,7 @@ def _add_manual(layer: Layer, manual: Claims) -> None:
     """A mark stays in its own wave, unless it has left its blanking time and landed on another mark."""
     automatic = layer.automatic
     origin = automatic.nearest(manual.channel, manual.origin_ms, manual.origin_reach_ms - _MARGIN_MS)
-    own = wave_near(automatic, manual.channel, manual.origin_ms, manual.origin_reach_ms - _MARGIN_MS)
+    own = waves_at(automatic, origin)
     landed_on = wave_near(automatic, manual.channel, manual.lat_ms, manual.reach_ms - _MARGIN_MS)
     left = np.abs(manual.lat_ms - manual.origin_ms) >= manual.reach_ms
     wave = np.where((own == NO_WAVE) | (left & (landed_on != NO_WAVE)), landed_on, own)
@@ -126,17 +126,17 @@ class _Splicer:
 
     def marks(self, removed: np.ndarray, added: Marks) -> Marks:
         automatic, (removed_before, added_before, before) = self._automatic, self._last
-        _, same, same_before = np.intersect1d(added.key, added_before.key, True, return_indices=True)
-        equal = np.ones(len(same), bool)
-        for name in ("channel", "lat_ms", "wave", "status"):
-            equal &= getattr(added, name)[same] == getattr(added_before, name)[same_before]
+        twin = added_before.nearest(added.channel, added.lat_ms, 0)
+        same = np.flatnonzero(twin >= 0)
+        for name in ("key", "wave", "status"):
+            same = same[getattr(added, name)[same] == getattr(added_before, name)[twin[same]]]
         gone = together(
-            added_before.where(np.delete(np.arange(len(added_before)), same_before[equal])),
-            automatic.where(np.setdiff1d(removed, removed_before, True)),
+            added_before.where(np.delete(np.arange(len(added_before)), twin[same])),
+            automatic.where(without(removed, removed_before)),
         )
         new = together(
-            added.where(np.delete(np.arange(len(added)), same[equal])),
-            automatic.where(np.setdiff1d(removed_before, removed, True)),
+            added.where(np.delete(np.arange(len(added)), same)),
+            automatic.where(without(removed_before, removed)),
         )
         index = before.nearest(gone.channel, gone.lat_ms)
         if not (len(gone) or len(new)):

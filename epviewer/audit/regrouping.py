@@ -17,7 +17,11 @@ _CONTEXT_MS = 200.0  # round a mark without a wave: the waves that it may join
 
 def wave_near(marks: Marks, channel: ArrayLike, time_ms: ArrayLike, reach_ms: ArrayLike) -> np.ndarray:
     """For each channel and time: the wave of the nearest mark within reach, or NO_WAVE."""
-    index = marks.nearest(channel, time_ms, reach_ms)
+    return waves_at(marks, marks.nearest(channel, time_ms, reach_ms))
+
+
+def waves_at(marks: Marks, index: np.ndarray) -> np.ndarray:
+    """The waves of these marks; NO_WAVE where the index is -1."""
     return np.where(index >= 0, marks.wave[index], NO_WAVE) if len(marks) else np.full(index.shape, NO_WAVE)
 
 
@@ -28,7 +32,13 @@ def indices_within(marks: Marks, spans: Iterable[tuple[ArrayLike, ArrayLike, Arr
         first, stop = marks.slots(channel, start_ms).ravel(), marks.slots(channel, end_ms).ravel()
         counts = np.maximum(stop - first, 0)
         found.append(np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum()))
-    return np.unique(np.concatenate(found))
+    index = np.sort(np.concatenate(found), kind="stable")  # several times quicker than np.unique
+    return index[np.diff(index, prepend=-1) != 0]
+
+
+def without(index: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The indices that are not among `others`, which are in rising order."""
+    return index[np.append(others, -1)[np.searchsorted(others, index)] != index]
 
 
 def together(*parts: Marks) -> Marks:
@@ -47,7 +57,7 @@ class Layer:
         self._layout, self._settings = layout, settings
 
     def _kept(self, index: np.ndarray) -> np.ndarray:
-        return np.setdiff1d(index[index >= 0], self.removed)
+        return without(index[index >= 0], self.removed)
 
     def wave_of_neighbours(self, channel: np.ndarray, lat_ms: np.ndarray) -> np.ndarray:
         """The wave that all neighbours on these marks' fronts are in; NO_WAVE if they differ or are none.
@@ -132,7 +142,7 @@ class Layer:
         standing = together(
             before.where(np.isin(before.key, key)),
             self.added.where(~np.isin(self.added.key, key)),
-            self.automatic.where(self._kept(self.automatic.nearest(*places))),
+            self.automatic.where(self._kept(np.unique(self.automatic.nearest(*places)))),
         )
         known = places[0] < 0
         for marks in (standing, self.automatic):
