@@ -3,6 +3,7 @@
 import math
 import zlib
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from epviewer.errors import InputError
 from epviewer.geometry.layout import Layout
 from epviewer.progress import Progress, no_progress, part
 from epviewer.simulation.amplifier import Amplifier
+from epviewer.simulation.mishaps import with_mishap
 from epviewer.simulation.plan import Plan, Stage
 from epviewer.simulation.propagation import Course, propagate, tissue_of
 from epviewer.simulation.recorder import Recorder
@@ -45,8 +47,12 @@ class TissueRun:
         amplifier: Amplifier | None = None,
         seed: int = 0,
         progress: Progress = no_progress,
+        settings: SimulationSettings = _DEFAULTS,
     ) -> Simulation:
-        """By default with the run's own array and an ideal amplifier. `seed` draws the noise and faults."""
+        """By default with the run's own array and an ideal amplifier. `seed` draws the noise and faults.
+
+        Of `settings`, only the contact, the bipoles, the curvature and the far field's variation count.
+        """
         recorder = Recorder(
             self.course.plan,
             self.layout if layout is None else layout,
@@ -54,6 +60,7 @@ class TissueRun:
             amplifier or Amplifier(),
             np.random.default_rng(seed),
             part(progress, 0, 0.2),
+            settings,
         )
         for number, block in enumerate(self.blocks):
             recorder.watch(block * np.float32(_KEPT_MV))
@@ -155,6 +162,11 @@ def simulate(
     height_mm, amplifier = random.uniform(0.7, 1.2), Amplifier.typical(random, plan.duration_ms is not None)
     if chosen.as_published:
         height_mm, amplifier = 1.0, Amplifier(rate_hz=5000.0)
+    if plan.lower is not None and not settings.clean:
+        usual: dict[str, Any] = {"uneven_contact": 0.2, "ventricular_variation": 0.25}
+        settings = replace(
+            settings, **{name: value for name, value in usual.items() if getattr(settings, name) is None}
+        )
     recorder = Recorder(
         plan,
         layout,
@@ -162,10 +174,13 @@ def simulate(
         amplifier.with_settings(settings),
         random,
         part(progress, 0, 0.03),
+        settings,
     )
     course = propagate(plan, tissue, recorder.watch, part(progress, 0.03, 0.95))
     description = f"Simulated: {scenario}, seed {seed}, {_model(chosen, settings)} cells; {chosen.summary}"
     made = recorder.finish(course, description, part(progress, 0.95, 1))
+    if settings.mishap != "none":
+        made = with_mishap(made, settings.mishap, _random(scenario, seed, 2))
     if settings.step_ms is not None and course.step_ms < 0.999 * settings.step_ms:
         note = (
             f"a time step of {settings.step_ms:g} ms would be unstable or not fit the frames; "

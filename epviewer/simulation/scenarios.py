@@ -66,6 +66,7 @@ _ALL: tuple[Scenario, ...] = (
     SurfaceScenario(
         "torso-paced", "252 torso leads over a paced heart; the seed picks the site", torso_scenarios.paced
     ),
+    SurfaceScenario("sock", "252 electrodes on a closed heart in re-entry", torso_scenarios.sock),
     SurfaceScenario("torso-reentry", "252 torso leads over a heart in re-entry", torso_scenarios.reentry),
 )
 SCENARIOS = {scenario.name: scenario for scenario in _ALL}

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from epviewer.settings import Section, setting
+from epviewer.simulation.mishaps import MISHAPS
 
 
 def _automatic(label: str, help: str, unit: str, least: float, most: float, flag: str) -> Any:
@@ -45,6 +46,25 @@ class SimulationSettings(Section):
     height_mm: float | None = _automatic(
         "Electrode height", "Distance from the electrodes to the tissue.", "mm", 0.2, 20, "--height"
     )
+    uneven_contact: float | None = _automatic(
+        "Uneven contact", "Spread of the electrodes' heights, as a share.", "", 0, 1, "--uneven-contact"
+    )
+    bipole_mm: float | None = _automatic(
+        "Bipoles",
+        "Record bipoles along the rows, with their poles this far apart.",
+        "mm",
+        0.2,
+        10,
+        "--bipoles",
+    )
+    radius_mm: float | None = _automatic(
+        "Curvature",
+        "Bend the array and the tissue round a cylinder of this radius.",
+        "mm",
+        3,
+        500,
+        "--radius",
+    )
     rate_hz: float | None = _automatic("Sampling rate", "Samples a second.", "Hz", 100, 20_000, "--rate")
     high_pass_hz: float | None = _automatic(
         "High pass", "Lower limit of the amplifier's band; 0 for none.", "Hz", 0, 40, "--high-pass"
@@ -67,6 +87,9 @@ class SimulationSettings(Section):
         20,
         "--ventricular",
     )
+    ventricular_variation: float | None = _automatic(
+        "Far field's variation", "How much it changes from beat to beat.", "", 0, 1, "--ventricular-variation"
+    )
     poor_contact: float | None = _automatic(
         "Poor contact", "Share of the electrodes that are lifted off the tissue.", "", 0, 1, "--poor-contact"
     )
@@ -78,4 +101,7 @@ class SimulationSettings(Section):
         "Ideal amplifier",
         "No noise, interference or faults, except those that are set here.",
         flag="--clean",
+    )
+    mishap: str = setting(
+        "none", "Mishap", "One thing that goes wrong in a lab.", choices=("none", *MISHAPS), flag="--mishap"
     )

@@ -10,15 +10,27 @@ from epviewer.errors import InputError
 from epviewer.formats.layouts.surfaces import write_geometry
 from epviewer.geometry.layout import Layout
 from epviewer.progress import Progress, no_progress, part
+from epviewer.recording import Recording
 from epviewer.simulation import torso
 from epviewer.simulation.amplifier import Amplifier, corrupt, sampled
+from epviewer.simulation.recorder import channel_names
 from epviewer.simulation.settings import SimulationSettings
 from epviewer.simulation.truth import Simulation, Truth
 
 _AMPLIFIER = Amplifier(noise_mv=0.002, gain_spread=0.01, dead=0.012)
+_SOCK_AMPLIFIER = Amplifier(noise_mv=0.03, gain_spread=0.08, dead=0.012)
+_SOCK = torso.Resolution(heart_nodes=252)
 _LONGEST_MS = 30_000
 _FOR_SHEETS = ("model", "cell_mm", "step_ms", "anisotropy", "fibre_degrees", "height_mm")
-_FOR_ARRAYS = ("ventricular_mv", "poor_contact")
+_FOR_ARRAYS = (
+    "ventricular_mv",
+    "ventricular_variation",
+    "poor_contact",
+    "uneven_contact",
+    "bipole_mm",
+    "radius_mm",
+    "mishap",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +59,19 @@ def reentry(seed: int, settings: SimulationSettings, progress: Progress) -> Simu
     return _recorded(made, seed, settings)
 
 
+def sock(seed: int, settings: SimulationSettings, progress: Progress) -> Simulation:
+    """The heart of `reentry`, recorded by electrodes all round it."""
+    made = torso.reentry(seed, _duration_ms(settings, 2000), _SOCK, part(progress, 0, 0.95))
+    amplifier = _SOCK_AMPLIFIER.with_settings(settings)
+    signals_mv = sampled(made.truth.potential_mv, 1000 / torso.RATE_HZ, amplifier)
+    dead = corrupt(signals_mv, amplifier, np.random.default_rng(seed), np.empty(0, int))
+    layout, description = made.heart.layout, made.recording.description
+    recording = Recording(
+        signals_mv, amplifier.rate_hz, channel_names(layout), layout, description=description, simulated=True
+    )
+    return Simulation(recording, Truth(made.truth.lat_ms, dead))
+
+
 def build_sample(progress: Progress = no_progress) -> Path:
     """Rebuild the bundled beat, and its geometry."""
     SAMPLE.parent.mkdir(exist_ok=True)
@@ -58,7 +83,9 @@ def _duration_ms(settings: SimulationSettings, usual_ms: float) -> float:
     """Also refuses, before the slow work, what a torso's scenario cannot do."""
     for option in settings.options():
         if option.name in _FOR_SHEETS + _FOR_ARRAYS and getattr(settings, option.name) != option.default:
-            raise InputError(f"{option.description.flag} is for arrays on a sheet; leave it out for a torso")
+            raise InputError(
+                f"{option.description.flag} is for arrays on a sheet; leave it out for a torso or a sock"
+            )
     if (settings.duration_ms or 0) > _LONGEST_MS:
         raise InputError(f"a torso is simulated for at most {_LONGEST_MS} ms; give a shorter --duration")
     return settings.duration_ms or usual_ms

@@ -28,13 +28,20 @@ def _train(waves: tuple, beats_ms: np.ndarray, sizes: np.ndarray, times_ms: np.n
 
 
 def far_field(
-    random: np.random.Generator, beats_ms: np.ndarray, times_ms: np.ndarray, positions_mm: np.ndarray
+    random: np.random.Generator,
+    beats_ms: np.ndarray,
+    times_ms: np.ndarray,
+    positions_mm: np.ndarray,
+    variation: float = 0.0,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Channels × samples of a far field about 1 high, whose shape changes across the array; and the ECG."""
     breathing = 1 + 0.05 * np.sin(2 * np.pi * beats_ms / 4000 + random.uniform(0, 7))
     centred = positions_mm - positions_mm.mean(axis=0)
     slopes = centred @ random.normal(0, 1, (centred.shape[1], 2))
     weights = (1, random.uniform(-0.3, 0.3)) + 0.25 * slopes / np.maximum(np.abs(slopes).max(axis=0), 1e-9)
-    shapes = np.array([_train(waves, beats_ms, breathing, times_ms) for waves in _FAR_FIELDS])
+    sizes = breathing * random.spawn(1)[0].lognormal(0, variation, (len(_FAR_FIELDS), len(beats_ms)))
+    shapes = np.array(
+        [_train(waves, beats_ms, each, times_ms) for waves, each in zip(_FAR_FIELDS, sizes, strict=True)]
+    )
     ecg = _train(_ECG, beats_ms, breathing, times_ms) + random.normal(0, 0.01, len(times_ms))
     return weights.astype(np.float32) @ shapes, ecg.astype(np.float32)

@@ -48,7 +48,7 @@ def plane_speed(model="fast", conductivity=1.0, cell_mm=0.1, step_ms=math.inf, n
     return 6 / np.diff(np.interp([4, 10], sheet.x_mm, lat_ms))[0]
 
 
-def test_courtemanche_has_the_published_action_potential():
+def test_courtemanche_keeps_its_action_potential():
     rest_mv, peak_mv, upstroke_v_per_s, apd90_ms = action_potential("courtemanche", 340)
     assert rest_mv == pytest.approx(-81.2, abs=0.1)
     assert peak_mv == pytest.approx(25, abs=2)
