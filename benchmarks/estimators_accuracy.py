@@ -10,17 +10,14 @@ import numpy as np
 
 from benchmarks.measuring import Scorecard
 from epviewer.conditioning.pipeline import condition
-from epviewer.lat.confidence import nearest_on
 from epviewer.lat.marks import Marks
 from epviewer.lat.registry import ESTIMATORS
 from epviewer.progress import no_progress
 from epviewer.simulation.amplifier import Amplifier
 from epviewer.simulation.run import run_tissue, simulate
-from epviewer.simulation.settings import SimulationSettings
 from epviewer.simulation.truth import Simulation
 
 WRONG_MS = 5.0
-EDGE_MS = 150.0
 NAMES = ("standard", "gradient", "tv", "udl", "consensus")
 AS_PUBLISHED = "tv, paper"
 # Abdi et al. 2019, Table I: the RMSE in ms on fractionated electrograms.
@@ -109,29 +106,10 @@ def worse_recordings() -> None:
         row(title, [f"{e.wrong_percent:.1f} / {e.fractionated_rmse_ms:.1f}" for e in errors])
 
 
-def fibrillation() -> None:
-    made = simulate("af", 101, SimulationSettings(duration_ms=3000))
-    channel, column = np.nonzero(np.isfinite(made.truth.lat_ms) & scored(made)[:, None])
-    truth = Marks.of(channel, made.truth.lat_ms[channel, column], np.ones(len(channel)))
-
-    def percent_matched(marks: Marks, others: Marks) -> float:
-        inside = (marks.lat_ms > EDGE_MS) & (marks.lat_ms < made.recording.end_ms - EDGE_MS)
-        marks = marks.where(inside & scored(made)[marks.channel])
-        nearest_ms = others.times_at(nearest_on(others.channel, others.lat_ms, marks.channel, marks.lat_ms))
-        return float(100 * np.mean(np.abs(nearest_ms - marks.lat_ms) <= WRONG_MS))
-
-    found = [marks_of(name, made) for name in NAMES]
-    print("\n3 s of fibrillation")
-    row("", NAMES)
-    row("activations found, %", [percent_matched(truth, marks) for marks in found])
-    row("marks that are right, %", [percent_matched(marks, truth) for marks in found])
-
-
 def main() -> None:
     card = Scorecard()
     table_one(card)
     worse_recordings()
-    fibrillation()
     card.exit()
 
 

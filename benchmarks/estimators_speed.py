@@ -19,7 +19,7 @@ from epviewer.lat.waves.grouping import group_into_waves
 from epviewer.progress import no_progress
 from epviewer.recording import Recording
 
-TARGETS_S = {"standard": 0.3, "gradient": None, "consensus": 5.0, "tv": 60.0, "udl": 60.0}
+TARGETS_S = {"standard": 0.3, "gradient": None, "consensus": 2.0, "tv": 5.0, "udl": 60.0}
 # Fewer rounds need the same memory, and spare minutes.
 BRIEF: dict[str, dict[str, Any]] = {"tv": {"iterations": 1}, "udl": {"rounds": 1}}
 
@@ -44,13 +44,22 @@ def memory_mb(name: str) -> float:
 
 def time_estimator(card: Scorecard, name: str, recording: Recording) -> None:
     signals, estimator, target_s = condition(recording).signals, ESTIMATORS[name], TARGETS_S[name]
-    on_screen = partial(estimator.mark, signals.between(1000, 1300), estimator.settings(), no_progress)
-    card.show(f"{name}: the 300 ms on screen", median_seconds(on_screen), "s", most=1)
+    settings, context_ms = estimator.settled(signals, estimator.settings()), estimator.context_ms(signals)
+
+    def on_screen() -> None:
+        estimator.mark(signals.between(3000 - context_ms, 3200 + context_ms), settings, no_progress)
+
+    card.show(
+        f"{name}: the wave on screen", median_seconds(on_screen), "s", most=0.3 if name == "consensus" else 1
+    )
     reported_s: list[float] = []
 
     def whole() -> None:
+        # A copy of the signals, since consensus remembers those that it has marked.
         reported_s[:] = [time.process_time()]
-        estimator.mark(signals, estimator.settings(), lambda _: reported_s.append(time.process_time()))
+        estimator.mark(
+            replace(signals), estimator.settings(), lambda _: reported_s.append(time.process_time())
+        )
 
     card.show(f"{name}: 10 s", median_seconds(whole, 1 if name in BRIEF else 3), "s", most=target_s)
     card.show(f"{name}: most work between two chances to cancel", 1000 * np.diff(reported_s).max(), "ms")

@@ -5,17 +5,19 @@ import re
 import numpy as np
 
 from epviewer.conditioning.filters import bridged
-from epviewer.conditioning.kernels import slope
+from epviewer.conditioning.kernels import block_means, slope, some_rows
 from epviewer.recording import Recording
 
 _CATHETERS = r"cs|his|hbe|hra|ra|la|rv|rva|lv|abl|map|halo|lasso|ls|pv|t|duo|deca"
 _PAIR = re.compile(r"([a-z]*)\s*(\d+)\s*[-–/,]\s*([a-z]*)\s*(\d+)$")
 _JOINED_PAIR = re.compile(rf"(?:{_CATHETERS})[ _]*(12|34|56|78|90|910|1112|1314|1516|1718|1920)$")
 _END_OF_CATHETER = re.compile(
-    rf"(?:{_CATHETERS})[ _-]*(d|m|p|dist|distal|mid|prox|proximal)$|\bbi(pol\w*)?\b"
+    rf"^(?:rva|hra)$|(?:{_CATHETERS})[ _-]*(d|m|p|dist|distal|mid|prox|proximal)$|\bbi(pol\w*)?\b"
 )
 _EXCERPT_S = 10.0
 _PROBE_CHANNELS = 48
+_LEAST_PLAIN = 3
+_BROADEST_MS = 12.0  # amplitude over steepest slope; a torso lead has more
 
 
 def _names_a_bipole(name: str) -> bool:
@@ -39,14 +41,21 @@ def is_bipolar(recording: Recording) -> bool:
 
 
 def _look_bipolar(recording: Recording) -> bool:
-    """A unipolar electrogram falls much faster than it rises, or the reverse if it is upside down."""
-    rows = np.unique(np.linspace(0, recording.channels - 1, _PROBE_CHANNELS).astype(int))
-    mv = bridged(recording.signals_mv[rows, : round(_EXCERPT_S * recording.rate_hz)])
+    """A unipolar electrogram falls faster than it rises, or on every channel the reverse if it is inverted.
+
+    A bipole's slopes lean either way, or neither.
+    """
+    step = max(int(recording.rate_hz // 5000), 1)
+    rows, rate_hz = some_rows(np.arange(recording.channels), _PROBE_CHANNELS), recording.rate_hz / step
+    mv = block_means(bridged(recording.signals_mv[rows, : round(_EXCERPT_S * recording.rate_hz)]), step)
     if mv.shape[1] < 32:
         return False
-    slopes = slope(mv, recording.rate_hz, min(0.7, 1500 / recording.rate_hz))
-    slopes = slopes[np.abs(slopes).max(axis=1) > 10 * np.median(np.abs(slopes), axis=1)].astype(float)
-    if len(slopes) == 0:
+    slopes = slope(mv, rate_hz, min(0.7, 1500 / rate_hz))
+    steepest = np.abs(slopes).max(axis=1)
+    plain = steepest > 12 * np.median(np.abs(slopes[:, :: max(mv.shape[1] // 1000, 1)]), axis=1)
+    if plain.sum() < _LEAST_PLAIN or np.median(np.ptp(mv[plain], axis=1) / steepest[plain]) > _BROADEST_MS:
         return False
-    lean = (slopes**3).sum(axis=1) / (np.abs(slopes) ** 3).sum(axis=1)
-    return bool(abs(np.median(lean)) < 0.15)
+    slopes = slopes[plain] / steepest[plain, None]
+    cubes = slopes * slopes * slopes
+    lean = cubes.sum(axis=1) / np.abs(cubes).sum(axis=1)
+    return bool(np.mean(lean < -0.2) < 0.65 and np.mean(lean > 0.2) < 0.85)

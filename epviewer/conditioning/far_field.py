@@ -11,18 +11,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epviewer.conditioning.filters import low_passed
-from epviewer.conditioning.kernels import slope, smoothed
+from epviewer.conditioning.kernels import block_means, slope, smoothed, some_rows
 from epviewer.conditioning.ventricular_beats import Beats, around, find_beats, qrs_slope, shared_slope
 from epviewer.progress import Progress, part
 from epviewer.signals import Signals
 
 _LEAST_CHANNELS = 4
+_CULTURE_PITCH_MM = 0.8  # a finer array without an ECG lies under cells that have no ventricles
 _PROBE_CHANNELS = 32
 _PROBE_RATE_HZ = 1000.0
 _BEATS_IN_AVERAGE = 24  # so that a long recording's average follows slow changes
 _VALUES_AT_ONCE = 1_000_000
 _CYCLE_MS = 420.0  # on each side of a beat: holds the atrial beat before it, and the T wave after it
 _LEAST_BREADTH_MS = 6.0  # amplitude over steepest slope; a local deflection has 1 to 4 ms
+_MOST_BREADTH_MS = 32.0  # what is broader is the tissue's own T wave
 _LOCAL_SMOOTHING_MS = 0.7
 _TAPER_MS = 10.0
 
@@ -48,10 +50,12 @@ def cancel_far_field(signals: Signals, ecg_mv: np.ndarray | None, progress: Prog
     step = max(round(signals.rate_hz / _PROBE_RATE_HZ), 1)
     if signals.mv.shape[1] < 16 * step or signals.rate_hz < 100:
         return Cancellation(np.empty(0), 0)
-    enough = len(live) >= _LEAST_CHANNELS
+    # Each bipole sees a far field of its own, which cannot be told from an atrial beat that keeps step.
+    enough = len(live) >= _LEAST_CHANNELS and not signals.bipolar
+    is_culture = signals.layout is not None and signals.layout.pitch_mm < _CULTURE_PITCH_MM
     if ecg_mv is not None:
-        reference = qrs_slope(_decimated(ecg_mv, step), signals.rate_hz / step)
-    elif enough:
+        reference = qrs_slope(block_means(ecg_mv, step), signals.rate_hz / step)
+    elif enough and not is_culture:
         reference = _shared_slope(signals, step, progress)
     else:
         return Cancellation(np.empty(0), 0)
@@ -61,7 +65,7 @@ def cancel_far_field(signals: Signals, ecg_mv: np.ndarray | None, progress: Prog
     batches = list(_in_batches(shapes)) if enough else []
     for beats, start in zip(batches, np.linspace(0.2, 1, len(batches), endpoint=False), strict=True):
         progress(start)
-        if plan := _Evidence(signals, beats, step).plan(every_ms):
+        if plan := _Evidence(signals, beats, step).plan(every_ms, ecg_mv is not None):
             _subtract(signals, beats, plan, part(progress, start, start + 0.8 / len(batches)))
             cancelled_ms += beats.times_ms.tolist()
     return Cancellation(np.sort(cancelled_ms) if ecg_mv is None else every_ms, len(cancelled_ms))
@@ -73,14 +77,8 @@ def _in_batches(shapes: list[Beats]) -> Iterator[Beats]:
             yield replace(beats, times_ms=times_ms)
 
 
-def _decimated(mv: np.ndarray, step: int) -> np.ndarray:
-    count = mv.shape[-1] // step
-    return mv if step == 1 else mv[..., : count * step].reshape(*mv.shape[:-1], count, step).mean(axis=-1)
-
-
 def _probe_channels(signals: Signals) -> np.ndarray:
-    live = np.flatnonzero(signals.good)
-    return live[np.unique(np.linspace(0, len(live) - 1, _PROBE_CHANNELS).astype(int))]
+    return some_rows(np.flatnonzero(signals.good), _PROBE_CHANNELS)
 
 
 def _shared_slope(signals: Signals, step: int, progress: Progress) -> np.ndarray:
@@ -89,7 +87,9 @@ def _shared_slope(signals: Signals, step: int, progress: Progress) -> np.ndarray
     for first in range(0, signals.mv.shape[1] // step, length):
         progress(0.2 * first * step / signals.mv.shape[1])
         lead = min(first, margin)
-        stretch = _decimated(signals.mv[rows, (first - lead) * step : (first + length + margin) * step], step)
+        stretch = block_means(
+            signals.mv[rows, (first - lead) * step : (first + length + margin) * step], step
+        )
         pieces.append(shared_slope(stretch, signals.rate_hz / step)[lead : lead + length])
     return np.concatenate(pieces)
 
@@ -102,18 +102,19 @@ class _Evidence:
         self._is_flat = signals.layout is not None and not signals.layout.is_surface
         centres, reach = _samples(beats.times_ms, signals), int(_samples(_CYCLE_MS, signals))
         cycles = (around(signals.mv[row], centres, reach, reach) for row in _probe_channels(signals))
-        self._cycles = np.stack([_decimated(cycle, step) for cycle in cycles])
+        self._cycles = np.stack([block_means(cycle, step) for cycle in cycles])
         self._lag_ms = np.arange(self._cycles.shape[2]) * 1000 / self._rate_hz - _CYCLE_MS
         self._in_qrs = (self._lag_ms >= -beats.before_ms) & (self._lag_ms <= beats.after_ms)
         self._average = np.median(self._cycles, axis=1)
         self._shape = np.median(self._average, axis=0)
 
-    def plan(self, every_ms: np.ndarray) -> _Plan | None:
+    def plan(self, every_ms: np.ndarray, from_ecg: bool) -> _Plan | None:
         """None if these beats are not far field, or cannot be parted from the local activity."""
         in_qrs, rate_hz = self._in_qrs, self._rate_hz
         far_slope = np.abs(slope(self._shape, rate_hz, 1.0)[in_qrs]).max()
-        is_broad = np.ptp(self._shape[in_qrs]) > _LEAST_BREADTH_MS * far_slope
-        if not (is_broad and _is_shared(self._average[:, in_qrs], rate_hz)):
+        breadth_ms = np.ptp(self._shape[in_qrs]) / (far_slope + 1e-30)
+        is_qrs = breadth_ms > _LEAST_BREADTH_MS and (from_ecg or breadth_ms < _MOST_BREADTH_MS)
+        if not (is_qrs and _is_shared(self._average[:, in_qrs], rate_hz)):
             return None
         gains = _gains(self._average[:, in_qrs], self._shape[in_qrs], rate_hz)
         own_slope = np.abs(slope(self._average - gains[:, None] * self._shape, rate_hz, _LOCAL_SMOOTHING_MS))

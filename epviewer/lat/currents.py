@@ -45,6 +45,19 @@ class Stencil:
         return result
 
 
+def current_weights(offsets: np.ndarray, used: np.ndarray, height: float, ridge: float) -> np.ndarray:
+    """Places × terms: the weights of the electrodes at these offsets. Lengths are in pitches."""
+    squared, terms = (offsets**2).sum(axis=2), offsets.shape[1]
+    apart = np.maximum(squared[:, :, None] + squared[:, None] - 2 * offsets @ offsets.mT, 0)
+    # The kernel convolved with itself over an endless sheet, up to a constant that the zero sum removes.
+    system = np.ones((len(offsets), terms + 1, terms + 1))
+    system[:, :terms, :terms] = ridge * np.eye(terms) - np.log(2 * height + np.sqrt(apart + 4 * height**2))
+    system[:, terms, terms] = 0
+    system[:, range(terms), range(terms)] += 1e9 * ~used
+    kernel = np.pad(1 / np.sqrt(squared + height**2), ((0, 0), (0, 1)))
+    return np.linalg.solve(system, kernel[:, :, None])[:, :terms, 0] * used
+
+
 def current_stencil(
     layout: Layout, good: np.ndarray, height_mm: float | None = None, ridge: float = 0.01
 ) -> Stencil:
@@ -60,17 +73,9 @@ def current_stencil(
     channels = live[nearest(places[live], places, _NEIGHBOURS + 1)]
     offsets = places[channels] - places[:, None]
     squared = (offsets**2).sum(axis=2)
-    apart = np.maximum(squared[:, :, None] + squared[:, None] - 2 * offsets @ offsets.mT, 0)
-    terms = channels.shape[1]
-    # The kernel convolved with itself over an endless sheet, up to a constant that the zero sum removes.
-    system = np.ones((len(places), terms + 1, terms + 1))
-    system[:, :terms, :terms] = ridge * np.eye(terms) - np.log(2 * height + np.sqrt(apart + 4 * height**2))
-    system[:, terms, terms] = 0
-    if terms > _NEIGHBOURS:
-        # Electrodes as far as the first one too many are all left out, so channel order cannot matter.
-        system[:, range(terms), range(terms)] += 1e9 * (squared > squared[:, -1:] - 1e-6)
-    kernel = np.pad(1 / np.sqrt(squared + height**2), ((0, 0), (0, 1)))
-    weights = np.linalg.solve(system, kernel[:, :, None])[:, :terms, 0]
+    # Electrodes as far as the first one too many are all left out, so channel order cannot matter.
+    used = squared < (squared[:, -1:] - 1e-6 if channels.shape[1] > _NEIGHBOURS else np.inf)
+    weights = current_weights(offsets, used, height, ridge)
     weights /= np.median(weights[live].max(axis=1))
     return Stencil(channels, weights * np.asarray(good)[:, None])
 

@@ -9,9 +9,9 @@ import numpy as np
 from epviewer.errors import NotAvailableError
 from epviewer.geometry.layout import Layout
 from epviewer.lat.chunks import chunks
-from epviewer.lat.confidence import confidence_of, nearest_on
+from epviewer.lat.confidence import confidence_of
 from epviewer.lat.estimator import Requirement
-from epviewer.lat.marks import Marks
+from epviewer.lat.marks import Marks, nearest_on
 from epviewer.lat.peaks import Peaks, find_peaks
 from epviewer.progress import Progress
 from epviewer.settings import setting

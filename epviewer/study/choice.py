@@ -9,7 +9,7 @@ from epviewer.lat.registry import ESTIMATORS
 from epviewer.settings import Section, Settings, setting
 
 AUTOMATIC = "auto"
-_PREFERRED = ("consensus", "standard")
+_DEFAULT = "consensus"
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class EstimatorChoice(Section):
     estimator: str = setting(
         AUTOMATIC,
         "Estimator",
-        "How activations are marked; auto is consensus where the layout supports it, else standard.",
+        "How activations are marked; auto is consensus.",
         choices=(AUTOMATIC, *ESTIMATORS),
         flag="--estimator",
     )
@@ -30,7 +30,7 @@ def chosen_estimator(settings: Settings, layout: Layout | None) -> Estimator:
     """The estimator that the settings name. One that was asked for by name is never replaced."""
     name = settings.of(EstimatorChoice).estimator
     if name == AUTOMATIC:
-        name = next(n for n in _PREFERRED if not ESTIMATORS[n].unsupported(layout))
+        name = _DEFAULT
     if reason := ESTIMATORS[name].unsupported(layout):
         raise NotAvailableError(f"the {name} estimator cannot be used here: {reason}")
     return ESTIMATORS[name]

@@ -1,70 +1,80 @@
 """A tissue, run once and seen through many arrays: noiseless electrograms with their true times."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from epviewer.geometry.layout import Layout
 from epviewer.simulation.electrograms import lead_field
-from epviewer.simulation.models import diffusivity_mm2_per_ms
-from epviewer.simulation.plan import Plan
 from epviewer.simulation.propagation import propagate, tissue_of
-from epviewer.simulation.sheet import Sheet, SheetDiffusion
-from epviewer.simulation.stepping import Activations, Tissue, start_in_mid_cycle
+from epviewer.simulation.sheet import Sheet
+from epviewer.simulation.stepping import Activations
 from epviewer.simulation.substrates import heading
+from epviewer.simulation.wall import LowerLayer
+from scripts.consensus_training.fenton_karma import FentonKarmaCells
 from scripts.consensus_training.minimal_cell import MinimalCells
-from scripts.consensus_training.tissues import SIDE_MM, log_uniform, one_beat, wavelets
+from scripts.consensus_training.tissues import SIDE_MM, log_uniform, one_beat, wall, wavelets
 
-_ARRAYS_FOR_A_BEAT, _ARRAYS_FOR_WAVELETS = 12, 5
-_LONGEST_FRAME_MS = 0.5
-_LEAST_PEAK_MV = -20.0
-_INSET_MM = 2.5
+FRAME_MS = 0.5
+_ARRAYS = {"beat": 8, "wavelets": 6, "wall": 4}  # for each side of the tissue
+_WEAK_PEAK_MV, _FULL_PEAK_MV = -50.0, -18.0  # a response that peaks between these is weak
 _BESIDE_MM = 0.75
 
 
 @dataclass(frozen=True, eq=False)
 class Take:
+    kind: str  # beat, wavelets or wall
     layout: Layout
     mv: np.ndarray  # channels × frames, in float16
-    frame_ms: float
     lat_ms: np.ndarray  # channels × activations, padded with NaN
+    unsure_ms: np.ndarray  # likewise: weak responses of refractory tissue, which are no activations
     undecided: np.ndarray  # over a thin scar, right beside active tissue: neither a mark nor none is wrong
-    is_one_beat: bool
 
 
-def _layout(random: np.random.Generator, cell_mm: float) -> Layout:
-    """Most are grids of a surgical array's pitch; others are fine, coarse, narrow, uneven or scattered."""
-    usual = random.random() < 0.75
-    pitch_mm = cell_mm * max(
-        round((random.uniform(1.6, 2.5) if usual else log_uniform(random, 0.3, 7)) / cell_mm), 1
-    )
-    room_mm = SIDE_MM - 2 * _INSET_MM
-    rows, columns = np.minimum(random.integers(8, 15, 2), int(room_mm / pitch_mm) + 1)
-    if random.random() < 0.08:
-        rows = random.integers(1, 5)
-    grid = Layout.grid(rows, columns, pitch_mm)
-    places, index = grid.positions_mm @ (1, 1j), grid.grid_index
-    kind = random.random()
-    if kind < 0.06:
-        places, index = places + pitch_mm * random.normal(0, 0.2, (len(places), 2)) @ (1, 1j), None
-    elif kind < 0.1 and index is not None and rows > 1:
-        places, index = places.real + index[:, 0] % 2 * pitch_mm / 2 + 0.866j * places.imag, None
-    elif kind < 0.14:
+def random_array(random: np.random.Generator, pitch_mm: float, room_mm: float) -> Layout:
+    """Most are square grids; others are narrow, oblong, hexagonal, scattered or a ring. Centred on 0."""
+    rows, columns = np.minimum([random.integers(6, 10), random.integers(7, 12)], int(room_mm / pitch_mm) + 1)
+    if random.random() < 0.1:
+        rows = min(random.choice([1, 1, 2, 3, 4]), rows)
+    row, column = np.indices((rows, columns)).reshape(2, -1)
+    places, kind = pitch_mm * (column + 1j * row), random.random()
+    if kind < 0.07:
+        places = places + pitch_mm * random.normal(0, 0.18, (len(places), 2)) @ (1, 1j)
+    elif kind < 0.11:
+        places = places.real + row % 2 * pitch_mm / 2 + 0.866j * places.imag
+    elif kind < 0.15:
         places = places.real + 1j * places.imag * random.uniform(0.4, 0.9)
-    positions = np.stack(
-        [(turned := places * heading(90 * int(random.integers(2)))).real, turned.imag], axis=1
+    elif kind < 0.17:
+        count = int(np.clip(np.pi * room_mm / pitch_mm, 6, random.integers(10, 25)))
+        places = min(pitch_mm * count / np.pi, room_mm) / 2 * np.exp(2j * np.pi * np.arange(count) / count)
+    places = places - places.mean()
+    return Layout(np.stack([places.real, places.imag], axis=1))
+
+
+def _layout(random: np.random.Generator, sheet: Sheet) -> Layout:
+    pitch_mm = random.uniform(1.6, 2.4) if random.random() < 0.72 else log_uniform(random, 0.5, 7)
+    if random.random() < 0.08:
+        pitch_mm = random.uniform(3, 5)
+    places = random_array(random, pitch_mm, SIDE_MM - 7).positions_mm @ (1, 1j)
+    places *= heading(random.uniform(0, 360) if random.random() < 0.5 else 90 * int(random.integers(4)))
+    positions = np.stack([places.real, places.imag], axis=1)
+    spare_mm = np.maximum(SIDE_MM - 7 - np.ptp(positions, axis=0), 0)
+    middle = (positions.min(axis=0) + positions.max(axis=0)) / 2
+    return Layout(positions - middle + SIDE_MM / 2 + random.uniform(-0.5, 0.5, 2) * spare_mm)
+
+
+def _heights_mm(random: np.random.Generator, layout: Layout) -> np.ndarray:
+    typical = random.uniform(0.55, 1.3) if random.random() < 0.8 else log_uniform(random, 0.25, 2.2)
+    if random.random() < 0.3:
+        return np.full(len(layout), typical)
+    ripples = np.cos(layout.positions_mm @ random.normal(0, 0.2, (2, 4)) + random.uniform(0, 7, 4)).sum(
+        axis=1
     )
-    positions -= positions.min(axis=0)
-    corner = _INSET_MM + random.uniform(0, 1, 2) * (room_mm - positions.max(axis=0))
-    return Layout(positions + np.round(corner / cell_mm) * cell_mm, index)
-
-
-def _heights_mm(random: np.random.Generator, channels: int) -> np.ndarray:
-    typical = random.uniform(0.6, 1.35) if random.random() < 0.75 else log_uniform(random, 0.25, 2.2)
-    if random.random() < 0.7:
-        return np.full(channels, typical)
-    lifted = random.uniform(0.5, 1.8, channels) * (random.random(channels) < 0.04)
-    return typical * random.lognormal(0, random.uniform(0, 0.2), channels) + lifted
+    lifted = random.uniform(0.4, 1.5, len(layout)) * (random.random(len(layout)) < random.uniform(0, 0.05))
+    uneven = random.uniform(0, 0.25) * ripples + random.normal(0, random.uniform(0, 0.25), len(layout))
+    return np.maximum(typical * np.exp(uneven), 0.22) + lifted
 
 
 def _beside(sheet: Sheet, active: np.ndarray, positions_mm: np.ndarray) -> np.ndarray:
@@ -73,45 +83,58 @@ def _beside(sheet: Sheet, active: np.ndarray, positions_mm: np.ndarray) -> np.nd
     return active[np.array(cells)].any(axis=0)
 
 
-def _tissue(plan: Plan, model: str, seed: int) -> Tissue:
-    if model != "minimal":
-        return tissue_of(plan, model)
-    cells = MinimalCells(plan.sheet.conductivity.size, seed)
-    if plan.cycle_share is not None:
-        start_in_mid_cycle(
-            cells, MinimalCells(1, seed), (plan.cycle_share * (plan.sheet.conductivity > 0)).ravel()
-        )
-    diffusion = SheetDiffusion(plan.sheet, diffusivity_mm2_per_ms(cells, plan.speed_m_per_s))
-    return Tissue(cells, diffusion, plan.stimuli, start_ms=-plan.settling_ms)
+def _responses(potential_mv: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From cells × frames: the times of each cell's full upstrokes, and of its weak ones."""
+    from scipy.signal import find_peaks
 
-
-def _upstrokes(activations: Activations, frames: np.ndarray, frame_ms: float) -> Activations:
-    """Without the graded responses of tissue that is still refractory."""
-    after = np.rint((activations.time_ms[:, None] + np.arange(0, 12, 1.5)) / frame_ms).astype(int)
-    peak_mv = frames[np.minimum(after, len(frames) - 1), activations.cell[:, None]].max(axis=1)
-    return Activations(
-        activations.cell[peak_mv > _LEAST_PEAK_MV], activations.time_ms[peak_mv > _LEAST_PEAK_MV]
+    full, weak = [], []
+    for cell, trace in enumerate(potential_mv):
+        rise = np.gradient(trace)
+        for peak in find_peaks(rise, 0.4, distance=round(25 / FRAME_MS))[0]:
+            before_mv, top_mv = trace[max(peak - 24, 0) : peak].min(), trace[peak : peak + 30].max()
+            left, top, right = rise[peak - 1 : peak + 2]
+            time_ms = (peak + 0.5 * (left - right) / min(left - 2 * top + right, -1e-9)) * FRAME_MS
+            if top_mv > _FULL_PEAK_MV and top_mv - before_mv > 42:
+                full.append((cell, time_ms))
+            elif top_mv > _WEAK_PEAK_MV and top_mv - before_mv > 22:
+                weak.append((cell, time_ms))
+    tables = (np.reshape(rows, (-1, 2)) for rows in (full, weak))
+    lat_ms, unsure_ms = (
+        Activations(rows[:, 0].astype(int), rows[:, 1]).of(np.arange(len(potential_mv))) for rows in tables
     )
+    return lat_ms, unsure_ms
 
 
-def takes_of(seed: int, model: str, is_one_beat: bool) -> list[Take]:
-    random = np.random.default_rng([seed, 0])
-    plan = one_beat(random, model != "courtemanche") if is_one_beat else wavelets(random)
-    tissue, blocks = _tissue(plan, model, seed), []
-    stride = int(_LONGEST_FRAME_MS / tissue.frame_ms)
-    course = propagate(plan, tissue, lambda block: blocks.append(block.copy()))
-    sheet, frames, frame_ms = plan.sheet, np.vstack(blocks)[::stride].copy(), stride * course.frame_ms
-    activations = course.activations if is_one_beat else _upstrokes(course.activations, frames, frame_ms)
-    active = np.isfinite(activations.first(sheet.conductivity.size))
-    if active.mean() < 0.15:
-        return []
-    takes = []
-    for _ in range(_ARRAYS_FOR_A_BEAT if is_one_beat else _ARRAYS_FOR_WAVELETS):
-        layout = _layout(random, sheet.cell_mm)
-        mv = lead_field(sheet, layout.positions_mm, _heights_mm(random, len(layout))) @ frames.T
+def _views(
+    random: np.random.Generator, kind: str, sheet: Sheet, lower: LowerLayer | None, frames: np.ndarray
+) -> Iterator[Take]:
+    active = frames[::8, : sheet.conductivity.size].max(axis=0) > _FULL_PEAK_MV
+    for _ in range(_ARRAYS[kind] if active.mean() > 0.15 else 0):
+        layout = _layout(random, sheet)
         under = sheet.cells_under(layout.positions_mm)
-        undecided = (sheet.conductivity.flat[under] == 0) & _beside(sheet, active, layout.positions_mm)
-        takes.append(
-            Take(layout, mv.astype(np.float16), frame_ms, activations.of(under), undecided, is_one_beat)
-        )
+        if (under < 0).any():
+            continue
+        field = lead_field(sheet, layout.positions_mm, _heights_mm(random, layout), lower=lower)
+        field[:, sheet.conductivity.size :] *= log_uniform(random, 0.6, 1.6)  # the layers differ in thickness
+        undecided = ~active[under] & _beside(sheet, active, layout.positions_mm)
+        mv = (field @ frames.T).astype(np.float16)
+        yield Take(kind, layout, mv, *_responses(frames[:, under].T.copy()), undecided)
+
+
+def takes_of(seed: int, kind: str, model: str) -> list[Take]:
+    random = np.random.default_rng([seed, 0])
+    if kind == "beat":
+        plan = one_beat(random, model != "courtemanche")
+    else:
+        plan = wall(random) if kind == "wall" else wavelets(random)
+    own = {"minimal": partial(MinimalCells, seed=seed), "fenton-karma": partial(FentonKarmaCells, seed=seed)}
+    frame_ms = FRAME_MS / 3 if model == "courtemanche" else FRAME_MS  # its steps must fit a frame
+    tissue, blocks = tissue_of(plan, own.get(model, model), frame_ms), []
+    stride = round(FRAME_MS / tissue.frame_ms)
+    propagate(plan, tissue, lambda block: blocks.append(block.copy()))
+    frames = np.ascontiguousarray(np.vstack(blocks)[::stride])
+    takes = list(_views(random, kind, plan.sheet, plan.lower, frames))
+    if plan.lower is not None:
+        from_below = np.roll(frames, frames.shape[1] // 2, axis=1)
+        takes += _views(random, kind, plan.lower.sheet, replace(plan.lower, sheet=plan.sheet), from_below)
     return takes

@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from epviewer.conditioning.pipeline import condition
-from epviewer.errors import NotAvailableError
 from epviewer.formats.opening import read_recording
 from epviewer.formats.options import ReadOptions
 from epviewer.geometry.layout import Layout
-from epviewer.lat.consensus import ESTIMATOR, ConsensusSettings, consensus
+from epviewer.lat.consensus import ConsensusSettings, consensus, context_ms
+from epviewer.lat.consensus.neighbourhood import Neighbourhood
 from epviewer.lat.standard import steepest_downstroke
 from epviewer.progress import Cancelled
 from epviewer.simulation.run import simulate
@@ -125,12 +125,57 @@ def test_flat_and_tiny_recordings_give_no_marks(grid, samples, good):
     assert len(consensus(replace(signals, good=np.arange(42) < good))) == 0
 
 
-def test_layouts_that_it_cannot_support_are_refused_with_the_reason(beats):
-    surface = Layout(np.random.default_rng(0).normal(size=(121, 3)))
-    assert "surfaces" in ESTIMATOR.unsupported(surface)
-    assert "two places" in ESTIMATOR.unsupported(Layout.grid(1, 1, 2.0))
-    with pytest.raises(NotAvailableError, match="positions"):
-        consensus(replace(beats[0][0], layout=None))
+def test_a_curved_array_gets_the_marks_of_the_flat_one(beats):
+    signals, _, marks = beats[0]
+    x, y = signals.layout.positions_mm.T
+    rolled = Layout(np.stack([12 * np.sin(x / 12), y, 12 * np.cos(x / 12)], 1), triangles=signals.layout.mesh)
+    curved = consensus(replace(signals, layout=rolled))
+    assert np.mean(curved.nearest(marks.channel, marks.lat_ms, 0.3) >= 0) > 0.98
+
+
+def test_electrodes_across_a_fold_are_no_neighbours():
+    flat = Layout.grid(4, 20, 2.0)
+    x, y = flat.positions_mm.T
+    folded = Layout(np.stack([np.abs(x - 19), y, np.sign(x - 19)], 1), triangles=flat.mesh)
+    around = Neighbourhood.of(folded, np.arange(80), np.ones(80, bool))
+    side = np.sign(x - 19)[around.channels, None].astype(np.float32)
+    far_from_fold = np.abs(x - 19)[around.channels] > 8
+    assert around.ring(side)[far_from_fold] == pytest.approx(side[far_from_fold], abs=1e-5)
+
+
+@pytest.mark.parametrize("channels", [1, 5, 42])
+def test_without_positions(grid, channels):
+    lat_ms = plane_waves(grid, [100.0, 290.0])
+    signals = replace(spikes(grid, lat_ms, 450), layout=None, good=np.arange(42) < channels)
+    assert_marks_at(consensus(signals), lat_ms[:channels], 0.8)
+
+
+@pytest.mark.parametrize(
+    ("cycle_ms", "width_ms", "rate_hz"), [(40, 0.8, 5000), (3000, 0.4, 10_000), (700, 7, 1000)]
+)
+def test_a_mouse_a_culture_and_a_ventricle_need_no_flags(cycle_ms, width_ms, rate_hz):
+    layout = Layout.grid(3, 4, 0.5)
+    lat_ms = plane_waves(layout, cycle_ms * np.arange(0.5, 4 if cycle_ms > 100 else 20), 1.2 * width_ms)
+    signals = spikes(layout, lat_ms, lat_ms.max() + cycle_ms / 3, rate_hz, width_ms)
+    assert_marks_at(consensus(signals), lat_ms, 0.4 * width_ms)
+
+
+def test_marks_do_not_depend_on_where_a_stretch_is_cut(grid):
+    signals = spikes(grid, plane_waves(grid, np.arange(60, 4000, 163.0)), 4000, noise_mv=0.08)
+    whole, margin_ms = consensus(signals), context_ms(signals)
+    part = consensus(signals.between(1777 - margin_ms, 2100 + margin_ms))
+    whole, part = (marks.where((marks.lat_ms > 1777) & (marks.lat_ms < 2100)) for marks in (whole, part))
+    assert len(whole) == 84 and part.lat_ms == pytest.approx(whole.lat_ms, abs=1e-3)
+    assert part.confidence == pytest.approx(whole.confidence, abs=1e-3)
+
+
+def test_confidence_speaks_of_five_ms_at_every_time_scale(grid):
+    """The same ticks, played four times as slowly, are less likely to be right within 5 ms."""
+    signals = spikes(grid, plane_waves(grid, [150.0, 400.0], 5), 600, width_ms=7, noise_mv=0.12)
+    quick = consensus(signals, ConsensusSettings(tick_ms=1.0))
+    slow = consensus(replace(signals, rate_hz=250.0), ConsensusSettings(tick_ms=4.0))
+    assert slow.lat_ms == pytest.approx(4 * quick.lat_ms)
+    assert slow.confidence.mean() < quick.confidence.mean() - 0.1
 
 
 def test_progress_rises_and_can_cancel(beats, grid):

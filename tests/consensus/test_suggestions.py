@@ -3,10 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from epviewer.geometry.layout import Layout
 from epviewer.lat.consensus import consensus
-from epviewer.lat.consensus.marking import Judge
-from epviewer.lat.consensus.traces import MARGIN
 from epviewer.lat.marks import Marks, Status
 from epviewer.lat.suggestions import suggest
 from epviewer.settings import Settings
@@ -26,13 +23,10 @@ def with_fact(marks, index, lat_ms, status=Status.EDITED):
 def torn(grid, monkeypatch):
     """Marks at 100 ms, by a model that gives three electrodes a rival at 130 ms."""
 
-    def belief(judge, stretch):
-        times_ms = judge.time_ms(stretch, np.arange(stretch.mv.shape[1] + 2 * MARGIN))
-        channel = np.rint(stretch.layout.positions_mm @ (0.5, 3.5)).astype(int)
-        late = 0.4 * np.isin(channel, [CORRECTED, TORN, TORN_FAR_AWAY])[:, None]
-        return (1 - late) * (times_ms == 100) + late * (times_ms == 130)
-
-    monkeypatch.setattr(Judge, "belief", belief)
+    rivals = [CORRECTED, TORN, TORN_FAR_AWAY]
+    chance = np.append(np.where(np.isin(np.arange(42), rivals), 0.6, 1), [0.4] * 3)
+    possible = Marks.of(np.append(np.arange(42), rivals), np.repeat([100.0, 130.0], [42, 3]), chance)
+    monkeypatch.setattr("epviewer.lat.suggestions.candidates", lambda *_: possible)
     signals = spikes(grid, np.full((42, 1), 100.0), 300)
     return signals, Marks.of(np.arange(42), np.full(42, 100.0), np.ones(42))
 
@@ -57,7 +51,7 @@ def test_only_what_these_corrections_cause_is_offered(torn):
 
 def test_no_time_within_the_blanking_of_another_mark_is_offered(torn):
     signals, marks = torn
-    more = Marks.of(np.append(marks.channel, TORN), np.append(marks.lat_ms, 170.0), np.ones(43))
+    more = Marks.of(np.append(marks.channel, TORN), np.append(marks.lat_ms, 165.0), np.ones(43))
     assert suggest(signals, with_fact(more, CORRECTED, 131.0), [CORRECTED], Settings()) == []
 
 
@@ -66,9 +60,8 @@ def test_clean_neighbours_do_not_follow_a_wild_correction(grid):
     assert suggest(signals, with_fact(consensus(signals), CORRECTED, 160.0), [CORRECTED], Settings()) == []
 
 
-def test_unknown_keys_and_unsupported_layouts_give_nothing(torn):
+def test_unknown_keys_and_no_layout_give_nothing(torn):
     signals, marks = torn
     marks = with_fact(marks, CORRECTED, 131.0)
     assert suggest(signals, marks, [999, TORN], Settings()) == []
-    for layout in (None, Layout(np.random.default_rng(0).normal(size=(42, 3)))):
-        assert suggest(replace(signals, layout=layout), marks, [CORRECTED], Settings()) == []
+    assert suggest(replace(signals, layout=None), marks, [CORRECTED], Settings()) == []

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from epviewer.lat import picking
 from epviewer.lat.chunks import mark_in_chunks
-from epviewer.lat.confidence import nearest_on
 from epviewer.lat.deflections import downstrokes
+from epviewer.lat.marks import nearest_on
 from epviewer.lat.standard import StandardSettings, steepest_downstroke
 from epviewer.progress import no_progress
 from tests.lat.synthetic import beats, electrograms, errors_ms, signals_of

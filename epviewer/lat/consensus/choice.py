@@ -1,44 +1,133 @@
-"""From beliefs to chosen activations."""
+"""From the network's probabilities to possible activations, and from those to marks."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from epviewer.lat.consensus.filters import running_max, smoothings, windows
-from epviewer.lat.consensus.traces import MARGIN
+from epviewer.lat.consensus.filters import fall, running_max, smoothings
+from epviewer.lat.consensus.fitting import NEAR_TICKS
+from epviewer.lat.consensus.network import probabilities
+from epviewer.lat.consensus.stretches import Stretch
 
-RIGHT_TICKS = 5  # a mark this close to the truth is right
-_OWN_TICKS = 6  # the belief this close to a peak decides its time
-_RIVAL_TICKS = 50  # and this close, whether the electrode activated at all
-_DOUBT_TICKS = 110  # an unlikely activation this close to a likelier one may be its rival, not a beat
-_LIKELY = 0.6
+RIGHT_MS = 5.0  # a mark this close to the truth is right
+_APART_TICKS = 3
+_CENTROID_TICKS = 4
+_DEFLECTION_TICKS = 15
+_NOISE_TICKS, _LEAST_OVER_NOISE = 320, 3.8
+_SAME_BEAT_TICKS = 40
+_LEAST_CHANCE = {False: 0.02, True: 0.003}  # for a bipole, the rhythm may yet prefer an unlikely one
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class Candidates:
+    """Possible activations, sorted by channel and time."""
+
     channel: np.ndarray
-    tick: np.ndarray  # between ticks, as an index into the belief
-    certainty: np.ndarray  # the belief that it is right, before calibration
+    lat_ms: np.ndarray
+    right: np.ndarray  # the probability of an activation within 5 ms
+    happened: np.ndarray  # and of one in this beat at all, at this time or at a rival's
+    rank: np.ndarray  # of two rivals, the higher is marked
+    size_mv: np.ndarray  # of the deflection, from peak to peak
+
+    @classmethod
+    def joined(cls, parts: Sequence["Candidates"]) -> "Candidates":
+        columns = (
+            np.concatenate([getattr(part, field.name) for part in parts] or [np.empty(0, int)])
+            for field in fields(cls)
+        )
+        found = cls(*columns)
+        return found.where(np.lexsort((found.lat_ms, found.channel)))
+
+    def where(self, kept: np.ndarray) -> "Candidates":
+        return Candidates(*(getattr(self, field.name)[kept] for field in fields(self)))
+
+    def unrivalled(self, blanking_ms: float) -> "Candidates":
+        """The best, then the best of those that lie beyond its blanking time, and so on."""
+        order = np.argsort(np.argsort(self.rank, kind="stable"))
+        undecided, kept = np.arange(len(order)), np.zeros(len(order), bool)
+        while len(undecided):
+            early, late = (
+                undecided[index]
+                for index in _pairs(self.channel[undecided], self.lat_ms[undecided], blanking_ms)
+            )
+            kept[np.setdiff1d(undecided, np.where(order[early] < order[late], early, late))] = True
+            undecided = np.setdiff1d(
+                undecided[~kept[undecided]], np.append(late[kept[early]], early[kept[late]])
+            )
+        return self.where(kept)
 
 
-def choose(belief: np.ndarray, blanking_ticks: float, least_belief: float) -> Choice:
-    """The likeliest moment of each activation: never a mean of two rivals, at which nothing happened."""
-    support = smoothings(belief, 3)[-1]
-    blanking = max(round(blanking_ticks), 1)
-    peak = (support >= running_max(support, blanking)) & (support > 0.02 * least_belief)
-    peak[:, 1:] &= support[:, 1:] > support[:, :-1]
-    channel, tick = np.nonzero(peak[:, MARGIN:-MARGIN])
-    tick += MARGIN
-    mass = windows(belief, channel, tick, min(_RIVAL_TICKS, blanking), 1).sum(axis=1)
-    unrivalled = support[channel, tick] >= windows(support, channel, tick, _DOUBT_TICKS, 1).max(axis=1)
-    # Two peaks that share the belief in one activation are rivals. With belief to spare, both may be beats.
-    spare = windows(belief, channel, tick, _DOUBT_TICKS + _OWN_TICKS, 1).sum(axis=1) - 1
-    kept = (mass > least_belief) & (unrivalled | (spare > least_belief / 2) | (mass > _LIKELY))
-    channel, tick, mass = channel[kept], tick[kept], mass[kept]
-    offsets = np.arange(-_OWN_TICKS, _OWN_TICKS + 1)
-    near = windows(belief, channel, tick, _OWN_TICKS, 1) + 1e-9
-    shift = near @ offsets / near.sum(axis=1)
-    offsets = np.arange(-2 * _OWN_TICKS, 2 * _OWN_TICKS + 1)
-    inside = np.clip(RIGHT_TICKS + 0.5 - np.abs(offsets - shift[:, None]), 0, 1)
-    right = (windows(belief, channel, tick, 2 * _OWN_TICKS, 1) * inside).sum(axis=1)
-    return Choice(channel, tick + shift, right / np.maximum(mass, 1))
+def _pairs(channel: np.ndarray, lat_ms: np.ndarray, within_ms: float) -> tuple[np.ndarray, np.ndarray]:
+    """The earlier and the later index of all pairs on one channel that lie this close."""
+    first, pairs = np.arange(len(channel)), [np.empty((2, 0), int)]
+    for step in range(1, len(channel)):
+        first = first[first + step < len(channel)]
+        first = first[
+            (channel[first + step] == channel[first]) & (lat_ms[first + step] - lat_ms[first] < within_ms)
+        ]
+        if len(first) == 0:
+            break
+        pairs.append(np.stack([first, first + step]))
+    early, late = np.hstack(pairs)
+    return early, late
+
+
+def _over_noise(mv: np.ndarray, row: np.ndarray, tick: np.ndarray) -> np.ndarray:
+    """Each deflection's steepest slope over the noise beside it, at the smoothing that suits it best."""
+    best, near = np.zeros(len(row)), np.arange(-_DEFLECTION_TICKS, _DEFLECTION_TICKS + 1)
+    sides = np.arange(_DEFLECTION_TICKS, _NOISE_TICKS, 2) * np.array([-1, 1])[:, None, None]
+    for smooth in smoothings(mv, 4):
+        slopes = np.pad(np.abs(fall(smooth)), ((0, 0), (_NOISE_TICKS, _NOISE_TICKS)), "reflect")
+        own, beside = (
+            slopes[row[:, None], tick[:, None] + _NOISE_TICKS + offsets] for offsets in (near, sides)
+        )
+        # A third of a normal distribution lies within 0.43 deviations. The louder side counts.
+        noise = np.sort(beside)[..., beside.shape[-1] // 3].max(axis=0) / 0.43
+        best = np.maximum(best, own.max(axis=1) / (noise + 1e-30))
+    return best
+
+
+def candidates_in(stretch: Stretch, log_odds: np.ndarray, tick_ms: float) -> Candidates:
+    """One at each peak of probability: never at the mean of two rivals, at which nothing happened."""
+    at = probabilities(log_odds[0])
+    support = smoothings(at, 2)[1]
+    peak = (support >= running_max(support, _APART_TICKS)) & (
+        log_odds[1] > np.log(_LEAST_CHANCE[stretch.bipolar])
+    )
+    row, tick = np.nonzero(peak & stretch.own)
+    # Without neighbours to vouch for it, a deflection must be there to see: the rhythm alone makes no mark.
+    alone = stretch.around.fullness[row] == 0
+    if alone.any():
+        seen = ~alone | (_over_noise(stretch.traces.mv, row, tick) > _LEAST_OVER_NOISE)
+        row, tick = row[seen], tick[seen]
+    offsets = np.arange(-_SAME_BEAT_TICKS, _SAME_BEAT_TICKS + 1)
+    ticks = tick[:, None] + offsets
+    density = at[row[:, None], ticks.clip(0, at.shape[1] - 1)] * ((ticks >= 0) & (ticks < at.shape[1]))
+    own = density * (np.abs(offsets) <= _CENTROID_TICKS)
+    shift = own @ offsets / own.sum(axis=1)
+
+    def within(reach_ticks: float) -> np.ndarray:
+        return (density * (reach_ticks + 0.5 - np.abs(offsets - shift[:, None])).clip(0, 1)).sum(axis=1)
+
+    near, around = probabilities(
+        log_odds[1:, row, np.rint(tick + shift).astype(int).clip(0, at.shape[1] - 1)].astype(float)
+    )
+    happened = np.maximum(np.maximum(near, around), density.sum(axis=1).clip(max=1) * around**0.25)
+    # The network speaks of 5 ticks. The spread of its probability turns that into 5 ms.
+    right = np.minimum(near * within(RIGHT_MS / tick_ms) / within(NEAR_TICKS), np.maximum(near, around))
+    lat_ms = (stretch.first_tick + tick + shift) * tick_ms
+    size_mv = np.ptp(
+        stretch.traces.mv[
+            row[:, None], ticks[:, np.abs(offsets) <= _DEFLECTION_TICKS].clip(0, at.shape[1] - 1)
+        ],
+        axis=1,
+    )
+    return Candidates(
+        stretch.around.channels[row],
+        lat_ms,
+        right,
+        (near + happened) / 2,
+        near + 0.5 * support[row, tick],
+        size_mv,
+    )

@@ -17,12 +17,12 @@ def _row_blocks(values: np.ndarray) -> Iterator[slice]:
     return (slice(first, first + rows) for first in range(0, len(values), rows))
 
 
-def resampled(values: np.ndarray, stride: float) -> np.ndarray:
-    """Every `stride` samples from the first, by a Lanczos kernel that widens to keep out aliases."""
-    if abs(stride - 1) < 1e-9:
+def resampled(values: np.ndarray, stride: float, offset: float = 0.0) -> np.ndarray:
+    """Every `stride` samples from `offset`, by a Lanczos kernel that widens to keep out aliases."""
+    if abs(stride - 1) < 1e-9 and offset < 1e-6:
         return values
     width = max(stride, 1.0)
-    places = np.arange(math.floor((values.shape[1] - 1) / stride) + 1) * stride
+    places = offset + np.arange(math.floor((values.shape[1] - 1 - offset) / stride) + 1) * stride
     reach = math.ceil(2 * width)
     samples = np.floor(places).astype(int)[:, None] + np.arange(1 - reach, reach + 1)
     apart = (samples - places[:, None]) / width

@@ -1,71 +1,53 @@
 """The estimator, from signals to marks."""
 
-import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from epviewer.geometry.layout import Layout
-from epviewer.lat.chunks import mark_in_chunks
-from epviewer.lat.consensus.beliefs import belief_of
-from epviewer.lat.consensus.choice import choose
-from epviewer.lat.consensus.echoes import without_echoes
-from epviewer.lat.consensus.geometry import Geometry
-from epviewer.lat.consensus.network import MODEL_FILE, Model, load_model
+from epviewer.errors import InputError
+from epviewer.lat.consensus.choice import Candidates, candidates_in
+from epviewer.lat.consensus.model import Model, Network, checksum_of, load_model
+from epviewer.lat.consensus.network import BIPOLAR, UNIPOLAR, Pass, log_odds_of, probabilities
+from epviewer.lat.consensus.rhythm_prior import RHYTHM_TICKS, with_rhythm
 from epviewer.lat.consensus.settings import ConsensusSettings
-from epviewer.lat.consensus.tempo import natural_tick_ms
-from epviewer.lat.consensus.traces import MARGIN, Traces
+from epviewer.lat.consensus.stretches import Stretch, context_ticks, stretches
+from epviewer.lat.consensus.time_scale import natural_tick_ms
 from epviewer.lat.deflections import in_gap
-from epviewer.lat.estimator import needs_positions
 from epviewer.lat.marks import Marks
-from epviewer.lat.picking import supported_layout
-from epviewer.progress import Progress, no_progress, part
+from epviewer.lat.rhythm import cycle_ms
+from epviewer.parallel import in_parallel
+from epviewer.progress import Progress, no_progress
 from epviewer.signals import Signals
 
-CONTEXT_TICKS = 200  # on each side of a stretch
-_CHUNK_TICKS = 2000
-_MOST_TICKS_IN_CHUNK = 4_000_000  # over all channels, which bounds the memory
+_BLANKING_TICKS = 50.0
+_BLANKING_SHARE = 0.45  # of the cycle
+_CANDIDATES_APART_TICKS = 6.0
+
+# The audit asks for the candidates soon after the marks were made from them.
+_recent: WeakKeyDictionary[Signals, tuple[Network, float, Candidates]] = WeakKeyDictionary()
 
 
-def unsupported(layout: Layout | None) -> str | None:
-    if layout is not None and layout.is_surface:
-        return "its model knows only flat arrays on a sheet of tissue, not surfaces"
-    if layout is not None and not layout.pitch_mm > 0:
-        return "it needs electrodes at two places or more"
-    return needs_positions(layout)
+def settled(signals: Signals, settings: ConsensusSettings) -> ConsensusSettings:
+    """The settings with the time scale that suits these signals, unless they name one."""
+    return replace(settings, tick_ms=settings.tick_ms or natural_tick_ms(signals))
 
 
-@dataclass(frozen=True, eq=False)
-class Judge:
-    """The model, set up for one recording."""
+def context_ms(signals: Signals) -> float:
+    """How much signal is needed on each side of a stretch, for its marks to be those of the whole."""
+    reach = BIPOLAR.reach + RHYTHM_TICKS if signals.bipolar else UNIPOLAR.reach
+    return context_ticks(reach) * natural_tick_ms(signals)
 
-    model: Model
-    geometry: Geometry
-    settings: ConsensusSettings
-    tick_ms: float
 
-    @classmethod
-    def of(cls, signals: Signals, settings: ConsensusSettings, model: Model | None = None) -> "Judge":
-        layout = supported_layout(signals, unsupported, "consensus")
-        tick_ms = settings.tick_ms or natural_tick_ms(signals)
-        return cls(model or load_model(), Geometry.of(layout, signals.good), settings, tick_ms)
-
-    def belief(self, stretch: Signals, progress: Progress = no_progress) -> np.ndarray:
-        traces = Traces.of(stretch, self.geometry, self.tick_ms, part(progress, 0, 0.2))
-        return belief_of(traces, self.geometry, self.model.rounds, part(progress, 0.2, 0.95))
-
-    def time_ms(self, stretch: Signals, tick: np.ndarray) -> np.ndarray:
-        return stretch.start_ms + (tick - MARGIN) * self.tick_ms
-
-    def marks(self, stretch: Signals, progress: Progress) -> Marks:
-        belief = self.belief(stretch, progress)
-        progress(0.95)
-        choice = choose(belief, self.settings.blanking_ms / self.tick_ms, self.settings.least_belief)
-        lat_ms = self.time_ms(stretch, choice.tick)
-        confidence = np.interp(choice.certainty, *self.model.calibration)
-        kept = (lat_ms >= stretch.start_ms) & (lat_ms <= stretch.end_ms - stretch.step_ms)
-        kept &= ~in_gap(stretch, choice.channel, lat_ms)
-        return Marks.of(choice.channel[kept], lat_ms[kept], confidence[kept])
+def model_id(settings: ConsensusSettings = ConsensusSettings()) -> str:
+    """The checksum of the settings' model. One that has changed since it was chosen is refused."""
+    found, pinned = checksum_of(settings.model), settings.model_checksum.rpartition(":")[2]
+    if pinned and pinned != found:
+        raise InputError(
+            f"the consensus model {settings.model} has changed (checksum {found}, not {pinned}); restore it, "
+            'or accept it by emptying the setting Model checksum (--consensus-model-checksum "")'
+        )
+    return found
 
 
 def consensus(
@@ -74,32 +56,65 @@ def consensus(
     progress: Progress = no_progress,
     model: Model | None = None,
 ) -> Marks:
-    """Mark each electrode's likeliest local activations. `model` replaces the one that ships."""
-    supported_layout(signals, unsupported, "consensus")
-    if not signals.good.any() or signals.mv.shape[1] < 3:
-        return Marks.joined([])
-    judge = Judge.of(signals, settings, model)
-    length_ticks = min(_CHUNK_TICKS, max(_MOST_TICKS_IN_CHUNK / len(signals.good), CONTEXT_TICKS))
-    margin_ms = max(CONTEXT_TICKS * judge.tick_ms, settings.blanking_ms)
-    marks = mark_in_chunks(
-        signals, judge.marks, progress, length_ticks * judge.tick_ms, margin_ms, settings.blanking_ms
-    )
-    return without_echoes(marks, signals, judge.geometry.ring, judge.tick_ms)
+    """Mark each electrode's likeliest local activations. `model` replaces the one that the settings name."""
+    model_id(settings)
+    chosen = model or load_model(settings.model)
+    if not isinstance(chosen, Model):
+        from epviewer.lat.consensus.version1.marking import marks_of
+
+        return marks_of(signals, settings, chosen, progress)
+    tick_ms = settings.tick_ms or natural_tick_ms(signals)
+    found = all_candidates(signals, chosen.network(signals.bipolar), tick_ms, progress)
+    found = found.where(found.happened >= settings.least_belief)
+    return _as_marks(found.unrivalled(settings.blanking_ms or _natural_blanking_ms(found, tick_ms)))
 
 
 def candidates(
     signals: Signals, settings: ConsensusSettings = ConsensusSettings(), progress: Progress = no_progress
 ) -> Marks:
-    """Every possible activation, with the probability that a mark there would be right as its confidence."""
-    if unsupported(signals.layout):
-        return Marks.joined([])
-    return consensus(signals, replace(settings, least_belief=0.05, blanking_ms=20.0), progress)
+    """Every possible activation. Its confidence is the probability that a mark there would be right."""
+    model_id(settings)
+    model = load_model(settings.model)
+    if not isinstance(model, Model):
+        return consensus(signals, replace(settings, least_belief=0.05), progress)
+    tick_ms = settings.tick_ms or natural_tick_ms(signals)
+    found = all_candidates(signals, model.network(signals.bipolar), tick_ms, progress)
+    return _as_marks(found.unrivalled(_CANDIDATES_APART_TICKS * tick_ms))
 
 
-def context_ms(signals: Signals) -> float:
-    return 1000.0
+def all_candidates(
+    signals: Signals, network: Network, tick_ms: float, progress: Progress = no_progress
+) -> Candidates:
+    progress(0.0)
+    if (recent := _recent.get(signals)) and recent[:2] == (network, tick_ms):
+        return recent[2]
+    if not signals.good.any() or signals.mv.shape[1] * signals.step_ms < 4 * tick_ms:
+        return Candidates.joined([])
+
+    def judged(stretch: Stretch, progress: Progress) -> Candidates:
+        run = Pass(network.design, network.weights, stretch.around.ring, progress=progress)
+        return candidates_in(stretch, run.forward(stretch.inputs()), tick_ms)
+
+    found = Candidates.joined(
+        in_parallel(judged, list(stretches(signals, tick_ms, network.design.reach)), progress)
+    )
+    if signals.bipolar:
+        found = with_rhythm(found, tick_ms)
+    slope, offset = network.calibration
+    right = probabilities(slope * log_odds_of(found.right) + offset)
+    found = replace(found, lat_ms=found.lat_ms + network.shift_ms, right=right)
+    measured = (found.lat_ms >= signals.start_ms) & (found.lat_ms <= signals.end_ms - signals.step_ms)
+    found = found.where(measured & ~in_gap(signals, found.channel, found.lat_ms))
+    _recent[signals] = (network, tick_ms, found)
+    progress(1.0)
+    return found
 
 
-def model_id(settings: ConsensusSettings = ConsensusSettings()) -> str:
-    """A checksum of the model that these settings use."""
-    return hashlib.sha256(MODEL_FILE.read_bytes()).hexdigest()[:12]
+def _natural_blanking_ms(found: Candidates, tick_ms: float) -> float:
+    """Shorter than usual only in a rhythm so fast that it would reach the next beat."""
+    cycle = cycle_ms(_as_marks(found.where(found.right > 0.7).unrivalled(_BLANKING_TICKS * tick_ms / 3)))
+    return float(np.fmin(_BLANKING_SHARE * cycle, _BLANKING_TICKS * tick_ms))
+
+
+def _as_marks(found: Candidates) -> Marks:
+    return Marks.of(found.channel, found.lat_ms, found.right)

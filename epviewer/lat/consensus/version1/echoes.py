@@ -5,7 +5,6 @@ The model sees only a few hundred milliseconds and no absolute size, so it can t
 
 import numpy as np
 
-from epviewer.lat.confidence import nearest_on
 from epviewer.lat.consensus.filters import running_max
 from epviewer.lat.marks import Marks
 from epviewer.signals import Signals
@@ -27,7 +26,7 @@ def without_echoes(marks: Marks, signals: Signals, ring: np.ndarray, tick_ms: fl
     np.maximum.at(largest_mv, (marks.channel, span), size_mv)
     kept = size_mv >= _FAINT * running_max(largest_mv, _SPANS_COMPARED)[marks.channel, span]
     clear, faint = marks.where(kept), marks.where(~kept)
-    index = nearest_on(clear.channel, clear.lat_ms, ring[faint.channel], faint.lat_ms[:, None])
+    index = clear.nearest(ring[faint.channel], faint.lat_ms[:, None])
     passes = (index >= 0) & (np.abs(clear.lat_ms[index] - faint.lat_ms[:, None]) < _PASSING_TICKS * tick_ms)
     kept[~kept] = passes.any(axis=1)
     return Marks.joined([marks.where(kept)])

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from epviewer.lat.consensus.filters import running_max, windows
-from epviewer.lat.consensus.geometry import SECTORS, Geometry
-from epviewer.lat.consensus.traces import MARGIN, Traces
+from epviewer.lat.consensus.version1.geometry import SECTORS, Rings
+from epviewer.lat.consensus.version1.traces import MARGIN, SmoothedTraces
 from epviewer.progress import Progress, no_progress, part
 
 _APART = 3  # ticks within which a candidate is the highest peak
@@ -21,7 +21,7 @@ _LEAST_OVER_NOISE = 2.5
 
 
 @dataclass(frozen=True, eq=False)
-class Candidates:
+class Deflections:
     channel: np.ndarray
     tick: np.ndarray  # an index into the traces
     ring: np.ndarray  # candidates × sectors: neighbours from the field's direction on, or -1
@@ -31,8 +31,8 @@ class Candidates:
     def __len__(self) -> int:
         return len(self.channel)
 
-    def where(self, kept: np.ndarray | slice) -> "Candidates":
-        return Candidates(*(column[kept] for column in vars(self).values()))
+    def where(self, kept: np.ndarray | slice) -> "Deflections":
+        return Deflections(*(column[kept] for column in vars(self).values()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class Envelopes:
     pooled_falls: tuple[np.ndarray, np.ndarray]  # of potential and current, over a few ticks only
 
     @classmethod
-    def of(cls, traces: Traces, geometry: Geometry, progress: Progress = no_progress) -> "Envelopes":
+    def of(cls, traces: SmoothedTraces, geometry: Rings, progress: Progress = no_progress) -> "Envelopes":
         own = running_max(traces.evidence, _RIVALRY)
         np.maximum(own, 1e-5 * own.max() + 1e-20, out=own)
         around = geometry.mean.apply(own, part(progress, 0.2, 0.4))
@@ -64,7 +64,7 @@ class Envelopes:
         )
 
 
-def _peaks(traces: Traces, envelopes: Envelopes, geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
+def _peaks(traces: SmoothedTraces, envelopes: Envelopes, geometry: Rings) -> tuple[np.ndarray, np.ndarray]:
     peak = traces.evidence >= running_max(traces.evidence, _APART)
     peak &= traces.evidence > np.where(geometry.good, _LEAST_OVER_NOISE * traces.noise, np.inf)[:, None]
     channel, tick = np.nonzero(peak[:, MARGIN:-MARGIN])
@@ -77,7 +77,7 @@ def _peaks(traces: Traces, envelopes: Envelopes, geometry: Geometry) -> tuple[np
     return channel[kept], tick[kept]
 
 
-def find_candidates(traces: Traces, envelopes: Envelopes, geometry: Geometry) -> Candidates:
+def find_candidates(traces: SmoothedTraces, envelopes: Envelopes, geometry: Rings) -> Deflections:
     channel, tick = _peaks(traces, envelopes, geometry)
     angle = np.angle(traces.gradient_windows(channel, tick, 0, 1)[:, 0])
     turns = angle * SECTORS / (2 * np.pi)
@@ -87,11 +87,11 @@ def find_candidates(traces: Traces, envelopes: Envelopes, geometry: Geometry) ->
     ring = geometry.ring[channel[:, None], sector]
     offsets = geometry.offsets[channel[:, None], sector] * np.exp(-1j * angle)[:, None]
     outer_ring = np.where(ring >= 0, geometry.ring[ring, sector], -1)
-    return Candidates(channel, tick, ring, outer_ring, np.where(mirrored, offsets.conj(), offsets))
+    return Deflections(channel, tick, ring, outer_ring, np.where(mirrored, offsets.conj(), offsets))
 
 
-def features_of(candidates: Candidates, traces: Traces, envelopes: Envelopes) -> np.ndarray:
-    """Candidates × features, in float32."""
+def features_of(candidates: Deflections, traces: SmoothedTraces, envelopes: Envelopes) -> np.ndarray:
+    """Deflections × features, in float32."""
     channel, tick = candidates.channel, candidates.tick
     own, around = envelopes.own[channel, tick], envelopes.around[channel, tick]
     present = candidates.ring >= 0
@@ -116,7 +116,7 @@ def features_of(candidates: Candidates, traces: Traces, envelopes: Envelopes) ->
     return np.hstack(columns, dtype=np.float32)
 
 
-def _own_shapes(candidates: Candidates, traces: Traces, envelopes: Envelopes) -> np.ndarray:
+def _own_shapes(candidates: Deflections, traces: SmoothedTraces, envelopes: Envelopes) -> np.ndarray:
     def window(trace: np.ndarray, reach: int, step: int) -> np.ndarray:
         return windows(trace, candidates.channel, candidates.tick, reach, step)
 
@@ -140,8 +140,8 @@ def _own_shapes(candidates: Candidates, traces: Traces, envelopes: Envelopes) ->
     )
 
 
-def _ring_shapes(candidates: Candidates, traces: Traces) -> np.ndarray:
-    """Candidates × sectors × values: how each neighbour's potential differs, and its own current."""
+def _ring_shapes(candidates: Deflections, traces: SmoothedTraces) -> np.ndarray:
+    """Deflections × sectors × values: how each neighbour's potential differs, and its own current."""
     ring, tick = candidates.ring, candidates.tick[:, None]
     difference = windows(traces.potential[0], ring, tick, 12, 2)
     difference -= windows(traces.potential[0], candidates.channel[:, None], tick, 12, 2)

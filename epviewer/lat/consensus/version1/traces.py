@@ -6,7 +6,7 @@ import numpy as np
 
 from epviewer.conditioning.kernels import quiet_level
 from epviewer.lat.consensus.filters import fall, resampled, smoothings, windows
-from epviewer.lat.consensus.geometry import Geometry
+from epviewer.lat.consensus.version1.geometry import Rings
 from epviewer.progress import Progress, no_progress, part
 from epviewer.signals import Signals
 
@@ -14,7 +14,7 @@ MARGIN = 176  # ticks added on each side of a trace, so that every window fits
 
 
 @dataclass(frozen=True, eq=False)
-class Traces:
+class SmoothedTraces:
     """Channels × ticks, with margins. Each list is one trace, smoothed by 0.7, 1.6, 3.2 and 6.5 ticks."""
 
     potential: list[np.ndarray]
@@ -27,8 +27,8 @@ class Traces:
 
     @classmethod
     def of(
-        cls, signals: Signals, geometry: Geometry, tick_ms: float, progress: Progress = no_progress
-    ) -> "Traces":
+        cls, signals: Signals, geometry: Rings, tick_ms: float, progress: Progress = no_progress
+    ) -> "SmoothedTraces":
         mv = resampled(_gaps_filled(signals, geometry), tick_ms / signals.step_ms)
         mv = np.pad(mv - mv.mean(axis=1, keepdims=True), ((0, 0), (MARGIN, MARGIN)), mode="edge")
         potential = smoothings(mv, 4)
@@ -47,7 +47,7 @@ class Traces:
         return along_x + 1j * along_y
 
 
-def _gaps_filled(signals: Signals, geometry: Geometry) -> np.ndarray:
+def _gaps_filled(signals: Signals, geometry: Rings) -> np.ndarray:
     """A bridged gap lacks the far field that its neighbours see, which would look like a local current."""
     if signals.gaps is None or not signals.gaps[signals.good].any():
         return signals.mv

@@ -14,7 +14,7 @@ _FURTHEST_PITCHES = 2.1
 
 
 @dataclass(frozen=True, eq=False)
-class Geometry:
+class Rings:
     """Lengths are in pitches, and x runs along the array's own rows, however the array lies."""
 
     good: np.ndarray
@@ -25,7 +25,7 @@ class Geometry:
     mean: Stencil  # over the ring
 
     @classmethod
-    def of(cls, layout: Layout, good: np.ndarray) -> "Geometry":
+    def of(cls, layout: Layout, good: np.ndarray) -> "Rings":
         """Needs a flat layout with a pitch, and at least one good channel."""
         ring, offsets = _rings(layout, good)
         own = np.arange(len(good))[:, None]

@@ -10,7 +10,7 @@ _TICKS_MS = (1.0, 2.0, 4.0)
 _SLOW = 0.62  # the share of a downstroke's slope that survives smoothing by 3.2 ticks, rather than 0.7
 
 
-def natural_tick_ms(signals: Signals) -> float:
+def tick_ms_of(signals: Signals) -> float:
     """1 ms, doubled until the typical steepest downstroke is about as sharp as an atrial one."""
     live = np.flatnonzero(signals.good)
     excerpt = signals.between(signals.start_ms, signals.start_ms + _EXCERPT_MS).mv[
