@@ -25,6 +25,7 @@ _FIRST_SPAN_MS = 300.0
 _SILENCE_MS = 600.0  # further than this from a wave, the cursor is shown with none
 _SAME_PLACE_MS = 1.0
 _EDGE_MS = 3.0
+_LONGEST_SPAN_MS = 4000.0  # of a time window, the electrograms show the start, where the mapped marks are
 
 
 class Session(QObject):
@@ -262,7 +263,7 @@ class Session(QObject):
                         self.selection,
                         wave=None,
                         window_ms=window_ms,
-                        span_ms=window_ms,
+                        span_ms=(window_ms[0], min(window_ms[1], window_ms[0] + _LONGEST_SPAN_MS)),
                         time_ms=window_ms[0],
                     )
                 )

@@ -17,6 +17,7 @@ from epviewer.ecgi.findings import RECONSTRUCTED
 from epviewer.errors import InputError, NotAvailableError
 from epviewer.findings import Finding
 from epviewer.lat.estimator import Estimator
+from epviewer.lat.findings import with_channel_names
 from epviewer.lat.marks import Marks
 from epviewer.maps.data import MapData
 from epviewer.maps.kind import MapKind, MapRequest
@@ -61,11 +62,12 @@ class Analysis:
     def signals(self) -> Signals:
         return self.conditioned.signals
 
-    @property
+    @cached_property
     def findings(self) -> tuple[Finding, ...]:
         """What a user must know before trusting the maps."""
         reconstructed = [RECONSTRUCTED] if self.recording.reconstructed else []
-        return (*reconstructed, *self.conditioned.findings, *self.mark_findings)
+        of_marks = (with_channel_names(each, self.recording.channel_names) for each in self.mark_findings)
+        return (*reconstructed, *self.conditioned.findings, *of_marks)
 
     @cached_property
     def _mapped_signals(self) -> Signals:
