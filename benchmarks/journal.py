@@ -69,7 +69,7 @@ def main() -> None:
     automatic = true.where(~missed)
 
     def laid_over(edits: Edits) -> Marks:
-        return lay_over(automatic, replace(edits), signals, NAMES, Settings())  # a copy is not remembered
+        return lay_over(automatic, edits, signals, NAMES, Settings())
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "long.h5"
@@ -84,15 +84,17 @@ def main() -> None:
         editor, keys = Editor(audit.edits, marks, NAMES, BLANKING_MS), iter(marks.key.tolist())
         saving_s = median_seconds(lambda: audit.apply(editor.delete([next(keys)]), "standard", SETTINGS), 51)
         card.show("making and saving one more", saving_s * 1000, "ms", most=10)
-        laying_s = median_seconds(lambda: laid_over(audit.edits), 21)
-        card.show(
-            f"laying {len(audit.edits):,} edits over {len(automatic):,} marks", laying_s * 1000, "ms", most=10
-        )
 
+        def laying_ms(edits: Edits) -> float:
+            """Of one more edit, on top of these."""
+            laid_over(edits)
+            further = iter([edits.after(editor.delete([next(keys)]).changes) for _ in range(21)])
+            return 1000 * median_seconds(lambda: laid_over(next(further)), 21)
+
+        card.show(f"laying one more over {len(audit.edits):,} edits", laying_ms(audit.edits), "ms", most=10)
         step = editor.add(zip(true.channel[missed], true.lat_ms[missed], strict=True))
         with_added = audit.edits.after(step.changes)
-        laying_s = median_seconds(lambda: laid_over(with_added), 21)
-        card.show(f"the same with {missed.sum()} added marks to put in waves", laying_s * 1000, "ms")
+        card.show(f"the same with {missed.sum()} added marks to put in waves", laying_ms(with_added), "ms")
     for name, waves in ("10 s", WAVES), ("10 min", 60 * WAVES):
         card.show(
             f"one edit among the marks of {name}", one_edit_ms(plane_waves(random, waves), random), "ms"

@@ -1,7 +1,7 @@
 """Lays the auditor's edits over the automatic marks.
 
-The work follows the number of edits, not of marks: it finds what the edits remove and add, and splices
-only what differs from the last call into that call's result.
+It works out again only the channels whose edits differ from the last call's, and splices what has changed
+into that call's result. So an edit costs one copy of the marks, however many marks and edits there are.
 """
 
 import operator
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epviewer.audit.annotations import BlindStretch, CompleteStretch, Exclusion, TimeStretch
-from epviewer.audit.edits import Edits
+from epviewer.audit.edits import ChannelEdits, Edits
 from epviewer.audit.regrouping import Layer, indices_within, together, wave_near, waves_at, without
 from epviewer.lat.marks import NO_WAVE, Marks, Status
 from epviewer.lat.waves.grouping import WaveSettings
@@ -37,40 +37,30 @@ class Claims(NamedTuple):
     checked: np.ndarray
 
 
+class _ByChannel(NamedTuple):
+    """The part of the overlay that each channel's own edits decide."""
+
+    conditions: tuple  # all else that it depends on
+    edits: Edits
+    removed: np.ndarray  # indices into the automatic marks, in rising order
+    added: Marks
+    loose_keys: np.ndarray  # of the added marks that still need a wave
+
+
 def lay_over(
     automatic: Marks, edits: Edits, signals: Signals, channel_names: Sequence[str], settings: Settings
 ) -> Marks:
     """The marks that the user sees. The automatic ones that stay keep their keys and their waves."""
     if not edits:
         return automatic
-    if edits.hides_automatic:
-        automatic = _NO_MARKS
-    splicer, request = _splicer(automatic), (edits, signals, channel_names, settings)
-    known_request, known = splicer.latest
-    if known_request and all(map(operator.is_, request, known_request)):
-        return known  # as when the worker has prepared a large step
-    good = signals.good.copy()
-    good[[channel for channel, is_good in edits.verdicts(channel_names).items() if not is_good]] = False
-    claims = claims_of(edits, channel_names)
-    shown = (claims.manual > 0) & good[claims.channel]
-    shown &= (claims.lat_ms >= signals.start_ms) & (claims.lat_ms <= signals.end_ms)
-    shown &= ~in_stretches(edits, Exclusion, channel_names, claims.channel, claims.lat_ms)
-    if edits.hides_automatic:
-        shown &= in_stretches(edits, BlindStretch, channel_names, claims.channel, claims.lat_ms)
-    manual = Claims(*(column[shown] for column in claims))
-    hidden = _hidden(automatic, claims, edits, channel_names, good)
-    layer = Layer(automatic, hidden, signals.layout, settings.of(WaveSettings))
-    _add_manual(layer, manual)
-    layer.move_to_chosen_waves(edits, channel_names)
-    marks = splicer.marks(layer.removed, layer.added)
-    splicer.latest = request, marks
-    return marks
+    overlay = _overlay_on(_NO_MARKS if edits.hides_automatic else automatic)
+    return overlay.marks(edits, signals, channel_names, settings)
 
 
-def claims_of(edits: Edits, channel_names: Sequence[str]) -> Claims:
-    tables = [edits.on(name).table for name in channel_names]
-    channel = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
-    return Claims(channel, *np.concatenate(tables).T)
+def _claims(edits: Edits, channel_names: Sequence[str], channels: np.ndarray) -> Claims:
+    tables = [edits.on(channel_names[channel]).table for channel in channels.tolist()]
+    channel = np.repeat(channels, [len(table) for table in tables])
+    return Claims(channel, *np.concatenate([*tables, ChannelEdits({}).table]).T)
 
 
 def in_stretches(
@@ -88,20 +78,41 @@ def in_stretches(
     return inside
 
 
+def _shown(
+    claims: Claims, edits: Edits, signals: Signals, channel_names: Sequence[str], good: np.ndarray
+) -> Claims:
+    """The claims that are marks on view."""
+    shown = (claims.manual > 0) & good[claims.channel]
+    shown &= (claims.lat_ms >= signals.start_ms) & (claims.lat_ms <= signals.end_ms)
+    shown &= ~in_stretches(edits, Exclusion, channel_names, claims.channel, claims.lat_ms)
+    if edits.hides_automatic:
+        shown &= in_stretches(edits, BlindStretch, channel_names, claims.channel, claims.lat_ms)
+    return Claims(*(column[shown] for column in claims))
+
+
 def _hidden(
-    automatic: Marks, claims: Claims, edits: Edits, channel_names: Sequence[str], good: np.ndarray
+    automatic: Marks,
+    claims: Claims,
+    edits: Edits,
+    channel_names: Sequence[str],
+    good: np.ndarray,
+    wanted: np.ndarray,
 ) -> np.ndarray:
-    """The indices of the automatic marks that the edits hide, in rising order."""
-    spans: list[tuple] = [(np.flatnonzero(~good), -np.inf, np.inf)]
+    """The indices of the automatic marks that the edits hide on the `wanted` channels, in rising order."""
+    spans: list[tuple] = [(np.flatnonzero(~good & wanted), -np.inf, np.inf)]
     for time_ms, reach_ms in (claims.lat_ms, claims.reach_ms), (claims.origin_ms, claims.origin_reach_ms):
         spans.append((claims.channel, time_ms - reach_ms + _MARGIN_MS, time_ms + reach_ms - _MARGIN_MS))
     for stretch in (*edits.of_kind(Exclusion).values(), *edits.of_kind(CompleteStretch).values()):
-        spans.append((stretch.indices(channel_names), *stretch.span_ms))
+        channels = stretch.indices(channel_names)
+        spans.append((channels[wanted[channels]], *stretch.span_ms))
     return indices_within(automatic, spans)
 
 
-def _add_manual(layer: Layer, manual: Claims) -> None:
-    """A mark stays in its own wave, unless it has left its blanking time and landed on another mark."""
+def _add_manual(layer: Layer, manual: Claims) -> np.ndarray:
+    """Add the manual marks, and return the keys of the marks that are left without a wave.
+
+    A mark stays in its own wave, unless it has left its blanking time and landed on another mark.
+    """
     automatic = layer.automatic
     origin = automatic.nearest(manual.channel, manual.origin_ms, manual.origin_reach_ms - _MARGIN_MS)
     own = waves_at(automatic, origin)
@@ -113,18 +124,71 @@ def _add_manual(layer: Layer, manual: Claims) -> None:
     wave[new] = layer.wave_of_neighbours(manual.channel[new], manual.lat_ms[new])
     status = np.where(manual.checked, Status.CHECKED, Status.EDITED)
     layer.added = Marks.of(manual.channel, manual.lat_ms, np.ones(len(wave)), wave, status, manual.key)
-    layer.settle(loose_keys=manual.key[new & (wave == NO_WAVE)], yielding_keys=manual.key[new])
+    displaced = layer.resolve_rivals(yielding_keys=manual.key[new])
+    return np.concatenate([manual.key[new & (wave == NO_WAVE)].astype(np.int64), displaced])
 
 
-class _Splicer:
-    """Makes the edited marks from one set of automatic ones, starting from its last result."""
+class _Overlay:
+    """Remembers its work on one set of automatic marks. Each memory is one tuple, so threads can share it."""
 
     def __init__(self, automatic: Marks) -> None:
         self._automatic = automatic
-        self.latest: tuple[tuple, Marks] = (), automatic  # the arguments of `lay_over`, and its result
-        self._last = np.empty(0, int), _NO_MARKS, automatic  # one tuple, so that threads can share it
+        self._answered: tuple[tuple, Marks] = (), automatic  # the latest arguments, and their result
+        self._by_channel = _ByChannel((), Edits(), np.empty(0, int), _NO_MARKS, np.empty(0, int))
+        self._last = np.empty(0, int), _NO_MARKS, automatic  # removed, added, and the marks that they make
 
-    def marks(self, removed: np.ndarray, added: Marks) -> Marks:
+    def marks(
+        self, edits: Edits, signals: Signals, channel_names: Sequence[str], settings: Settings
+    ) -> Marks:
+        arguments, (known_arguments, known) = (edits, signals, channel_names, settings), self._answered
+        if known_arguments and all(map(operator.is_, arguments, known_arguments)):
+            return known  # as when the worker has prepared a large step
+        waves = settings.of(WaveSettings)
+        self._by_channel = own = self._channels(edits, signals, channel_names, waves)
+        layer = Layer(self._automatic, own.removed, signals.layout, waves)
+        layer.added = own.added
+        layer.place(own.loose_keys)
+        layer.move_to_chosen_waves(edits, channel_names)
+        marks = self._spliced(layer.removed, layer.added)
+        self._answered = arguments, marks
+        return marks
+
+    def _channels(
+        self, edits: Edits, signals: Signals, channel_names: Sequence[str], waves: WaveSettings
+    ) -> _ByChannel:
+        automatic, before, good = self._automatic, self._by_channel, signals.good.copy()
+        good[[channel for channel, is_good in edits.verdicts(channel_names).items() if not is_good]] = False
+        stretches = edits.of_kind(TimeStretch), edits.hides_automatic
+        conditions = (
+            channel_names,
+            good.tobytes(),
+            signals.layout,
+            signals.start_ms,
+            signals.end_ms,
+            waves,
+            stretches,
+        )
+        changed = np.array(
+            [edits.channels.get(name) is not before.edits.channels.get(name) for name in channel_names]
+        )
+        if conditions != before.conditions:
+            changed[:], before = True, before._replace(removed=before.removed[:0], added=_NO_MARKS)
+        claims = _claims(edits, channel_names, np.flatnonzero(changed))
+        layer = Layer(
+            automatic, _hidden(automatic, claims, edits, channel_names, good, changed), signals.layout, waves
+        )
+        loose_keys = _add_manual(layer, _shown(claims, edits, signals, channel_names, good))
+        kept = before.added.where(~changed[before.added.channel])
+        removed = before.removed[~changed[automatic.channel[before.removed]]]
+        return _ByChannel(
+            conditions,
+            edits,
+            np.sort(np.concatenate([removed, layer.removed]), kind="stable"),
+            together(kept, layer.added),
+            np.concatenate([kept.key[np.isin(kept.key, before.loose_keys)], loose_keys]),
+        )
+
+    def _spliced(self, removed: np.ndarray, added: Marks) -> Marks:
         automatic, (removed_before, added_before, before) = self._automatic, self._last
         twin = added_before.nearest(added.channel, added.lat_ms, 0)
         same = np.flatnonzero(twin >= 0)
@@ -149,4 +213,4 @@ class _Splicer:
         return result
 
 
-_splicer = lru_cache(maxsize=2)(_Splicer)
+_overlay_on = lru_cache(maxsize=2)(_Overlay)

@@ -71,19 +71,20 @@ class Layer:
         wave = waves.max(axis=1)
         return np.where(((waves == wave[:, None]) | (waves == NO_WAVE)).all(axis=1), wave, NO_WAVE)
 
-    def settle(
-        self, loose_keys: ArrayLike = (), yielding_keys: ArrayLike = (), winning_keys: ArrayLike = ()
-    ) -> None:
-        """Find waves for the loose marks. Where a channel has two in one wave, one stays and one is loose."""
+    def resolve_rivals(self, yielding_keys: ArrayLike = (), winning_keys: ArrayLike = ()) -> np.ndarray:
+        """Where a channel has two marks in one wave, one stays. Returns the keys of those that must go."""
         self._take_in_rivals()
         marks = self.added
         rank = np.isin(marks.key, yielding_keys).astype(int) - np.isin(marks.key, winning_keys)
         order = np.lexsort((rank, marks.wave, marks.channel))
         twice = (np.diff(marks.channel[order]) == 0) & (np.diff(marks.wave[order]) == 0)
-        loose = np.isin(marks.key, loose_keys)
-        loose[order[1:][twice & (marks.wave[order[1:]] != NO_WAVE)]] = True
-        if loose.any():
-            self.added = dataclasses.replace(marks, wave=np.where(loose, NO_WAVE, marks.wave))
+        return marks.key[order[1:][twice & (marks.wave[order[1:]] != NO_WAVE)]]
+
+    def place(self, loose_keys: np.ndarray) -> None:
+        """Find waves for these added marks, among the waves round them."""
+        if len(loose_keys):
+            loose = np.isin(self.added.key, loose_keys)
+            self.added = dataclasses.replace(self.added, wave=np.where(loose, NO_WAVE, self.added.wave))
             self._place(loose)
 
     def _take_in_rivals(self) -> None:
@@ -155,4 +156,4 @@ class Layer:
         wave = self.added.wave.copy()
         wave[index] = chosen[choice]
         self.added = dataclasses.replace(self.added, wave=wave)
-        self.settle(winning_keys=key)
+        self.place(self.resolve_rivals(winning_keys=key))

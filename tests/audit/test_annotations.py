@@ -116,7 +116,7 @@ def test_splicing_edit_by_edit_gives_what_laying_all_edits_over_afresh_gives(see
         if chance.random() < 0.3:
             desk.audit.undo()
             spliced = desk.marks
-        overlay._splicer.cache_clear()
+        overlay._overlay_on.cache_clear()
         for name in ("channel", "lat_ms", "wave", "status", "key"):
             np.testing.assert_array_equal(getattr(spliced, name), getattr(desk.marks, name))
         afresh = Marks.of(spliced.channel, spliced.lat_ms, spliced.confidence, spliced.wave)
