@@ -79,7 +79,7 @@ def frames(card: Scorecard, window: Window, title: str) -> float:
     show("scroll 192 stacked traces", timed(scrubs(SCROLL_MS), _HAND_S), 16)
     stacked_ms = show("scroll 192 stacked traces, with no pause", timed(scrubs(SCROLL_MS), 0), None)
     window.commands["stacked"].trigger()
-    edits_ms = []
+    edits_ms: list[float] = []
     for _ in range(FRAMES // 2):
         session.select_mark(int(np.flatnonzero(session.marks.wave == len(edits_ms) + 2)[0]))
         pause(0.5)  # lets the slow maps and the other estimators start, as they do during an audit

@@ -129,6 +129,10 @@ class MapPanel(Panel):
         session, data = self._session, self.unstyled
         if data is None or session.layout is None or not self.map_style.shows(Overlay.WAVEFRONT, data):
             return None
+        # Until the user moves the cursor off the selected mark, a front would only be one more line.
+        resting = session.mark is not None and session.marks.lat_ms[session.mark] == session.selection.time_ms
+        if resting and Overlay.WAVEFRONT not in self.map_style.overlays:
+            return None
         return _shared_wavefront(session.marks, session.layout, session.selection.time_ms)
 
     @property

@@ -67,7 +67,7 @@ def map_plate(analysis: Analysis, view: MapView, subject: str) -> tuple[Plate, M
     plate = Plate(analysis, view.data.title, width, height, len(wrapped(caption, inner, SMALL)))
     plate.subtitle.set_text(subject if np.isnan(view.moment_ms) else f"At {format_time(view.moment_ms, 1)}")
     drawn = MapDrawing(plate, plate.body, view)
-    draw_key(plate, plate.key, view.data)
+    draw_key(plate, plate.key, view.data, with_front=view.front_mm is not None)
     plate.paragraph(plate.caption, caption, SMALL, MUTED)
     return plate, drawn
 

@@ -23,7 +23,7 @@ from epviewer.errors import NotAvailableError
 from epviewer.geometry.layout import Layout
 from epviewer.maps.data import MapData
 from epviewer.report.overlays import PIXEL_MM, MapAxes, line_of
-from epviewer.report.sheet import INK, MUTED, RULE, SMALL, WASH, Box, Sheet, line_mm, width_mm
+from epviewer.report.sheet import INK, MUTED, RULE, SMALL, WASH, Box, Sheet, line_mm, width_mm, wrapped
 from epviewer.times import format_time
 
 _PIXELS = 90_000  # of a flat map
@@ -104,7 +104,10 @@ class MapDrawing:
             self._moving += side.draw(overlays.moving_shapes(data, time_ms, view.front_mm, side.projection))
         if warning := overlays.warning_of(data):
             ground = {"facecolor": overlays.WARNING_COLOUR, "pad": 1.5, "linewidth": 0}
-            sheet.text(self.frame.left + 1, self.frame.top + 1, warning, SMALL, bbox=ground, room=width - 2)
+            for row, line in enumerate(wrapped(warning, width - 2, SMALL)):
+                sheet.text(
+                    self.frame.left + 1, self.frame.top + 1 + row * line_mm(SMALL), line, SMALL, bbox=ground
+                )
         height = min(max(self.frame.height, _SHORTEST_BAR_MM), _TALLEST_BAR_MM)
         bar = Box(
             self.frame.right + 2.5, self.frame.top + max(self.frame.height - height, 0) / 2, 2.4, height
@@ -203,10 +206,10 @@ def _draw_classes(sheet: Sheet, bar: Box, data: MapData) -> None:
         sheet.text(bar.right + 1, bar.top + row * line, name, SMALL, MUTED, room=_bar_width(data) - 6)
 
 
-def draw_key(sheet: Sheet, box: Box, *maps: MapData) -> float:
+def draw_key(sheet: Sheet, box: Box, *maps: MapData, with_front: bool = False) -> float:
     """What the lines, points and hatching of these maps mean. Returns where it ends."""
     left, top = box.left, box.top
-    for label, sample in (overlays.key_of(*maps) | {"Unknown": None}).items():
+    for label, sample in (overlays.key_of(*maps, with_front=with_front) | {"Unknown": None}).items():
         width = _SAMPLE_MM + 4.5 + width_mm(label, SMALL)
         if left > box.left and left + width - 3 > box.right:
             left, top = box.left, top + line_mm(SMALL)

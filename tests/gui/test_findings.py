@@ -53,6 +53,7 @@ def test_unreadable_time_is_shaded_and_visited_and_the_strip_can_be_hidden_and_b
     assert "unreadable" in window.timeline.key
     strip.place.click()
     assert 1450 < window.session.selection.time_ms < 1650
+    assert window.grid.time.low < 1550 < window.grid.time.high
     user.hover(window.timeline, window.timeline.time.pixel(1550), 20)
     assert "unreadable" in window.status.word.text()
     strip.dismiss.click()

@@ -79,6 +79,8 @@ def test_a_typed_range_and_the_ep_lab_colours_are_on_screen_in_the_export_and_in
 
 def test_each_overlay_and_the_isochrone_step_can_be_chosen(user, window):
     panel = window.map_panels[0]
+    assert panel.front_mm is None
+    user.press(window, ".")
     usual = len(isochrones(panel.data))
     choose(panel, "Isochrone step", "2 ms")
     assert isochrone_step_ms(panel.data) == 2

@@ -14,6 +14,7 @@ from epviewer.gui.widgets import present, tool_button
 from epviewer.gui.window import Window
 
 _MENU_LETTERS = 90
+_MARGIN_MS = 50.0
 
 
 class FindingsStrip(Strip):
@@ -97,7 +98,11 @@ class FindingsStrip(Strip):
             session.pick(channels)
         if spans_ms:
             start_ms, end_ms = spans_ms[visit % len(spans_ms)]
-            session.scrub((start_ms + end_ms) / 2)
+            middle_ms = (start_ms + end_ms) / 2
+            session.scrub(middle_ms)
+            if not session.selection.span_ms[0] <= middle_ms <= session.selection.span_ms[1]:  # between waves
+                session.select_window(start_ms - _MARGIN_MS, end_ms + _MARGIN_MS)
+                session.scrub(middle_ms)
             self._window.timeline.bring_into_view(start_ms, end_ms)
         count = len(spans_ms or channels)
         session.status_message.emit(f"Place {visit % count + 1} of {count}")

@@ -97,11 +97,15 @@ class Toolbar(QToolBar):
 
     def _describe(self) -> None:
         session, recording = self._session, self._session.recording
+        bipolar = session.analysis is not None and session.analysis.signals.bipolar
         for row, estimator in enumerate(ESTIMATORS.values()):
+            caution = " It assumes unipolar signals, and these are bipolar." * (
+                bipolar and estimator.unipolar_only
+            )
             explain_item(
                 self.estimators,
                 row,
-                estimator.summary,
+                estimator.summary + caution,
                 self._commands.table[f"estimator-{estimator.name}"].needs(),
             )
         self.estimators.setCurrentIndex(self.estimators.findData(estimator_in_use(session).name))

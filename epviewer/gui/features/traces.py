@@ -44,6 +44,7 @@ class TraceControls(QObject):
         self.span, self._legend = Line("muted"), MarkLegend()
         self.speeds = chooser("Sweep speed (Ctrl+wheel)", snug=True)
         self.speeds.addItems(f"{speed} mm/s" for speed in SPEEDS_MM_PER_S)
+        self.speeds.setMinimumWidth(0)
         self.speeds.activated.connect(self._choose_speed)
         self.calipers = tool_button("Calipers", "Drag on the traces to measure an interval (K)")
         self.calipers.setCheckable(True)
@@ -67,7 +68,7 @@ class TraceControls(QObject):
         self.calipers.setChecked(grid.calipers.active)
         for control in (self.speeds, self.calipers):
             control.setVisible(grid.stacked)
-        self.span.setMinimumWidth(theme.current().pixels(115))
+        self.span.setMinimumWidth(0 if grid.stacked else theme.current().pixels(115))
         self._describe()
         grid.redraw()
 

@@ -7,13 +7,13 @@ from PyQt5.QtCore import QRectF, Qt
 from PyQt5.QtGui import QColor, QPainter
 
 from epviewer.gui import theme
-from epviewer.gui.views.cells import Cells
+from epviewer.gui.views.cells import GridCells
 from epviewer.gui.views.plot import CENTRE, RIGHT
 from epviewer.recording import Recording
 
 
 def label_cells(
-    painter: QPainter, cells: Cells, recording: Recording, stacked: bool, gains: Mapping[int, float]
+    painter: QPainter, cells: GridCells, recording: Recording, stacked: bool, gains: Mapping[int, float]
 ) -> None:
     frame, layout, line = cells.frame, recording.layout, painter.fontMetrics().height()
     painter.setPen(QColor(theme.current().muted))
@@ -38,7 +38,7 @@ def label_cells(
         painter.drawText(QRectF(0, 0, frame.right(), frame.top()), CENTRE, text)
 
 
-def _label_rows(painter: QPainter, cells: Cells, names: list[str]) -> None:
+def _label_rows(painter: QPainter, cells: GridCells, names: list[str]) -> None:
     metrics, room = painter.fontMetrics(), cells.frame.left() - 4
     line = metrics.height()
     for row in range(0, cells.rows, math.ceil(0.8 * line / cells.height)):

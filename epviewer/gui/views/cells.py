@@ -77,7 +77,7 @@ def step_from(place: np.ndarray, channel: int, down: int, right: int) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class GridCells:
     """The channels' cells, in pixels."""
 
     place: np.ndarray
@@ -86,7 +86,7 @@ class Cells:
     columns: int
 
     @classmethod
-    def filling(cls, frame: QRectF, place: np.ndarray) -> "Cells":
+    def filling(cls, frame: QRectF, place: np.ndarray) -> "GridCells":
         return cls(place, frame, *(int(count) for count in np.nanmax(place, axis=0) + 1))
 
     @property

@@ -3,6 +3,7 @@
 import numpy as np
 from PyQt5.QtGui import QPainter, QPen, QPolygonF
 
+from epviewer.conditioning.runs import runs_of
 from epviewer.gui import theme
 from epviewer.gui.views.plot import Item, draw_hairlines, polygon_of
 from epviewer.maps.data import Traces
@@ -50,12 +51,10 @@ def peaks(values: np.ndarray) -> np.ndarray:
     return np.fmax.reduce(np.abs(values), axis=-1, initial=1e-9)
 
 
-def runs_of(mask: np.ndarray) -> np.ndarray:
+def runs_in_rows(mask: np.ndarray) -> np.ndarray:
     """The stretches in which rows × columns are true, as stretches × (row, first, stop)."""
-    padded = np.zeros((len(mask), mask.shape[1] + 2), bool)
-    padded[:, 1:-1] = mask
-    row, edge = np.divmod(np.flatnonzero(padded[:, 1:] != padded[:, :-1]), mask.shape[1] + 1)
-    return np.column_stack([row[::2], edge[::2], edge[1::2]])
+    row, edges = np.divmod(runs_of(np.pad(mask, ((0, 0), (0, 1))).ravel()), mask.shape[1] + 1)
+    return np.column_stack([row[:, 0], edges])
 
 
 class Curves(Item):
@@ -81,7 +80,8 @@ class Curves(Item):
             self.runs = [polygon.mid(first, length) for first in range(0, traces * length, length)]
             return
         self.runs = [
-            polygon.mid(row * length + first, stop - first) for row, first, stop in runs_of(finite).tolist()
+            polygon.mid(row * length + first, stop - first)
+            for row, first, stop in runs_in_rows(finite).tolist()
         ]
 
     def blank(self) -> None:

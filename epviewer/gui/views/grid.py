@@ -10,7 +10,7 @@ from epviewer.gui.session import Session
 from epviewer.gui.views import stack_labels
 from epviewer.gui.views.calipers import GRAB_PIXELS, Calipers
 from epviewer.gui.views.cell_labels import label_cells
-from epviewer.gui.views.cells import Cells, places, stacked_places, step_from
+from epviewer.gui.views.cells import GridCells, places, stacked_places, step_from
 from epviewer.gui.views.glyphs import Look, cross_for, draw_gaps, draw_marks, draw_symbols
 from epviewer.gui.views.grid_traces import LOWEST_ROW, TracePlacement, TraceSamples
 from epviewer.gui.views.left_out import shade_exclusions
@@ -42,7 +42,7 @@ class ElectrogramGrid(Plot):
         self.derivation: Derivation | None = None
         self.cycles_ms: np.ndarray | None = None  # each channel's median, shown beside the stacked traces
         self.sweep, self.calipers = Sweep(), Calipers()
-        self.cells: Cells | None = None
+        self.cells: GridCells | None = None
         self.time = Ruler()  # within a cell
         self._place = np.empty((0, 2))
         self._placed_for: object = None
@@ -188,7 +188,7 @@ class ElectrogramGrid(Plot):
         self._leads = stack_labels.leads_above(analysis, self._rows)
         frame, place, good = self._frame, self.place, analysis.signals.good
         if self.cells is None or self.cells.place is not place or self.cells.frame != frame:
-            self.cells = Cells.filling(frame, place)
+            self.cells = GridCells.filling(frame, place)
         cells, inset = self.cells, 0 if self.stacked else 1.5
         self.time = Ruler(*self.span_ms, inset, cells.width - inset)
         if self.stacked:
@@ -278,7 +278,7 @@ class ElectrogramGrid(Plot):
         for channel in {*doubtful.tolist(), *unmarked.tolist()}:
             painter.fillRect(cells.rect(channel), theme.colour(look.doubtful, 0.16))
 
-    def _paint_stack(self, painter: QPainter, analysis: Analysis, cells: Cells) -> None:
+    def _paint_stack(self, painter: QPainter, analysis: Analysis, cells: GridCells) -> None:
         look, frame, placement = theme.current(), cells.frame, present(self._placement)
         model, margin_ms = self._model, 2 * analysis.signals.step_ms
 
@@ -342,7 +342,7 @@ class ElectrogramGrid(Plot):
         if self._auditor.suggestions:
             self._draw_suggestions(painter, cells, size)
 
-    def _draw_suggestions(self, painter: QPainter, cells: Cells, size: float) -> None:
+    def _draw_suggestions(self, painter: QPainter, cells: GridCells, size: float) -> None:
         """All of them, since the large view has room for only four neighbours."""
         marks, offered, look = self._session.marks, self._auditor.suggestions, theme.current()
         index = np.flatnonzero(np.isin(marks.key, list(offered)) & cells.shown[marks.channel])

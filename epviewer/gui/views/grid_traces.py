@@ -7,8 +7,8 @@ from PyQt5.QtCore import QRectF
 from PyQt5.QtGui import QPainter
 
 from epviewer.gui import theme
-from epviewer.gui.views.cells import Cells
-from epviewer.gui.views.curves import Curves, measured, modelled, peaks, runs_of, thinned
+from epviewer.gui.views.cells import GridCells
+from epviewer.gui.views.curves import Curves, measured, modelled, peaks, runs_in_rows, thinned
 from epviewer.gui.views.left_out import shade
 from epviewer.gui.views.plot import Ruler
 from epviewer.maps.bipoles import Derivation, derived_mv
@@ -44,14 +44,16 @@ class TraceSamples:
         peak = peaks(self.mv)
         known = np.sort(peak[good & (peak > 1e-9)])
         typical = float(known[len(known) // 2]) if len(known) else 1.0
-        return np.full_like(peak, 1.4 * typical) if same_gain else np.maximum(peak, _WEAKEST_ENLARGED * typical)
+        return (
+            np.full_like(peak, 1.4 * typical) if same_gain else np.maximum(peak, _WEAKEST_ENLARGED * typical)
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class TracePlacement:
     """Where each channel's trace lies and how large it is, in pixels."""
 
-    cells: Cells
+    cells: GridCells
     drawn: np.ndarray  # for each channel: whether it is good and has a cell
     full_scale_mv: np.ndarray
     pixels_per_mv: np.ndarray
@@ -66,10 +68,12 @@ class TracePlacement:
         look, cells, channels = theme.current(), self.cells, np.flatnonzero(self.drawn)
         x = time.pixel(samples.times_ms)
         if samples.unreadable is not None and samples.unreadable.any():
-            for row, first, stop in runs_of(samples.unreadable[channels]).tolist():
+            for row, first, stop in runs_in_rows(samples.unreadable[channels]).tolist():
                 left, right = x[max(first - 1, 0)], x[min(stop, len(x) - 1)]
                 left, right = max(left, time.first_pixel), min(right, time.last_pixel)
-                area = QRectF(lefts[channels[row]] + left, cells.tops[channels[row]], right - left, cells.height)
+                area = QRectF(
+                    lefts[channels[row]] + left, cells.tops[channels[row]], right - left, cells.height
+                )
                 shade(painter, area, look.muted)
         curves, rows = Curves(), channels[:, None]
         curves.draw(lefts[rows] + x, self.y(rows, samples.mv[channels]), look.trace)

@@ -8,7 +8,7 @@ from PyQt5.QtGui import QBrush, QPainter
 
 from epviewer.audit.annotations import Exclusion
 from epviewer.gui import theme
-from epviewer.gui.views.cells import Cells
+from epviewer.gui.views.cells import GridCells
 from epviewer.gui.views.plot import Ruler
 from epviewer.study.analysis import Analysis
 
@@ -36,7 +36,7 @@ def left_out_of(analysis: Analysis) -> list[LeftOut]:
     ]
 
 
-def shade_exclusions(painter: QPainter, analysis: Analysis, cells: Cells, time: Ruler) -> None:
+def shade_exclusions(painter: QPainter, analysis: Analysis, cells: GridCells, time: Ruler) -> None:
     """Shade the excluded time in each cell, across which `time` runs."""
     for channels, start_ms, end_ms in analysis.edits.excluded(analysis.recording.channel_names):
         left, right = time.pixel(max(start_ms, time.low)), time.pixel(min(end_ms, time.high))

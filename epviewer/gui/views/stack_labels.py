@@ -6,7 +6,7 @@ from PyQt5.QtGui import QColor, QPainter
 
 from epviewer.gui import theme
 from epviewer.gui.session import Session
-from epviewer.gui.views.cells import Cells
+from epviewer.gui.views.cells import GridCells
 from epviewer.gui.views.curves import Curves, peaks, thinned
 from epviewer.gui.views.plot import CENTRE, RIGHT, Ruler
 from epviewer.study.analysis import Analysis
@@ -48,7 +48,7 @@ def paint_leads(painter: QPainter, analysis: Analysis, names: list[str], room: Q
         painter.drawText(QRectF(0, lane.top(), room.left() - 4, height), RIGHT, text)
 
 
-def cycles_between(session: Session, cells: Cells, index: np.ndarray, time: Ruler) -> list[Label]:
+def cycles_between(session: Session, cells: GridCells, index: np.ndarray, time: Ruler) -> list[Label]:
     """The time from each of these marks to the next, with its place, where there is room for it."""
     marks, look = session.marks, theme.current()
     if cells.height < look.pixels(_LOWEST_ROW_WITH_CYCLES):
@@ -56,7 +56,7 @@ def cycles_between(session: Session, cells: Cells, index: np.ndarray, time: Rule
     channel, lat_ms = marks.channel[index], marks.lat_ms[index]
     x, line = time.pixel(lat_ms), look.pixels(12)
     pairs = np.flatnonzero((np.diff(channel) == 0) & (np.diff(x) >= look.pixels(30)))
-    tops = cells.tops[channel] + max(cells.height / 2 - 1.7 * line, -line / 3)
+    tops = cells.tops[channel] + max(cells.height / 2 - 1.7 * line, min(cells.height / 2 - line, 2))
     return [(QRectF(x[k], tops[k], x[k + 1] - x[k], line), f"{lat_ms[k + 1] - lat_ms[k]:.0f}") for k in pairs]
 
 
@@ -91,7 +91,7 @@ def row_figures(session: Session, cycles_ms: np.ndarray | None) -> dict[int, tup
     }
 
 
-def paint_row_figures(painter: QPainter, cells: Cells, figures: dict[int, tuple[str, str]]) -> None:
+def paint_row_figures(painter: QPainter, cells: GridCells, figures: dict[int, tuple[str, str]]) -> None:
     look, frame = theme.current(), cells.frame
     line = look.pixels(14)
     rights = [frame.right() + look.pixels(edge) for edge in (54, COLUMNS_WIDTH - 6)]

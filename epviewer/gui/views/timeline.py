@@ -247,7 +247,7 @@ class Timeline(Plot):
         if self._session.analysis is None:
             return
         selection, look, frame = self._session.selection, theme.current(), self._frame
-        left, right = (self.time.pixel(end_ms) for end_ms in selection.span_ms)
+        left, right = (self.time.pixel(end_ms) for end_ms in selection.window_ms or selection.span_ms)
         tint = theme.colour(look.edited if selection.window_ms else look.accent, 0.25)
         painter.fillRect(QRectF(left, frame.top(), max(right - left, 2), frame.height()) & frame, tint)
         if self.time.low <= selection.time_ms <= self.time.high:
