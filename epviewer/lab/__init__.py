@@ -1,0 +1,1 @@
+"""Validating the estimators on a folder of audits, and training the default one on them."""
