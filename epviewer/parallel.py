@@ -6,11 +6,12 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import TypeVar
 
-from epviewer.progress import Cancelled, Progress
+from epviewer.progress import Cancelled, Progress, part
 
 T = TypeVar("T")
 R = TypeVar("R")
 
+_THREAD_NAME = "epviewer-part"
 _MOST_THREADS = 4  # each holds a stretch of signals, so more would cost memory for little time
 
 
@@ -21,8 +22,10 @@ def thread_count() -> int:
 
 def in_parallel(work: Callable[[T, Progress], R], items: Sequence[T], progress: Progress) -> list[R]:
     """The result for each item, in order. The first failure stops the others and is raised."""
-    if len(items) < 2:
-        return [work(item, progress) for item in items]
+    # Within a part the cores are taken already, and more threads would only hold more memory.
+    if len(items) < 2 or threading.current_thread().name.startswith(_THREAD_NAME):
+        shares = (part(progress, done / len(items), (done + 1) / len(items)) for done in range(len(items)))
+        return [work(item, share) for item, share in zip(items, shares, strict=True)]
     fractions, reporting, stopped = [0.0] * len(items), threading.Lock(), threading.Event()
 
     def run(number: int) -> R:
@@ -38,7 +41,7 @@ def in_parallel(work: Callable[[T, Progress], R], items: Sequence[T], progress: 
         report(1.0)
         return result
 
-    with ThreadPoolExecutor(thread_count(), thread_name_prefix="part") as pool:
+    with ThreadPoolExecutor(thread_count(), thread_name_prefix=_THREAD_NAME) as pool:
         try:
             futures = [pool.submit(run, number) for number in range(len(items))]
             for future in wait(futures, return_when=FIRST_EXCEPTION).done:

@@ -34,8 +34,11 @@ class MarkedStretch:
 class Marking:
     """The marking of one recording by one estimator, which can be done in steps and in any order."""
 
-    def __init__(self, signals: Signals, estimator: Estimator, settings: Settings) -> None:
+    def __init__(
+        self, signals: Signals, estimator: Estimator, settings: Settings, with_findings: bool = True
+    ) -> None:
         self.signals, self.estimator, self._settings = signals, estimator, settings
+        self._with_findings = with_findings
         self.spans_ms = stretches_of(signals)
         self.finished: dict[Span, MarkedStretch] = {}
 
@@ -99,7 +102,7 @@ class Marking:
             )
         else:
             marks = own = self._grouped(signals, self._settings.of(self.estimator.settings), progress)
-        findings = of_marks(signals, own, self.estimator, self._settings)
+        findings = of_marks(signals, own, self.estimator, self._settings) if self._with_findings else ()
         self.finished[span_ms] = MarkedStretch(span_ms, marks, findings)
 
     def _marks(self, span_ms: Span, least_context_ms: float, progress: Progress) -> Marks:
@@ -131,7 +134,7 @@ def estimate(
     span_ms: Span | None = None,
 ) -> Marks:
     """The automatic marks in their waves: all of them, or quickly those of one stretch."""
-    marking = Marking(signals, estimator, settings)
+    marking = Marking(signals, estimator, settings, with_findings=False)
     if span_ms is not None:
         return marking.marks(marking.preview(span_ms, progress))
     marking.advance(progress)
