@@ -203,7 +203,7 @@ def bipolar_sample(takes: Mapping[str, Sequence[Take]], random: np.random.Genera
     elif kind == "drawn":
         sample = over_tissue(drawn(random), random)
     else:
-        take = takes[kind][random.integers(len(takes[kind]))]
+        take = takes[kind][int(random.integers(len(takes[kind])))]
         sample = over_tissue(replayed(take, random, log_uniform(random, 0.55, 1.3), _TICKS), random)
     if random.random() < 0.06:
         add_gaps(sample, random)

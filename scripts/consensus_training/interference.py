@@ -107,7 +107,7 @@ def add_gaps(sample: Sample, random: np.random.Generator) -> None:
 
 def through_amplifier(sample: Sample, random: np.random.Generator, most_noise: float, atrial: bool) -> Sample:
     """Unipolar signals. `most_noise` is the largest deviation, as a share of the usual amplitude."""
-    count, ticks = sample.mv.shape
+    count, ticks = len(sample.mv), len(sample.mv[0])
     size_mv = float(np.quantile(np.ptp(sample.mv, axis=1), 0.6)) + 1e-6
     if random.random() < 0.08:
         sample.mv *= np.exp(

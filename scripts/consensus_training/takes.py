@@ -1,6 +1,6 @@
 """A tissue, run once and seen through many arrays: noiseless electrograms with their true times."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,7 +10,7 @@ from epviewer.geometry.layout import Layout
 from epviewer.simulation.electrograms import lead_field
 from epviewer.simulation.propagation import propagate, tissue_of
 from epviewer.simulation.sheet import Sheet
-from epviewer.simulation.stepping import Activations
+from epviewer.simulation.stepping import Activations, Cells
 from epviewer.simulation.substrates import heading
 from epviewer.simulation.wall import LowerLayer
 from scripts.consensus_training.fenton_karma import FentonKarmaCells
@@ -127,7 +127,10 @@ def takes_of(seed: int, kind: str, model: str) -> list[Take]:
         plan = one_beat(random, model != "courtemanche")
     else:
         plan = wall(random) if kind == "wall" else wavelets(random)
-    own = {"minimal": partial(MinimalCells, seed=seed), "fenton-karma": partial(FentonKarmaCells, seed=seed)}
+    own: dict[str, Callable[[int], Cells]] = {
+        "minimal": partial(MinimalCells, seed=seed),
+        "fenton-karma": partial(FentonKarmaCells, seed=seed),
+    }
     frame_ms = FRAME_MS / 3 if model == "courtemanche" else FRAME_MS  # its steps must fit a frame
     tissue, blocks = tissue_of(plan, own.get(model, model), frame_ms), []
     stride = round(FRAME_MS / tissue.frame_ms)

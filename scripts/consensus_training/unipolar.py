@@ -185,4 +185,4 @@ def unipolar_sample(takes: Mapping[str, Sequence[Take]], random: np.random.Gener
         return through_amplifier(_noise(random), random, 0.1, False)
     if kind == "drawn":
         return through_amplifier(drawn(random), random, 0.14, False)
-    return from_take(takes[kind][random.integers(len(takes[kind]))], random)
+    return from_take(takes[kind][int(random.integers(len(takes[kind])))], random)

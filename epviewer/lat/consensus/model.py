@@ -3,6 +3,7 @@
 import hashlib
 import io
 import zipfile
+import zlib
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -103,9 +104,11 @@ def _checksum(path: Path, version: tuple[int, ...]) -> str:
 @lru_cache(4)
 def _model_in(path: Path, version: tuple[int, ...]) -> "Model | Version1Model":
     try:
-        with np.lib.npyio.NpzFile(io.BytesIO(_content(path)), allow_pickle=False) as file:
-            if sum(entry.file_size for entry in file.zip.infolist()) > _MOST_BYTES:
+        content = _content(path)
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > _MOST_BYTES:
                 raise ValueError("too large")
+        with np.load(io.BytesIO(content), allow_pickle=False) as file:
             arrays = dict(file)
         number = int(arrays["format_version"])
         if number == 1:
@@ -114,7 +117,16 @@ def _model_in(path: Path, version: tuple[int, ...]) -> "Model | Version1Model":
             return Version1Model.of(arrays)
         if number == FORMAT_VERSION:
             return Model(*(_network(arrays, kind) for kind in _DESIGNS))
-    except (OSError, ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile) as error:
+    except (
+        OSError,
+        ValueError,
+        TypeError,
+        KeyError,
+        EOFError,
+        MemoryError,
+        zlib.error,
+        zipfile.BadZipFile,
+    ) as error:
         raise InputError(f"{path.name} is damaged, or is not a consensus model; {_remedy(path)}") from error
     raise InputError(f"the consensus model {path.name} has version {number}, which needs a newer epviewer")
 
