@@ -46,6 +46,16 @@ COMMANDS = {
     "export": Subcommand("write all results, a surface or a movie", "af.h5 --out results.mat"),
     "report": Subcommand("write the PDF report", "af.h5 --out report.pdf"),
     "batch": Subcommand("analyse every recording below a folder", "cohort --out results"),
+    "validate": Subcommand(
+        "judge every estimator against a folder's audits",
+        "audited --out validation.csv",
+        "--compare-tolerance-ms --consensus-model",
+    ),
+    "train": Subcommand(
+        "adapt the default estimator to a folder's audits",
+        "audited --out ours.npz",
+        "--compare-tolerance-ms --consensus-model",
+    ),
 }
 _WINDOW = Subcommand("open the window", "run.mat --rate 1000 --layout 8x24")
 

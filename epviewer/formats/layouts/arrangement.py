@@ -46,7 +46,8 @@ def arrange(source: Source, options: ReadOptions) -> Arrangement:
         arranged.layout = catalogue.reoriented(arranged.layout, options.flip, options.turn)
     if arranged.aux and (source.aux is None or set(arranged.aux) != source.aux):
         notes.append(
-            f"kept apart as ECG or reference: {listed(arranged.aux.values(), 12)}; --aux changes that"
+            f"{listed(arranged.aux.values(), 12)}: kept apart as ECG or reference, without marks; "
+            "to change that, set --aux"
         )
     return arranged
 

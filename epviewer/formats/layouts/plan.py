@@ -101,7 +101,8 @@ def in_assumed_unit(layout: Layout) -> tuple[Layout, tuple[str, ...]]:
         layout = replace(layout, positions_mm=layout.positions_mm / 1000)
     unit = "µm" if in_um else "mm"
     return layout, (
-        f"the layout is assumed to be in {unit}, a pitch of {layout.pitch_mm:.3g} mm; --pitch sets it",
+        f"the layout gives no unit and is assumed to be in {unit}, which puts the electrodes "
+        f"{layout.pitch_mm:.3g} mm apart; if that is wrong, set --pitch",
     )
 
 

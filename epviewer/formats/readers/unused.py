@@ -43,10 +43,10 @@ def unused_notes(source: Source, around: Surroundings, used: Collection[str]) ->
     if key_of(around.signals) == "potvals":  # its gain has been applied
         of_values = [name for name in of_values if key_of(name) != "gain"]
     doubts = {
-        "scale the values (see --scale)": [*of_values, *unknown],
-        "give the order of the channels (see --channels)": _of_each_channel(around, _OF_ORDER, source),
+        "scale the values; if the voltages look wrong, set --scale": [*of_values, *unknown],
+        "give the channels' order; if it does, set --channels": _of_each_channel(around, _OF_ORDER, source),
         "name the channels": [] if source.names else _of_names(around, source),
-        "place the electrodes (see --layout)": []
+        "place the electrodes; for maps, set --layout": []
         if source.layout
         else _of_each_channel(around, _OF_POSITIONS, source),
         "give the samples' times": [
@@ -56,7 +56,7 @@ def unused_notes(source: Source, around: Surroundings, used: Collection[str]) ->
     notes = []
     for effect, names in doubts.items():
         if left := [name for name in dict.fromkeys(names) if name not in used and name != around.signals]:
-            notes.append(f"not used, although it might {effect}: {listed(left)}")
+            notes.append(f"the file's {listed(left)} is not used, although it might {effect}")
     return notes
 
 
