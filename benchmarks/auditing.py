@@ -87,7 +87,7 @@ def longest_stall_ms(window: Window, marks: Marks) -> float:
     """The longest that the window's thread is busy at a stretch while these marks are imported."""
     places = list(zip(marks.channel.tolist(), marks.lat_ms.tolist(), strict=True))
     window.auditor.edit_in_background(
-        "Importing", lambda analysis: editor_of(analysis).import_marks(places, "truth"), bool
+        "Importing", lambda analysis: editor_of(analysis).import_marks(places, "truth"), lambda _: None
     )
     longest_s = 0.0
     while window.session.worker.has("Importing") or not quick_maps_drawn(window):

@@ -35,6 +35,10 @@ RUNS = (("wall", 101, 0.5), ("wall", 102, 0.9), ("wall", 103, 1.3), ("wall", 104
 DURATION_MS = 2500.0
 NOISE_MV = 0.06  # added to a second copy of each run, so that the model also meets signals that it finds hard
 _RIDGE = 1.0
+# On the tissue that it was trained on, the model leaves the other clues little to add. On a patient it may
+# be sure and wrong, so each of them keeps this much weight.
+_LEAST_WEIGHT = 0.3
+_OF_THE_MODEL = ("improbable", "inactive", "rival", "unconfident")
 
 
 def recordings(folder: Path) -> Iterator[tuple[Recording, Truth]]:
@@ -83,7 +87,8 @@ def fitted(table: np.ndarray, sign: int) -> dict[str, float]:
         value = (np.logaddexp(0, odds) - at_fault * odds).sum() + ridge @ weights**2 / 2
         return value, clues.T @ (expit(odds) - at_fault) + ridge * weights
 
-    bounds = [(None, None)] + [(0, None) if sign > 0 else (None, 0)] * len(CLUES)
+    least = [0.0 if clue in _OF_THE_MODEL else _LEAST_WEIGHT for clue in CLUES]
+    bounds = [(None, None), *((each, None) if sign > 0 else (None, -each) for each in least)]
     weights = minimize(loss, np.zeros(len(ridge)), jac=True, method="L-BFGS-B", bounds=bounds).x
     return dict(zip(("intercept", *CLUES), weights.round(3).tolist(), strict=True))
 

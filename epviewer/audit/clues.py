@@ -16,7 +16,8 @@ from epviewer.lat.rhythm import blanking_ms
 
 # Each clue's name, and how the window words it when it is the strongest.
 CLUES = {
-    "improbable": "the model is unsure of it",
+    "improbable": "the model is unsure of this time",
+    "inactive": "the model sees no activation here",
     "rival": "another deflection is nearly as likely",
     "unconfident": "the estimator is unsure of it",
     "other_time": "other estimators mark another time",
@@ -131,6 +132,7 @@ class Surroundings:
         here, rival = self._probabilities(channel, time_ms)
         found = {
             "improbable": _doubt(here),
+            "inactive": _doubt(here + rival),
             "rival": np.sqrt(rival),
             "unconfident": 1 - np.nan_to_num(confidence),
             "singularity": self._open_loops(channel, time_ms),

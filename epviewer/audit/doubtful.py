@@ -21,7 +21,7 @@ class DoubtSettings(Section):
         limits=(0.0, 1.0),
     )
     least_risk: float = setting(
-        0.05,
+        0.1,
         "Queue down to a risk of",
         "The audit's queue holds the marks and gaps whose risk of an error is at least this.",
         limits=(0.0, 1.0),
