@@ -6,6 +6,7 @@ import numpy as np
 
 from epviewer.cmm.sheet import CellSheet
 from epviewer.cmm.waves import Wave
+from epviewer.conditioning.kernels import block_means, in_blocks
 from epviewer.signals import Signals
 
 # In the time that a healthy front takes over one cell:
@@ -48,16 +49,12 @@ def stretch_of(
     )
     whole = signals.between(*ends_ms)
     merged = max(int(_STEP * crossing_ms / signals.step_ms), 1)
-    count = whole.mv.shape[1] // merged
-
-    def in_blocks(values: np.ndarray) -> np.ndarray:
-        return values[channels, : count * merged].reshape(len(channels), count, merged)
-
+    mv = block_means(whole.mv[channels], merged)
     start_ms, step_ms = whole.start_ms + (merged - 1) / 2 * signals.step_ms, merged * signals.step_ms
-    counted = np.abs(start_ms + np.arange(count) * step_ms - local_ms[:, None]) < _REACH * crossing_ms
+    counted = np.abs(start_ms + np.arange(mv.shape[1]) * step_ms - local_ms[:, None]) < _REACH * crossing_ms
     if whole.gaps is not None:
-        counted &= ~in_blocks(whole.gaps).any(axis=2)
-    return WaveSamples(in_blocks(whole.mv).mean(axis=2), start_ms, step_ms, counted & wave.used[:, None])
+        counted &= ~in_blocks(whole.gaps[channels], merged).any(axis=2)
+    return WaveSamples(mv, start_ms, step_ms, counted & wave.used[:, None])
 
 
 def weak_alone(sheet: CellSheet, stretches: list[WaveSamples]) -> np.ndarray:

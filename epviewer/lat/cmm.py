@@ -50,8 +50,7 @@ def model_times(
     signals: Signals, settings: CmmSettings = CmmSettings(), progress: Progress = no_progress
 ) -> Marks:
     """Start from the consensus marks, and fit conductivity and times to one wave after another."""
-    blanking = {} if settings.blanking_ms is None else {"blanking_ms": settings.blanking_ms}
-    first = consensus(signals, ConsensusSettings(**blanking), part(progress, 0, 0.1))
+    first = consensus(signals, ConsensusSettings(blanking_ms=settings.blanking_ms), part(progress, 0, 0.1))
     if not len(first) or signals.layout is None:
         return first
     first = group_into_waves(first, signals.layout)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from epviewer.conditioning.kernels import block_means, in_blocks
 from epviewer.geometry.layout import Layout
 from epviewer.lat.estimator import Requirement, needs_grid
 from epviewer.settings import setting
@@ -78,15 +79,10 @@ def thinned(signals: Signals, rate_hz: float) -> Signals:
     step = min(math.floor(signals.rate_hz / rate_hz + 1e-6), signals.mv.shape[1])
     if step <= 1:
         return signals
-    count = signals.mv.shape[1] // step
-
-    def blocks(values: np.ndarray) -> np.ndarray:
-        return values[:, : count * step].reshape(len(values), count, step)
-
     return replace(
         signals,
-        mv=blocks(signals.mv).mean(axis=2),
-        gaps=None if signals.gaps is None else np.asarray(blocks(signals.gaps).any(axis=2)),
+        mv=block_means(signals.mv, step),
+        gaps=None if signals.gaps is None else np.asarray(in_blocks(signals.gaps, step).any(axis=2)),
         rate_hz=signals.rate_hz / step,
         start_ms=signals.start_ms + (step - 1) / 2 * signals.step_ms,
     )

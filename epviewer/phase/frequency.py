@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epviewer.conditioning.kernels import block_means
 from epviewer.errors import NotAvailableError
 from epviewer.progress import Progress, no_progress
 from epviewer.signals import Signals
@@ -38,11 +39,6 @@ class DominantFrequencies:
 def fall_mv(mv: np.ndarray) -> np.ndarray:
     """How far each sample lies below the one before it; zero where it rises."""
     return np.maximum(-np.diff(mv, prepend=mv[:, :1]), 0)
-
-
-def block_means(values: np.ndarray, size: int) -> np.ndarray:
-    """The means of each `size` samples of channels × samples."""
-    return values[:, : values.shape[1] // size * size].reshape(len(values), -1, size).mean(axis=2)
 
 
 def dominant_frequencies(signals: Signals, progress: Progress = no_progress) -> DominantFrequencies:

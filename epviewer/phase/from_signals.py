@@ -8,9 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from epviewer.conditioning.kernels import block_means
 from epviewer.errors import NotAvailableError
 from epviewer.phase.frames import Frames, PhaseReader
-from epviewer.phase.frequency import block_means, fall_mv
+from epviewer.phase.frequency import fall_mv
 from epviewer.signals import Signals
 
 _WORKING_HZ = 500.0  # faster recordings are averaged down to about this rate
