@@ -32,17 +32,21 @@ def find_bridges(
     # Neighbours on one wavefront also look alike, but each has noise of its own.
     noise = quiet_level(unit, _BLOCK) + 1e-30
     own_noise = quiet_level(unshared, _BLOCK) / noise
-    is_noise = quiet_level(np.diff(unit), _BLOCK) > 0.6 * noise
-    shorted = (best > 0.97) & is_noise & (own_noise < 0.3 * np.quantile(own_noise, 0.75))
-    if layout is not None and np.median(_left_at_deflections(unshared, unit)) > 5:
-        # Behind the short, each amplifier may add more noise than the electrodes have.
-        adjacent = (layout.neighbours[rows] == rows[twin, None]).any(axis=1)
-        adjacent[twin[adjacent]] = True
-        plain = np.abs(unit).max(axis=1) > 20 * noise
-        plain &= ~clips[rows]
+    peaks = np.abs(steps).max(axis=1)
+    has_noise = (quiet_level(np.diff(unit), _BLOCK) > 0.6 * noise) & (noise * norms > 1e-3 * peaks)
+    usual = np.quantile(own_noise, 0.75)
+    # Where all channels share most of their noise, only a near copy is evidence.
+    shorted = (best > 0.97) & has_noise & (own_noise < (0.3 if usual > 0.7 else 0.01) * usual)
+    # Behind the short, each amplifier may add more noise than the electrodes have. Then the evidence is the
+    # same size as well as the same shape, on an array whose channels otherwise differ in both.
+    sizes_differ = np.quantile(norms, 0.75) > 1.15 * np.quantile(norms, 0.25)
+    if layout is not None and sizes_differ and np.median(_left_at_deflections(unshared, unit)) > 5:
         difference = steps - steps[twin]
-        is_only_noise = np.abs(difference).max(axis=1) < 6 * quiet_level(difference, _BLOCK)
-        shorted |= adjacent & plain & is_only_noise & (_left_at_deflections(difference, unit) < 1.4)
+        same = has_noise & ~clips[rows] & (peaks > 20 * noise * norms)
+        same &= np.abs(difference).max(axis=1) < 6 * quiet_level(difference, _BLOCK)
+        same &= _left_at_deflections(difference, unit) < 1.7
+        touching = same & (layout.neighbours[rows] == rows[twin, None]).any(axis=1)
+        shorted |= touching | (same & np.isin(twin, twin[touching])) | (same & touching[twin])
     if not shorted.any() or shorted.mean() > 0.5:
         return []
     linked = np.flatnonzero(shorted)

@@ -127,21 +127,24 @@ def _constant(mv: np.ndarray, channel: int, levels: ChannelLevels) -> list[tuple
     runs = runs_of(same)
     values = mv[runs[:, 0]]
     runs = runs[(np.diff(runs)[:, 0] >= least) & np.isfinite(values) & ~levels.clipped(channel, values)]
-    return [(first, stop + 1) for first, stop in runs.tolist() if _interrupts(mv, first, stop + 1)]
+    rounding_mv = 1e-4 * levels.noise.size_mv[channel]
+    return [
+        (first, stop + 1) for first, stop in runs.tolist() if _interrupts(mv, first, stop + 1, rounding_mv)
+    ]
 
 
-def _interrupts(mv: np.ndarray, first: int, stop: int) -> bool:
+def _interrupts(mv: np.ndarray, first: int, stop: int, rounding_mv: float) -> bool:
     """Whether a constant stretch breaks into a noisy signal. One without noise comes to rest by itself."""
-    sides = mv[max(first - 40, 0) : first + 1], mv[stop - 1 : stop + 40]
-    if stop - first == len(mv):
-        return True
-    for side in (sides[0][::-1], sides[1]):
-        steps = np.diff(side[np.isfinite(side)])
-        signs = np.sign(steps[steps != 0])
+    sides = mv[max(first - 40, 0) : first + 1][::-1], mv[stop - 1 : stop + 40]
+    around = [steps for side in sides if len(steps := np.diff(side[np.isfinite(side)]))]
+    if any(abs(steps[0]) < rounding_mv for steps in around):
+        return False
+    for steps in around:
+        signs = np.sign(steps[np.abs(steps) > rounding_mv])
         jumps = len(steps) > 4 and abs(steps[0]) > 5 * np.abs(steps[1:]).max() > 0
         if jumps or np.count_nonzero(np.diff(signs)) >= 7:
             return True
-    return False
+    return not around
 
 
 def _zero_filled(mv: np.ndarray, good: np.ndarray, levels: ChannelLevels) -> np.ndarray:

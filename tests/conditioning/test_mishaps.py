@@ -119,7 +119,20 @@ def test_a_quiet_well_and_a_poor_contact_are_good_and_a_grounded_electrode_is_no
 def test_signals_without_noise_or_with_a_coarse_converter_are_readable():
     silent = electrograms(LAT_MS, 2000, noise_mv=0).astype(np.float16)
     coarse = np.round(electrograms(LAT_MS, 2000) * 30) / 30
+    silent = silent + np.float32(1e-7) * (np.arange(2000) % 50 < 20) * (
+        np.arange(2000) % 2
+    )  # rounding errors
     assert kinds(recording_of(silent)) == kinds(recording_of(coarse)) == []
+
+
+@pytest.mark.parametrize("own_noise_mv", [0.01, 1e-4])
+def test_a_short_is_found_behind_amplifiers_with_much_or_little_noise_of_their_own(own_noise_mv):
+    random = np.random.default_rng(0)
+    mv = electrograms(LAT_MS + random.normal(0, 2, LAT_MS.shape), 2000, noise_mv=0.003)
+    mv *= random.lognormal(0, 0.25, (len(mv), 1))
+    mv[10:13] = mv[10:13].mean(axis=0)
+    mv += random.normal(0, own_noise_mv, mv.shape)
+    assert condition(recording_of(mv)).bad == dict.fromkeys([10, 11, 12], "bridged")
 
 
 def test_info_lists_the_findings(command, tmp_path):
