@@ -6,7 +6,7 @@ import numpy as np
 
 from epviewer.geometry.layout import Layout
 from epviewer.lat.consensus.fitting import Example
-from epviewer.lat.consensus.inputs import BLOCK, Traces, bipolar_inputs, unipolar_inputs
+from epviewer.lat.consensus.inputs import BLOCK, TickTraces, bipolar_inputs, unipolar_inputs
 from epviewer.lat.consensus.neighbourhood import Neighbourhood
 from epviewer.signals import Signals
 
@@ -37,7 +37,7 @@ class Sample:
     def example(self, random: np.random.Generator) -> Example:
         around = Neighbourhood.of(self.layout, np.arange(len(self.mv)), self.good)
         rows, before = around.channels, int(random.integers(BLOCK) * (random.random() < 0.3))
-        traces = Traces.of(self.mv[rows], self.gaps[rows], self.ventricular, before)
+        traces = TickTraces.of(self.mv[rows], self.gaps[rows], self.ventricular, before)
         padding = ((0, 0), (before, traces.mv.shape[1] - before - self.mv.shape[1]))
         present = np.isfinite(self.lat[rows])
         return Example(

@@ -16,7 +16,7 @@ _TYPICAL_PEAK = 5.0
 
 
 @dataclass(frozen=True, eq=False)
-class Traces:
+class TickTraces:
     """A stretch of one tissue, sampled once a tick."""
 
     mv: np.ndarray  # electrodes × ticks
@@ -27,7 +27,7 @@ class Traces:
     quiet: np.ndarray  # likewise, the steepest slope between the deflections
 
     @classmethod
-    def of(cls, mv: np.ndarray, gaps: np.ndarray, ventricular_ticks: np.ndarray, before: int) -> "Traces":
+    def of(cls, mv: np.ndarray, gaps: np.ndarray, ventricular_ticks: np.ndarray, before: int) -> "TickTraces":
         """Padded with unmeasured time: `before` ticks at the start, and up to a whole block at the end."""
         padding = ((0, 0), (before, -(before + mv.shape[1]) % BLOCK))
         mv, gaps = np.pad(mv, padding, "edge"), np.pad(gaps, padding, constant_values=True)
@@ -45,9 +45,9 @@ class Traces:
         ventricular = np.exp(-0.5 * ((frames - before - ventricular_ticks[:, None]) / 35) ** 2).sum(axis=0)
         return cls(mv, missing, ventricular, peaks, size.astype(np.float32), quiet.astype(np.float32))
 
-    def blocks(self, first: int, stop: int) -> "Traces":
+    def blocks(self, first: int, stop: int) -> "TickTraces":
         frames = slice(first * BLOCK // FRAME, stop * BLOCK // FRAME)
-        return Traces(
+        return TickTraces(
             self.mv[:, first * BLOCK : stop * BLOCK],
             self.missing[:, frames],
             self.ventricular[frames],
@@ -79,9 +79,9 @@ def _by_frame(by_block: np.ndarray) -> np.ndarray:
 
 
 def _stacked(
-    traces: Traces, by_tick: list[tuple[float, np.ndarray]], by_frame: list[np.ndarray]
+    traces: TickTraces, by_tick: list[tuple[float, np.ndarray]], by_frame: list[np.ndarray]
 ) -> np.ndarray:
-    """Frames × electrodes × inputs. Traces are weighted, divided by the channel's size, and compressed."""
+    """Frames × electrodes × inputs. TickTraces are weighted, divided by the channel's size, and compressed."""
     count, frames = traces.missing.shape
     gain = np.repeat(_TYPICAL_PEAK / _by_frame(traces.size) * (traces.missing < 1), FRAME, axis=1)
     by_frame = [*by_frame, 2 * traces.missing, 0.5 * _by_frame(np.log(traces.size / traces.quiet))]
@@ -98,7 +98,7 @@ def _stacked(
     return inputs
 
 
-def unipolar_inputs(traces: Traces, around: Neighbourhood) -> np.ndarray:
+def unipolar_inputs(traces: TickTraces, around: Neighbourhood) -> np.ndarray:
     potential = traces.mv - smoothings(traces.mv, 5)[-1]
     if traces.missing[:, 1:-1].any():
         # A gap lacks the far field that its neighbours see, which would look like a local current.
@@ -133,7 +133,7 @@ def unipolar_inputs(traces: Traces, around: Neighbourhood) -> np.ndarray:
     )
 
 
-def bipolar_inputs(traces: Traces) -> np.ndarray:
+def bipolar_inputs(traces: TickTraces) -> np.ndarray:
     _, smooth, broad, _, baseline = smoothings(traces.mv, 5)
     own_fall = fall(traces.mv)
     # A bipole has no polarity, so the same signal upside down must look the same.

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from epviewer.lat.consensus.filters import resampled, running_max
-from epviewer.lat.consensus.inputs import BLOCK, SIZE_REACH, Traces, bipolar_inputs, unipolar_inputs
+from epviewer.lat.consensus.inputs import BLOCK, SIZE_REACH, TickTraces, bipolar_inputs, unipolar_inputs
 from epviewer.lat.consensus.neighbourhood import Neighbourhood
 from epviewer.signals import Signals
 
@@ -21,7 +21,7 @@ _BLOCKS_ROUND_A_BEAT = 2
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    traces: Traces
+    traces: TickTraces
     around: Neighbourhood
     bipolar: bool
     first_tick: int  # from the file's first sample
@@ -41,7 +41,7 @@ def neighbourhoods(signals: Signals) -> list[Neighbourhood]:
     ]
 
 
-def traces_of(signals: Signals, channels: np.ndarray, tick_ms: float) -> tuple[int, Traces]:
+def traces_of(signals: Signals, channels: np.ndarray, tick_ms: float) -> tuple[int, TickTraces]:
     """The first tick, and the traces from it. Blocks lie on the file's clock, so that a cut moves no mark."""
     first = math.ceil(signals.start_ms / tick_ms - 1e-6)
     stride, offset = tick_ms / signals.step_ms, max(first * tick_ms - signals.start_ms, 0) / signals.step_ms
@@ -52,7 +52,7 @@ def traces_of(signals: Signals, channels: np.ndarray, tick_ms: float) -> tuple[i
         gaps = signals.gaps.take(samples, axis=1, mode="clip")[channels]
     ventricular_ms = np.empty(0) if signals.ventricular_ms is None else signals.ventricular_ms
     start = first - first % BLOCK
-    return start, Traces.of(mv, gaps, ventricular_ms / tick_ms - first, first - start)
+    return start, TickTraces.of(mv, gaps, ventricular_ms / tick_ms - first, first - start)
 
 
 def stretches(signals: Signals, tick_ms: float, reach: int) -> Iterator[Stretch]:
@@ -86,7 +86,7 @@ def context_ticks(reach: int) -> int:
     return reach + SIZE_REACH
 
 
-def _active_blocks(traces: Traces) -> np.ndarray:
+def _active_blocks(traces: TickTraces) -> np.ndarray:
     """Whether any channel rises out of its noise. Where none does, nothing activated."""
     every = max(traces.mv.shape[1] // 2000, 1)
     bends = np.abs(traces.mv[:, :-2:every] - 2 * traces.mv[:, 1:-1:every] + traces.mv[:, 2::every])

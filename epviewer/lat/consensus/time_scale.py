@@ -12,7 +12,7 @@ from epviewer.signals import Signals
 _CHANNELS, _EXCERPT_MS = 16, 10_000.0
 _LONGEST_MS = 4.0
 # Breadth is the share of the steepest slope that survives smoothing by 3.2 ticks, rather than by 0.7.
-_TOO_BROAD = 0.58
+_TOO_BROAD = 0.68
 _TOO_SHARP = {1.0: 0.19, 0.5: 0.125, 0.25: 0.125}  # for each tick that can be halved
 _PLAIN = 8.0  # deflections this many times the noise
 _CLEARER = 1.4
@@ -57,7 +57,10 @@ def _tick_ms(signals: Signals) -> float:
         tick_ms /= 2
     while 1 <= tick_ms < _LONGEST_MS and not signals.bipolar:
         (breadth, clarity), longer = breadth_and_clarity(tick_ms), breadth_and_clarity(2 * tick_ms)
-        if not longer[1] or (breadth < _TOO_BROAD and (clarity > _PLAIN or longer[1] < _CLEARER * clarity)):
+        # A tick that fills the quiet time between the beats is too long, however broad they are.
+        if longer[1] <= clarity or (
+            breadth < _TOO_BROAD and (clarity > _PLAIN or longer[1] < _CLEARER * clarity)
+        ):
             break
         tick_ms *= 2
     return tick_ms
