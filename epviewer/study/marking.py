@@ -93,8 +93,9 @@ class Marking:
         )
 
     def _finish(self, span_ms: Span, progress: Progress) -> None:
-        signals = self.signals
+        signals, settings = self.signals, self._settings
         if signals.on_disk:
+            settings = settings.having(self._settled[0])
             marks = self._marks(span_ms, _WAVE_CONTEXT_MS, progress)
             signals, own = (
                 signals.between(*span_ms),
@@ -102,7 +103,7 @@ class Marking:
             )
         else:
             marks = own = self._grouped(signals, self._settings.of(self.estimator.settings), progress)
-        findings = of_marks(signals, own, self.estimator, self._settings) if self._with_findings else ()
+        findings = of_marks(signals, own, self.estimator, settings) if self._with_findings else ()
         self.finished[span_ms] = MarkedStretch(span_ms, marks, findings)
 
     def _marks(self, span_ms: Span, least_context_ms: float, progress: Progress) -> Marks:

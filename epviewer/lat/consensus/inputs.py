@@ -81,7 +81,7 @@ def _by_frame(by_block: np.ndarray) -> np.ndarray:
 def _stacked(
     traces: TickTraces, by_tick: list[tuple[float, np.ndarray]], by_frame: list[np.ndarray]
 ) -> np.ndarray:
-    """Frames × electrodes × inputs. TickTraces are weighted, divided by the channel's size, and compressed."""
+    """Frames × electrodes × inputs. Traces are weighted, divided by the channel's size, and compressed."""
     count, frames = traces.missing.shape
     gain = np.repeat(_TYPICAL_PEAK / _by_frame(traces.size) * (traces.missing < 1), FRAME, axis=1)
     by_frame = [*by_frame, 2 * traces.missing, 0.5 * _by_frame(np.log(traces.size / traces.quiet))]
