@@ -13,7 +13,8 @@ _FIRST_SEED = 100  # the tests use those below
 
 def main() -> None:
     seeds = range(_FIRST_SEED, _FIRST_SEED + int(sys.argv[1] if sys.argv[1:] else 10))
-    for mishap in sys.argv[2:] or [None, *MISHAPS]:
+    every: list[str | None] = [None, *MISHAPS]
+    for mishap in [each for each in every if each in sys.argv[2:]] or every:
         cases = {(tissue, seed): list(faults(tissue, mishap, seed)) for tissue in TISSUES for seed in seeds}
         print(f"{mishap or 'none':20} {sum(not found for found in cases.values())} of {len(cases)} right")
         for (tissue, seed), found in cases.items():

@@ -95,7 +95,8 @@ class ReferenceMarks:
             for edit in edits.on(name).by_key.values()
             if edit.is_manual
         ]
-        shown = Marks.of(*np.reshape(manual, (-1, 2)).T, np.ones(len(manual)))
+        channel, lat_ms = np.reshape(manual, (-1, 2)).T
+        shown = Marks.of(channel, lat_ms, np.ones(len(manual)))
         return replace(self, marks=self.marks.where(_among(self.marks, shown)))
 
     @cached_property

@@ -91,7 +91,7 @@ def add_artefacts(sample: Sample, random: np.random.Generator, size_mv: float) -
             after / width * bell(after, width),
             random.normal(1, 0.05, count) * random.uniform(0.2, 1),
         )
-    sample.mv += (size_mv * sizes[:, None] * shape).astype(np.float32)
+    sample.mv += (size_mv * np.reshape(sizes, (-1, 1)) * shape).astype(np.float32)
 
 
 def add_gaps(sample: Sample, random: np.random.Generator) -> None:

@@ -167,7 +167,7 @@ class LabDialog(QDialog):
             for number, page in enumerate(pages):
                 picture = QImage(page.tobytes(), page.shape[1], page.shape[0], QImage.Format_RGBA8888).copy()
                 present(self.results.document()).addResource(
-                    QTextDocument.ImageResource, QUrl(f"page{number}"), picture
+                    QTextDocument.ResourceType.ImageResource, QUrl(f"page{number}"), picture
                 )
             self.results.setHtml(
                 "".join(

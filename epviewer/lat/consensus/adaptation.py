@@ -104,11 +104,8 @@ class LabelledSignals:
     def _weights(self, stretch: Stretch, row_of: np.ndarray) -> np.ndarray:
         weights = np.zeros(stretch.traces.mv.shape, np.float32)
         rows = row_of[self.known[:, 0].astype(int)]
-        ticks = (
-            np.rint(self.known[:, 1:3] / self.tick_ms - stretch.first_tick)
-            .clip(0, weights.shape[1])
-            .astype(int)
-        )
+        ticks = np.rint(self.known[:, 1:3] / self.tick_ms - stretch.first_tick)
+        ticks = ticks.clip(0, stretch.traces.mv.shape[1]).astype(int)
         for index in np.flatnonzero((rows >= 0) & (ticks[:, 0] < ticks[:, 1])):
             weights[rows[index], slice(*ticks[index])] = self.known[index, 3]
         return weights * np.repeat(stretch.traces.missing == 0, FRAME, axis=1)
