@@ -34,8 +34,10 @@ def text_of_cell(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and cell.lstrip("' ").startswith(_FORMULA_STARTS) else cell
 
 
-def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]], **constant: str) -> None:
+    """Write a table whole or not at all. Each keyword adds a last column with that text in every row."""
+    ending = [as_cell(text) for text in constant.values()]
     with written_whole(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow([as_cell(column) for column in columns])
-        writer.writerows([as_cell(value) for value in row] for row in rows)
+        writer.writerow([as_cell(column) for column in (*columns, *constant)])
+        writer.writerows([as_cell(value) for value in row] + ending for row in rows)

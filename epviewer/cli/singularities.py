@@ -7,6 +7,7 @@ from epviewer.cli.analysing import add_analysis_arguments, analysis_of, check_ou
 from epviewer.cli.terminal import progress_bar, say
 from epviewer.phase import table
 from epviewer.phase.analysis import phase_of
+from epviewer.study.auditing import marks_model
 from epviewer.tables import write_csv
 
 
@@ -23,7 +24,7 @@ def run(args: argparse.Namespace) -> None:
     analysis = analysis_of(args.file, args)
     with progress_bar("Phase") as progress:
         found = phase_of(analysis.request(), progress)
-    write_csv(args.out, table.COLUMNS, table.rows(found))
+    write_csv(args.out, table.COLUMNS, table.rows(found), model=marks_model(analysis))
     print(found.summary)
     for warning in found.warnings:
         say(warning)

@@ -23,7 +23,7 @@ from epviewer.report.sites_figure import site_maps
 from epviewer.settings import Settings
 from epviewer.study import marks_table
 from epviewer.study.analysis import Analysis
-from epviewer.study.auditing import audit_state, model_of
+from epviewer.study.auditing import audit_state, marks_model
 from epviewer.study.opening import Study, read_study
 from epviewer.study.registry import MAPS, SECTIONS
 from epviewer.study.settings_file import as_dict, with_values
@@ -221,7 +221,8 @@ def _write_outputs(job: Job, analysis: Analysis, provenance: Provenance) -> list
     phase = phase_or_reason(analysis)
     notes = [phase] if isinstance(phase, str) else list(phase.warnings)
     if not isinstance(phase, str):
-        write_csv(job.results / "singularities.csv", singularity_table.COLUMNS, singularity_table.rows(phase))
+        rows, model = singularity_table.rows(phase), marks_model(analysis)
+        write_csv(job.results / "singularities.csv", singularity_table.COLUMNS, rows, model=model)
     for name in job.recipe.maps:
         if isinstance(found := attempt(view_of, analysis, name), str):
             notes.append(found)
@@ -238,7 +239,7 @@ def _cells(analysis: Analysis, notes: list[str]) -> Cells:
         "simulated": "yes" if analysis.recording.simulated else "no",
         "estimator": analysis.estimator.name,
         **{row.key: float(row.value) if np.isfinite(row.value) else None for row in summary_of(analysis)},
-        "model": model_of(analysis.estimator, analysis.settings),
+        "model": marks_model(analysis),
         **audit_state(analysis).cells,
         "findings": " ".join(dict.fromkeys(finding.kind for finding in analysis.findings)),
         "finding_messages": " | ".join(finding.message for finding in analysis.findings),
