@@ -48,14 +48,19 @@ class AuditEvidence:
     settings: Mapping[str, Any]  # of the latest step, by section; empty without one
 
 
-def audit_evidence(path: Path, progress: Progress = no_progress) -> AuditEvidence:
+def audit_evidence(
+    path: Path, progress: Progress = no_progress, given: ReadOptions = ReadOptions()
+) -> AuditEvidence:
     """Read a recording as it was read for its audit, and sort the audit's decisions by author.
 
     Each author's own last word on a mark counts, even where another changed it later. Steps that were undone
     do not, nor does what lies on a channel judged bad or in an exclusion. Without an audit there are no
-    authors. Raises InputError if the recording cannot be read or its journal is refused.
+    authors. The `given` options apply where the journal records none.
+
+    Raises InputError if the recording cannot be read or its journal is refused.
     """
-    options = next(iter(audited_options(path)), None) or remembered_options(path) or ReadOptions()
+    unrecorded = given if given != ReadOptions() else remembered_options(path) or given
+    options = next(iter(audited_options(path)), unrecorded)
     recording = read_recording(path, options, progress)
     audit = Audit.open(path, recording)
     audit.require_complete()
