@@ -13,6 +13,7 @@ from epviewer.audit.store import journals_beside
 from epviewer.cohort.batch import find_recordings
 from epviewer.conditioning.settings import ConditioningSettings
 from epviewer.errors import InputError
+from epviewer.formats.options import ReadOptions
 from epviewer.lab.agreement import Agreement, EvidenceKind, between_auditors
 from epviewer.lab.reference import ReferenceMarks
 from epviewer.progress import Progress, part
@@ -51,12 +52,15 @@ class SecondOpinion(NamedTuple):
 
 
 class AuditFolder:
-    """Reads one recording at a time, and keeps what the audits say."""
+    """Reads one recording at a time, and keeps what the audits say.
 
-    def __init__(self, folder: Path, settings: Settings) -> None:
+    The `reading` options apply to a recording whose audit does not say how it was read.
+    """
+
+    def __init__(self, folder: Path, settings: Settings, reading: ReadOptions) -> None:
         if not folder.is_dir():
             raise InputError(f"{folder} is not a folder; give the folder that holds the audited recordings")
-        self._folder, self._settings = folder, settings
+        self._folder, self._settings, self._reading = folder, settings, reading
         self._names, unlisted = find_recordings(folder)
         self._seen: set[tuple[str, str]] = set()
         self.recordings: list[AuditedRecording] = []
@@ -87,7 +91,7 @@ class AuditFolder:
             raise InputError(self._why_none())
 
     def _read(self, name: str, progress: Progress) -> tuple[AuditedRecording, Signals] | None:
-        evidence = audit_evidence(self._folder / name, part(progress, 0, 0.4))
+        evidence = audit_evidence(self._folder / name, part(progress, 0, 0.4), self._reading)
         recording, edits, authors = evidence.recording, evidence.edits, evidence.authors
         reference = ReferenceMarks.by(authors.values()).still_standing(edits, recording.channel_names)
         if reference.extent_ms is None:

@@ -10,6 +10,7 @@ import numpy as np
 from epviewer.audit.comparison import ComparisonSettings
 from epviewer.audit.steps import counted
 from epviewer.errors import InputError, NotAvailableError
+from epviewer.formats.options import ReadOptions
 from epviewer.lab.agreement import Agreement, Matching
 from epviewer.lab.audits import HOW_TO_AUDIT, AuditFolder, groups_of
 from epviewer.lab.consistency import disputed, offset_ms
@@ -65,13 +66,18 @@ class Training:
         return any(each.shift_ms or each.is_tuned or each.is_recalibrated for each in self.adaptations)
 
 
-def train(folder: Path, settings: Settings = Settings(), progress: Progress = no_progress) -> Training:
+def train(
+    folder: Path,
+    settings: Settings = Settings(),
+    progress: Progress = no_progress,
+    reading: ReadOptions = ReadOptions(),
+) -> Training:
     """Adapt the model that the settings name. It writes nothing; the same audits give the same model."""
     section, comparing = settings.of(consensus.ConsensusSettings), settings.of(ComparisonSettings)
     checksum, model = consensus.model_id(section), load_model(section.model)
     if not isinstance(model, Model):
         raise InputError("a model of format version 1 cannot be trained; leave out --consensus-model")
-    audits = AuditFolder(folder, settings)
+    audits = AuditFolder(folder, settings, reading)
     excerpts, is_all = gather_excerpts(audits, settings, part(progress, 0, 0.05))
     notes, groups = audits.notes, groups_of(audits.recordings)
     notes += [] if is_all else ["a random part of the audits is used, since all would not fit in memory"]

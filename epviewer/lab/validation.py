@@ -9,6 +9,7 @@ import numpy as np
 
 from epviewer.audit.comparison import ComparisonSettings
 from epviewer.errors import InputError, NotAvailableError
+from epviewer.formats.options import ReadOptions
 from epviewer.lab.agreement import Agreement, EvidenceKind, Matching
 from epviewer.lab.audits import AuditedRecording, AuditFolder, SecondOpinion, groups_of, second_opinions
 from epviewer.lab.reference import ReferenceMarks
@@ -88,12 +89,17 @@ class Validation:
         write_csv(path, COLUMNS, map(_row, self.scores))
 
 
-def validate(folder: Path, settings: Settings = Settings(), progress: Progress = no_progress) -> Validation:
+def validate(
+    folder: Path,
+    settings: Settings = Settings(),
+    progress: Progress = no_progress,
+    reading: ReadOptions = ReadOptions(),
+) -> Validation:
     """Judge every estimator that applies, or the one that the settings name. It changes no file."""
     chosen = settings.of(EstimatorChoice).estimator
     estimators = list(ESTIMATORS.values()) if chosen == AUTOMATIC else [ESTIMATORS[chosen]]
     models = {estimator: model_of(estimator, settings) for estimator in estimators}
-    audits, scores, notes = AuditFolder(folder, settings), list[EstimatorScore](), list[str]()
+    audits, scores, notes = AuditFolder(folder, settings, reading), list[EstimatorScore](), list[str]()
     for recording, signals, own in audits.read(progress):
         scores += _scores(recording, signals, models, settings, notes, own)
     if not scores:
