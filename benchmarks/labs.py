@@ -1,9 +1,9 @@
 """Simulated labs: what `epviewer train` gains from their audits, and what it costs elsewhere.
 
-    python -m benchmarks.labs [late] [unusual] [agreeing] [partial] [--small] [--cache FOLDER]
+    python -m benchmarks.labs [PART ...] [--recordings N ...] [--small] [--simulations FOLDER]
 
-A lab's marks are the simulation's truth. Every figure is taken on tissue that no audited recording shows.
-`--small` cuts the recordings and their number, to try the script; its figures say little.
+A lab's marks are the simulation's truth, unless a part says otherwise. Every figure is taken on tissue that
+no audited recording shows. Training uses one core, so two parts can run side by side.
 """
 
 import argparse
@@ -17,7 +17,8 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from benchmarks.measuring import Scorecard
+from benchmarks.measuring import KEPT_FOLDER, Scorecard
+from benchmarks.true_errors import EDGE_MS, true_errors
 from epviewer.audit.audit import Audit
 from epviewer.audit.comparison import compare
 from epviewer.audit.steps import Editor
@@ -35,168 +36,163 @@ from epviewer.study.analysis import analyse
 from epviewer.study.auditing import apply_step, editor_of
 
 LATE_MS = 4.0
-_OTHER_KINDS = ("sinus", "lines", "fibrosis", "zigzag", "rotor", "af")
+_MOST_TRAINING_S = 300
+_RHYTHMS, _SINGLE_BEATS = ("sinus", "rotor", "af"), ("lines", "fibrosis", "zigzag")
 _CORRECTED_AT_MOST = 0.8  # the confidence up to which a partial audit looks at marks
+_SMALL_GRID = 4, 6
+
+Auditor = Callable[[Path, Simulation], None]
+"""Audits the file, which holds this simulation."""
 
 
-def import_complete(
-    path: Path, marks: Marks, author: str = "simulated", channels: Sequence[int] = ()
-) -> None:
-    """What `epviewer audit --import --complete` saves, without running an estimator."""
+def import_complete(path: Path, marks: Marks, author: str = "simulated") -> None:
+    """Save what `epviewer audit --import --complete` would, without running an estimator."""
     recording = read_recording(path)
     audit = Audit.open(path, recording, author)
     editor = Editor(audit.edits, Marks.joined([]), recording.channel_names, 50.0)
     places = zip(marks.channel.tolist(), marks.lat_ms.tolist(), strict=True)
     span_ms = recording.start_ms, recording.end_ms
-    audit.apply(
-        editor.import_complete(places, "marks.csv", channels or np.unique(marks.channel), span_ms), "", {}
-    )
+    audit.apply(editor.import_complete(places, "marks.csv", np.unique(marks.channel), span_ms), "", {})
     audit.close()
 
 
-def true_marks(made: Simulation, later_ms: float = 0.0) -> Marks:
-    lat_ms = made.truth.lat_ms + later_ms
+def _true_marks(made: Simulation) -> Marks:
+    lat_ms = made.truth.lat_ms
     known = (lat_ms >= 0) & (lat_ms < made.recording.end_ms)
     known[made.truth.bad_channels] = False
     return Marks.of(np.nonzero(known)[0], lat_ms[known], np.ones(known.sum()))
 
 
-@dataclass
-class Bench:
-    card: Scorecard
-    cache: Path
-    small: bool
-
-    def simulated(
-        self, scenario: str, seed: int, duration_ms: float | None = None, **changes: float
-    ) -> Simulation:
-        grid = (8, 12) if changes else None
-        duration_ms = duration_ms and duration_ms / (2 if self.small else 1)
-        file = self.cache / f"{scenario}-{seed}-{duration_ms}-{'-'.join(map(str, changes.values()))}.h5"
-        if not file.exists():
-            settings = replace(SimulationSettings(duration_ms=duration_ms), **changes)  # type: ignore[arg-type]
-            made = simulate(scenario, seed, settings, layout=grid and Layout.grid(*grid, 2.0))
-            made.write(file)
-        truth = read_truth(file)
-        assert truth is not None
-        return Simulation(read_recording(file), truth)
-
-    def trained(
-        self, made: Sequence[Simulation], audit: Callable[[Path, Simulation], None]
-    ) -> tuple[Settings, float]:
-        """The settings that use the model from these recordings, and the seconds that training took."""
-        with tempfile.TemporaryDirectory() as name:
-            for number, each in enumerate(made):
-                each.write(Path(name, f"{number}.h5"))
-                audit(Path(name, f"{number}.h5"), each)
-            start = time.perf_counter()
-            training = train(Path(name))
-        training.model.save(self.cache / "model.npz")
-        print(f"  {verdict(training)}", flush=True)
-        return Settings().having(
-            ConsensusSettings(model=str(self.cache / "model.npz"))
-        ), time.perf_counter() - start
+def _built_in_marks(made: Simulation, later_ms: float = 0.0) -> Marks:
+    marks = analyse(made.recording).marks
+    marks = replace(marks, lat_ms=marks.lat_ms + later_ms)
+    return marks.where(marks.lat_ms < made.recording.end_ms)
 
 
-def _by_truth(path: Path, made: Simulation, later_ms: float = 0.0) -> None:
-    import_complete(path, true_marks(made, later_ms))
+def _importing(marks_of: Callable[[Simulation], Marks]) -> Auditor:
+    return lambda path, made: import_complete(path, marks_of(made))
 
 
 def _errors_percent(made: Sequence[Simulation], settings: Settings = Settings()) -> float:
     """Wrong, extra and missing marks for each 100 activations."""
     faults = activations = 0
     for each in made:
-        analysis = analyse(each.recording, settings)
-        reference = true_marks(each)
-        reference = reference.where(analysis.signals.good[reference.channel])
-        found = compare(analysis.marks.where(np.isin(analysis.marks.channel, reference.channel)), reference)
-        faults += len(found.missed) + len(found.extra) + len(found.differing)
-        activations += len(reference)
+        analysis, edge_ms = analyse(each.recording, settings), EDGE_MS * (each.truth.cell_lat_ms is None)
+        found = true_errors(analysis.marks, each.truth, analysis.signals.good, each.recording.end_ms, edge_ms)
+        faults, activations = faults + len(found.faults), activations + len(found.activations)
     return 100 * faults / activations
 
 
-def late(bench: Bench) -> None:
-    """A lab that marks 4 ms later: than the truth, and than the built-in model."""
-    *audited, new = (bench.simulated("wall", seed, 4000) for seed in range(1, 5))
+@dataclass
+class Bench:
+    card: Scorecard
+    simulations: Path
+    scratch: Path
+    counts: Sequence[int]  # of audited recordings, for the curve of errors
+    small: bool
 
-    def built_in_marks(made: Simulation, later_ms: float) -> Marks:
-        marks = analyse(made.recording).marks
-        marks = replace(marks, lat_ms=marks.lat_ms + later_ms)
-        return marks.where(marks.lat_ms < made.recording.end_ms)
+    def simulated(
+        self,
+        scenario: str,
+        seed: int,
+        settings: SimulationSettings = SimulationSettings(),
+        grid: tuple[int, int] | None = None,
+    ) -> Simulation:
+        if self.small:
+            grid, settings = _SMALL_GRID, replace(settings, duration_ms=settings.duration_ms and 1000)
+        about = scenario, seed, *(grid or ()), settings.duration_ms, settings.height_mm, settings.noise_mv
+        file = self.simulations / f"{'-'.join(str(each) for each in about if each)}.h5"
+        if not file.exists():
+            simulate(scenario, seed, settings, layout=Layout.grid(*grid, 2.0) if grid else None).write(file)
+        truth = read_truth(file)
+        assert truth is not None
+        return Simulation(read_recording(file), truth)
 
-    for name, marks_of in (("the model", built_in_marks), ("the truth", true_marks)):
-        theirs = partial(marks_of, later_ms=LATE_MS)
-        settings, seconds = bench.trained(
-            audited, lambda path, made, of=theirs: import_complete(path, of(made))
-        )  # type: ignore[misc]
-        for when, chosen, least in (("before", Settings(), None), ("after", settings, 90)):
-            found = compare(analyse(new.recording, chosen).marks, theirs(new))
-            close = np.sum(np.abs(found.differences_ms) <= 2) / max(len(found.marks), len(found.reference))
-            bench.card.show(f"4 ms after {name}: marks within 2 ms, {when}", 100 * close, "%", least=least)
-        bench.card.show(f"4 ms after {name}: training", seconds, "s", most=300)
+    def walls(self) -> list[Simulation]:
+        return [self.simulated("wall", seed, SimulationSettings(duration_ms=4000)) for seed in range(1, 5)]
+
+    def trained(self, made: Sequence[Simulation], audit: Auditor) -> tuple[Settings, float]:
+        """The settings that use the model from these recordings, and the seconds that training took."""
+        folder = Path(tempfile.mkdtemp(dir=self.scratch))
+        for number, each in enumerate(made):
+            each.write(folder / f"{number}.h5")
+            audit(folder / f"{number}.h5", each)
+        start = time.perf_counter()
+        training = train(folder)
+        seconds = time.perf_counter() - start
+        training.model.save(folder / "model.npz")
+        print(f"  {verdict(training)}", flush=True)
+        return Settings().having(ConsensusSettings(model=str(folder / "model.npz"))), seconds
+
+    def audited_and_new(self, record: "Electrodes") -> tuple[list[Simulation], list[Simulation]]:
+        new = [record(self, seed) for seed in range(31, 32 if self.small else 34)]
+        return [record(self, seed) for seed in range(11, 11 + max(self.counts))], new
 
 
-def _capacitive(bench: Bench, seed: int) -> Simulation:
-    """Electrodes that pass only what is above 150 Hz; the model was trained up to 30 Hz."""
-    made = bench.simulated("af", seed, 2000, height_mm=1.0, noise_mv=0.02)
-    mv = signal.lfilter(
-        *signal.butter(2, 150, "highpass", fs=made.recording.rate_hz), made.recording.signals_mv
-    )
-    return replace(made, recording=replace(made.recording, signals_mv=mv.astype(np.float32), bipolar=False))
+Electrodes = Callable[[Bench, int], Simulation]
+"""Records AF, from a seed, as one lab's electrodes see it."""
 
 
 def _distant(bench: Bench, seed: int) -> Simulation:
-    """Electrodes over 4 mm of fat; the model was trained up to 2.2 mm."""
-    return bench.simulated("af", seed, 2000, height_mm=4.0, noise_mv=0.01)
+    """Electrodes over 4 mm of fat, which is far above those that the model was trained on."""
+    settings = SimulationSettings(duration_ms=2000, height_mm=4.0, noise_mv=0.01)
+    return bench.simulated("af", seed, settings, (8, 12))
 
 
-def unusual(bench: Bench) -> None:
-    """Labs outside the training ranges: the curve of errors against audited marks."""
-    counts = (3,) if bench.small else (2, 5, 10)
-    for name, record in (("distant electrodes", _distant), ("capacitive electrodes", _capacitive)):
-        audited = [record(bench, seed) for seed in range(11, 11 + counts[-1])]
-        new = [record(bench, seed) for seed in range(31, 32 if bench.small else 34)]
-        before = errors = _errors_percent(new)
-        bench.card.show(f"{name}: errors with no audited mark", before, "%")
-        for count in counts:
-            settings, seconds = bench.trained(audited[:count], _by_truth)
-            errors, marks = (
-                _errors_percent(new, settings),
-                sum(len(true_marks(each)) for each in audited[:count]),
-            )
-            bench.card.show(f"{name}: errors with {marks:,} in {count} recordings", errors, "%")
-        bench.card.show(f"{name}: errors removed", 100 * (1 - errors / before), "%", least=50)
-        bench.card.show(f"{name}: training", seconds, "s", most=300)
+def _capacitive(bench: Bench, seed: int) -> Simulation:
+    """Electrodes that pass only what is above 150 Hz; the model was trained with cut-offs up to 30 Hz."""
+    settings = SimulationSettings(duration_ms=2000, height_mm=1.0, noise_mv=0.02)
+    made = bench.simulated("af", seed, settings, (8, 12))
+    high_pass = signal.butter(2, 150, "highpass", fs=made.recording.rate_hz)
+    mv = signal.lfilter(*high_pass, made.recording.signals_mv).astype(np.float32)
+    return replace(made, recording=replace(made.recording, signals_mv=mv, bipolar=False))
 
 
-def agreeing(bench: Bench) -> None:
-    """Audits that agree with the built-in model: its own marks, and the truth of what it was made for."""
-    others = {
-        kind: [bench.simulated(kind, 40, 2000)]
-        if kind in ("sinus", "rotor", "af")
-        else [bench.simulated(kind, seed) for seed in range(40, 42 if bench.small else 46)]
-        for kind in _OTHER_KINDS
-    }
-    before = {kind: _errors_percent(made) for kind, made in others.items()}
-    walls = [bench.simulated("wall", seed, 4000) for seed in range(1, 4)]
-    audits = {
-        "its own marks": lambda path, made: import_complete(path, analyse(made.recording).marks),
-        "the truth": _by_truth,
-    }
-    for name, audit in audits.items():
-        settings, _ = bench.trained(walls, audit)
-        for kind, made in others.items():
-            more = _errors_percent(made, settings) - before[kind]
-            bench.card.show(
-                f"walls with {name}: more errors on {kind} than {before[kind]:.2f}%", more, "%", most=0
-            )
+def late(bench: Bench) -> None:
+    """A lab that marks 4 ms later than the built-in model: three audited walls, and a fourth to test on."""
+    *audited, new = bench.walls()
+    theirs = partial(_built_in_marks, later_ms=LATE_MS)
+    settings, seconds = bench.trained(audited, _importing(theirs))
+    reference = theirs(new)
+    for when, chosen, least in (("before", Settings(), None), ("after", settings, 90)):
+        found = compare(analyse(new.recording, chosen).marks, reference)
+        close = np.sum(np.abs(found.differences_ms) <= 2) / max(len(found.marks), len(reference))
+        bench.card.show(f"late: marks within 2 ms of the lab's, {when}", 100 * close, "%", least=least)
+    bench.card.show("late: training", seconds, "s", most=_MOST_TRAINING_S)
+
+
+def unusual(name: str, record: Electrodes, bench: Bench) -> None:
+    """A lab outside the training ranges: the curve of errors against audited marks."""
+    audited, new = bench.audited_and_new(record)
+    before = _errors_percent(new)
+    bench.card.show(f"{name}: errors with no audited mark", before, "%")
+    for count in sorted(bench.counts):
+        settings, seconds = bench.trained(audited[:count], _importing(_true_marks))
+        errors = _errors_percent(new, settings)
+        marks = sum(len(_true_marks(each)) for each in audited[:count])
+        bench.card.show(f"{name}: errors with {marks:,} marks in {count} recordings", errors, "%")
+    bench.card.show(f"{name}: errors removed", 100 * (1 - errors / before), "%", least=50)
+    bench.card.show(f"{name}: training", seconds, "s", most=_MOST_TRAINING_S)
+
+
+def agreeing(marks_of: Callable[[Simulation], Marks], bench: Bench) -> None:
+    """Three walls whose audits agree with the built-in model: the errors on other kinds of recording."""
+    *audited, new = bench.walls()
+    short, seeds = SimulationSettings(duration_ms=2000), range(40, 41 if bench.small else 44)
+    others = {"wall": [new]} | {kind: [bench.simulated(kind, 40, short)] for kind in _RHYTHMS}
+    others |= {kind: [bench.simulated(kind, seed) for seed in seeds] for kind in _SINGLE_BEATS}
+    settings, seconds = bench.trained(audited, _importing(marks_of))
+    for kind, made in others.items():
+        before = _errors_percent(made)
+        bench.card.show(f"agreeing: errors on {kind}", _errors_percent(made, settings), "%", most=before)
+    bench.card.show("agreeing: training", seconds, "s", most=_MOST_TRAINING_S)
 
 
 def _correct_the_doubtful(path: Path, made: Simulation) -> None:
-    """Accepts, moves or deletes each doubtful mark. It leaves the sure ones, and adds none."""
+    """Accept, move or delete each doubtful mark. Leave the sure ones, and add none."""
     recording = read_recording(path)
     audit, analysis = Audit.open(path, recording, "simulated"), analyse(recording)
-    found = compare(analysis.marks, true_marks(made))
+    found = compare(analysis.marks, _true_marks(made))
     true_ms, keys = np.full(len(found.marks), np.nan), found.marks.key
     true_ms[found.pairs[:, 0]] = found.paired_ms[1]
     seen, apart_ms = found.marks.confidence < _CORRECTED_AT_MOST, np.abs(true_ms - found.marks.lat_ms)
@@ -212,23 +208,37 @@ def _correct_the_doubtful(path: Path, made: Simulation) -> None:
 
 def partial_audits(bench: Bench) -> None:
     """The distant electrodes again, with only the doubtful marks looked at."""
-    audited = [_distant(bench, seed) for seed in range(11, 14 if bench.small else 21)]
-    new = [_distant(bench, seed) for seed in range(31, 32 if bench.small else 34)]
+    audited, new = bench.audited_and_new(_distant)
     before, (settings, _) = _errors_percent(new), bench.trained(audited, _correct_the_doubtful)
     removed = 100 * (1 - _errors_percent(new, settings) / before)
-    bench.card.show("distant electrodes, doubtful marks alone: errors removed", removed, "%", least=0)
+    bench.card.show("distant, doubtful marks alone: errors removed", removed, "%", least=0)
+
+
+PARTS: dict[str, Callable[[Bench], None]] = {
+    "late": late,
+    "distant": partial(unusual, "distant", _distant),
+    "capacitive": partial(unusual, "capacitive", _capacitive),
+    "agreeing": partial(agreeing, _built_in_marks),
+    "true-walls": partial(agreeing, _true_marks),
+    "partial": partial_audits,
+}
 
 
 def main() -> None:
-    parts = {"late": late, "unusual": unusual, "agreeing": agreeing, "partial": partial_audits}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=", ".join(parts))
-    parser.add_argument("--small", action="store_true")
-    parser.add_argument("--cache", type=Path, help="a folder that keeps the simulations between runs")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)}; all by default")
+    parser.add_argument("--recordings", nargs="+", type=int, default=[2, 5, 10], help="the curve's points")
+    parser.add_argument("--small", action="store_true", help="tiny recordings, to try the script")
+    parser.add_argument("--simulations", type=Path, default=KEPT_FOLDER, help="keeps them between runs")
     args, card = parser.parse_args(), Scorecard()
-    with tempfile.TemporaryDirectory() as scratch:
-        for name in args.parts or parts:
-            parts[name](Bench(card, args.cache or Path(scratch), args.small))
+    if unknown := set(args.parts) - set(PARTS):
+        parser.error(f"there is no part {unknown.pop()}")
+    args.simulations.mkdir(parents=True, exist_ok=True)
+    for name in args.parts or PARTS:
+        start = time.process_time()
+        with tempfile.TemporaryDirectory() as scratch:
+            PARTS[name](Bench(card, args.simulations, Path(scratch), args.recordings, args.small))
+        card.show(f"{name}: processor time of this part", time.process_time() - start, "s")
     card.exit()
 
 

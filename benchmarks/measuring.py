@@ -2,9 +2,14 @@
 
 import statistics
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
+
+# Slow simulations stay here between runs. Delete it after a change to the simulator.
+KEPT_FOLDER = Path(tempfile.gettempdir(), "epviewer-benchmarks")
 
 
 def median_seconds(work: Callable[[], object], repeats: int = 3) -> float:

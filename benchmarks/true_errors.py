@@ -9,7 +9,7 @@ from epviewer.lat.marks import SAME_BEAT_MS, Marks
 from epviewer.simulation.truth import Truth
 
 TOLERANCE_MS = 5.0
-_EDGE_MS = 100.0  # a wave that the recording cuts short is not judged
+EDGE_MS = 100.0  # a wave that the recording cuts short is not judged
 _UNSURE_MS = 15.0
 
 
@@ -24,7 +24,9 @@ def _as_marks(padded_ms: np.ndarray) -> Marks:
     return Marks.of(np.nonzero(known)[0], padded_ms[known], np.ones(known.sum()))
 
 
-def true_errors(marks: Marks, truth: Truth, good: np.ndarray, end_ms: float) -> TrueErrors:
+def true_errors(
+    marks: Marks, truth: Truth, good: np.ndarray, end_ms: float, edge_ms: float = EDGE_MS
+) -> TrueErrors:
     true = _as_marks(truth.lat_ms)
     usable = good & ~np.isin(np.arange(len(good)), truth.bad_channels) & np.isfinite(truth.lat_ms).any(axis=1)
     mark, partner = compare(marks, true, ComparisonSettings(pairing_ms=SAME_BEAT_MS)).pairs.T
@@ -34,7 +36,7 @@ def true_errors(marks: Marks, truth: Truth, good: np.ndarray, end_ms: float) -> 
         wrong &= _as_marks(truth.more["unsure_ms"]).nearest(marks.channel, marks.lat_ms, _UNSURE_MS) < 0
 
     def judged(each: Marks) -> Marks:
-        return each.where(usable[each.channel] & (each.lat_ms > _EDGE_MS) & (each.lat_ms < end_ms - _EDGE_MS))
+        return each.where(usable[each.channel] & (each.lat_ms > edge_ms) & (each.lat_ms < end_ms - edge_ms))
 
     faults = Marks.joined([marks.where(wrong), true.where(missing)])
-    return TrueErrors(judged(faults), judged(true), (_EDGE_MS, end_ms - _EDGE_MS))
+    return TrueErrors(judged(faults), judged(true), (edge_ms, end_ms - edge_ms))
