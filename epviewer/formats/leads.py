@@ -12,9 +12,14 @@ _CHEST_LEAD = re.compile(r"(lead[ _-]?)?v[1-9]r?")
 _OTHER_LEAD = re.compile(
     r"(.*[ _-])?(ecg|ekg).*|(ref|reference|referenz|cal|calib|calibration|trigger)([ _-]?\d|[ _-].*)?"
 )
-_MARKER = re.compile(
+_NO_ELECTROGRAM = re.compile(
     r"(event|marker|status|sync|annotation|comment|total|sum)s?([ _-]?(marker|channel|code|\d))?"
+    r"|(abp|n?ibp|cvp|icp|.*pressure|pleth|ppg|resp(iration)?|s[ap]o2|(et)?co2|temp(erature)?|volume|flow)"
+    r"([ _-]?\d)?"
 )
+_STIMULUS = re.compile(r"stim(ulus|ulation|ulator)?([ _-]?\d)?")
+# A pin's number as CARTO adds it, or the kind of waveform as EnSite does.
+_SUFFIX = re.compile(r"\s*([(（]\d+[)）]|[(\[（_ ](flt|raw|unf|(un)?filtered)[)\]）]?)$")
 _MOST_ECG_LEADS = 12
 _RANGE = re.compile(r"(\d{1,9})(?:\s*[-–:]\s*(\d{1,9}))?")
 
@@ -36,7 +41,7 @@ def unique_names(names: Sequence[str] | None, count: int) -> tuple[list[str], li
 
 def recognise_aux(names: Sequence[str]) -> list[int]:
     """The channels whose names are those of ECG, reference or calibration leads."""
-    plain = [re.sub(r"\s*[(（](\d+|flt|raw)[)）]$", "", name.lower()) for name in names]
+    plain = [_SUFFIX.sub("", name.lower()) for name in names]
     has_limb_leads = any(_LIMB_LEAD.fullmatch(name) for name in plain)
     # V1 is a chest lead, unless it is one of a series: an array's row V, or columns that R has named.
     v_is_series = bool({"u1", "v0", "v10"} & set(plain)) or ("v7" in plain and not has_limb_leads)
@@ -49,7 +54,8 @@ def recognise_aux(names: Sequence[str]) -> list[int]:
         or _OTHER_LEAD.fullmatch(name)
     ]
     typed = _typed_as_ecg(plain)
-    is_array = len(typed) > max(len(plain) - len(found) - sum(map(is_marker, plain)), 2)
+    others = sum(is_no_electrogram(name) or is_stimulus(name) for name in plain)
+    is_array = len(typed) > max(len(plain) - len(found) - others, 2)
     return [channel for channel in found if not (is_array and channel in typed)]
 
 
@@ -64,9 +70,14 @@ def _typed_as_ecg(plain: Sequence[str]) -> set[int]:
     return set() if is_counted and len(typed) <= _MOST_ECG_LEADS else typed
 
 
-def is_marker(name: str) -> bool:
-    """Whether a channel of this name holds codes of events or a spreadsheet's totals, and no signal."""
-    return _MARKER.fullmatch(name.lower()) is not None
+def is_no_electrogram(name: str) -> bool:
+    """Whether the name is that of event codes, a spreadsheet's totals, a pressure or another sensor."""
+    return _NO_ELECTROGRAM.fullmatch(name.lower()) is not None
+
+
+def is_stimulus(name: str) -> bool:
+    """Whether the name is that of a stimulator's trace."""
+    return _STIMULUS.fullmatch(name.lower()) is not None
 
 
 def pick_channels(text: str, names: Sequence[str], flag: str = "--channels") -> list[int]:

@@ -14,6 +14,7 @@ from epviewer.formats.readers import edf, ensite, ep_lab, mcs, native, nwb, thro
 from epviewer.formats.readers.arrays import array_source
 from epviewer.formats.readers.delimited import table_source
 from epviewer.formats.readers.hdf5 import open_hdf5
+from epviewer.formats.readers.labchart_text import is_labchart_text, labchart_text_source
 from epviewer.formats.readers.matlab5 import is_matlab4, is_matlab5
 from epviewer.formats.readers.matlab_objects import decode_objects
 from epviewer.formats.readers.named_arrays import hdf5_variables, head_of, is_hdf5, open_variables
@@ -130,6 +131,7 @@ FORMATS = (
     Format("GE Prucka/CardioLab", ".txt", _is_prucka, ep_lab.prucka_source),
     Format("CARTO", ".txt", lambda probe: ep_lab.is_carto(probe.text), ep_lab.carto_source),
     Format("EnSite", ".csv", lambda probe: ensite.is_ensite(probe.text), ensite.ensite_source),
+    Format("LabChart text", ".txt", lambda probe: is_labchart_text(probe.text), labchart_text_source),
     _TEXT,
     RAW,
 )

@@ -76,6 +76,11 @@ def on_clock(source: Source, times: np.ndarray, unit: str, options: ReadOptions)
             "give --time-unit s, ms or us, or --rate HZ",
             "time_unit",
         )
+    elif source.rate_hz and options.rate_hz is None and not _fits_a_unit(step, source.rate_hz):
+        source = source.noting(
+            f"its times rise by {step:.6g}, which in no unit is the {source.rate_hz:g} Hz that it states; "
+            "if the times are right, set --rate"
+        )
     if sample_of_row is None:
         return source
     samples = int(sample_of_row[-1]) + 1
@@ -85,6 +90,12 @@ def on_clock(source: Source, times: np.ndarray, unit: str, options: ReadOptions)
         gap_samples=samples - len(times),
         read=with_gaps(source.read, source.channels, sample_of_row),
     ).noting(f"its times skip {samples - len(times):,} samples, which are kept as gaps")
+
+
+def _fits_a_unit(step: float, rate_hz: float) -> bool:
+    """Whether times with this step count samples, or have this rate in some unit of time."""
+    steps = [1.0, *(1000 / (rate_hz * ms) for ms in MS_PER_UNIT.values())]
+    return any(abs(step / fitting - 1) < 0.01 for fitting in steps)
 
 
 def _filled(times: np.ndarray) -> np.ndarray:

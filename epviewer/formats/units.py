@@ -2,12 +2,15 @@
 
 import re
 
-_MV_PER_UNIT = {"nV": 1e-6, "uV": 1e-3, "mV": 1.0, "V": 1e3}
+_MV_PER_UNIT = {"pV": 1e-9, "nV": 1e-6, "uV": 1e-3, "mV": 1.0, "V": 1e3}
 MS_PER_UNIT = {"ns": 1e-6, "us": 1e-3, "ms": 1.0, "s": 1e3, "min": 6e4}
 MM_PER_UNIT = {"um": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1e3}
 
+_GARBLED_MICRO = "âµ|î¼|ï¿½|\ufffd|æ"  # µ, saved in one code page and read in another
 _SPELLINGS = (
+    (f"^({_GARBLED_MICRO})(?=[vsm]$)", "u"),
     ("µ|μ|micro", "u"),
+    ("pico", "p"),
     ("milli", "m"),
     ("centi", "c"),
     ("nano", "n"),
@@ -33,8 +36,15 @@ def _plain(text: str) -> str:
 
 
 def voltage_unit(text: str) -> str | None:
-    """nV, uV, mV or V, however it is spelled; None for anything else."""
+    """pV, nV, uV, mV or V, however it is spelled; None for anything else. PV is a pulmonary vein."""
+    if _plain(text) == "pv" and not re.search("pV|(?i:pico)", text):
+        return None
     return next((unit for unit in _MV_PER_UNIT if unit.lower() == _plain(text)), None)
+
+
+def is_new_spelling(unit: str) -> bool:
+    """Whether release 0.1 did not know this unit of voltage, and so left it in the channel's name."""
+    return re.match(f"p|{_GARBLED_MICRO}", unit.lower()) is not None and voltage_unit(unit) is not None
 
 
 def time_unit(text: str) -> str | None:

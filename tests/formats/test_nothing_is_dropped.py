@@ -34,6 +34,7 @@ def mcs(folder, model, names=PINS):
     "model",
     [
         "60MEA500/30iR-Ti",
+        "60MEA500-10",
         "60pMEA100/30iR-Ti",
         "60HexaMEA40/10iR-ITO",
         "60HDMEA30/10",
@@ -84,13 +85,14 @@ def test_pruckas_binary_export_is_refused_by_name(read, refusal, tmp_path, opene
     assert read(tmp_path / "a.bin", dtype="float64", channel_count=4, rate_hz=977).samples == 120
 
 
-def test_ensites_status_columns_are_no_signals_under_any_suffix(read, tmp_path):
+@pytest.mark.parametrize("suffix", ["(FLT)", " [RAW]", "_FLT"])
+def test_ensites_status_columns_are_no_signals_under_any_suffix(read, tmp_path, suffix):
     path, _ = writers.ensite(tmp_path, "DisplayedWaveforms", ["II", "D(D-2)_c1", "D(3-4)_c2", "D(5-6)_c3"])
     *header, headings = path.read_text().splitlines()[:9]
-    suffixed = ",".join(name if name.startswith("t_") else f"{name}(FLT)" for name in headings.split(","))
+    suffixed = ",".join(name if name.startswith("t_") else name + suffix for name in headings.split(","))
     recording = read(lines_to(path, [*header, suffixed, *path.read_text().splitlines()[9:]]))
     np.testing.assert_allclose(recording.signals_mv, MV[1:], atol=1e-6)
-    assert (list(recording.aux_mv), recording.bipolar) == (["II(FLT)"], True)
+    assert (list(recording.aux_mv), recording.bipolar) == ([f"II{suffix}"], True)
     assert set(recording.earlier_reading().names.values()) == {""}
 
 
@@ -126,6 +128,21 @@ def test_a_pressure_never_stands_in_for_the_signals(read, refusal, tmp_path):
     assert "holds no voltages, only mmHg" in refusal(tmp_path / "a.hea", channels="ABP")
 
 
+@pytest.mark.parametrize(("name", "unit"), [("PLETH", "/NU"), ("ABP", ""), ("Resp", "/mV"), ("Event", "/V")])
+def test_another_sensor_never_stands_in_for_the_signals(read, tmp_path, name, unit):
+    (tmp_path / "a.dat").write_bytes(UV[:2].T.astype("<i2").tobytes())
+    lines = ["a 2 1000 120", "a.dat 16 1000/mV 16 0 0 0 0 II", f"a.dat 16 100{unit} 16 0 0 0 0 {name}"]
+    recording = read(lines_to(tmp_path / "a.hea", lines))
+    assert (recording.channel_names, name in recording.notes[0]) == (("II",), True)
+    assert read(tmp_path / "a.hea", channels=name).channel_names == (name,)
+
+
+def test_a_stimulators_trace_does_not_displace_the_ecg(read, tmp_path):
+    rows = [["t (ms)", "ECG 1", "ECG 2", "ECG 3", "Stimulus"], *writers.table_rows()[1:]]
+    recording = read(lines_to(tmp_path / "a.csv", joined(rows)))
+    assert (recording.channels, list(recording.aux_mv)) == (3, ["Stimulus"])
+
+
 def test_edfs_type_of_signal_does_not_make_an_array_the_ecg(read, tmp_path):
     signals = [
         edfio.EdfSignal(mv, RATE_HZ, label=f"ECG {name}", physical_dimension="mV")
@@ -149,6 +166,9 @@ def test_edfs_type_of_signal_does_not_make_an_array_the_ecg(read, tmp_path):
         ("s\tuV", 1000),
         ("Time (s)\t(µV)", 1000),
         ("s\tV", 0.001),
+        ("[s]\t[pV]", 1e9),
+        ("[s]\t[ÂµV]", 1000),
+        ("[s]\t[\ufffdV]", 1000),
         ("t（s）\t（µV）", 1000),
     ],
 )
@@ -157,6 +177,93 @@ def test_a_lone_unit_over_a_channel_is_its_unit(read, tmp_path, headings, per_mv
     recording = read(lines_to(tmp_path / "a.txt", ["Raw Data", "", "Channel: 17", headings, *rows]))
     np.testing.assert_allclose(recording.signals_mv, MV[:1], atol=1e-6)
     assert (recording.channel_names, recording.rate_hz, recording.notes) == (("1",), 10_000, ())
+
+
+def test_multi_channel_systems_text_is_in_picovolts_and_fits_its_array(read, tmp_path):
+    headings = ["TimeStamp [µs]", *(f"{pin} (ID={k}) [pV]" for k, pin in enumerate((21, 31, 12, 22)))]
+    rows = [headings, *([100 * t, *(1_000_000 * uv.astype(int))] for t, uv in enumerate(UV.T))]
+    recording = read(lines_to(tmp_path / "a.csv", joined(rows)), layout="mcs60", pitch_mm=1)
+    np.testing.assert_allclose(recording.signals_mv, MV, atol=1e-6)
+    assert recording.layout.positions_mm.tolist() == [[1, 0], [2, 0], [0, 1], [1, 1]]
+    assert recording.earlier_reading().names["21 (ID=0) [pV]"] == "21 (ID=0)"
+
+
+def test_a_pulmonary_vein_is_no_unit(read, tmp_path):
+    rows = [["t (ms)", "PV", "LS PV", "Lasso (PV)", "pv"], *writers.table_rows()[1:]]
+    recording = read(lines_to(tmp_path / "a.csv", joined(rows)))
+    np.testing.assert_allclose(recording.signals_mv, MV, atol=1e-6)
+
+
+@pytest.mark.parametrize("before", [[], ["{t}"], ["{t}", "10/11/19"]])
+def test_labcharts_text_has_its_units_and_blocks(read, tmp_path, before):
+    def block(sign):
+        rows = [[cell.format(t=432 + k / 1000) for cell in before] for k in range(120)]
+        rows = [[*start, sign * mv[0] / 1000, *mv[1:]] for start, mv in zip(rows, MV.T, strict=True)]
+        rows[7].append("#* paced")
+        header = [["Interval=", "0.001 s"], ["DateFormat=", ""], ["ChannelTitle=", *NAMES]]
+        header += [["Range=", "10.000 V", "20.00 mV", "2 V", "2 V"], ["UnitName=", "*", "*", "mV", "mmHg"]]
+        return joined(header + rows, "\t")
+
+    path = lines_to(tmp_path / "a.txt", block(1) + block(-1))
+    recording = read(path)
+    np.testing.assert_allclose(recording.signals_mv, MV[:3], atol=1e-6)
+    assert (recording.channel_names, recording.rate_hz) == (NAMES[:3], 1000)
+    assert "2 blocks" in " ".join(recording.notes)
+    np.testing.assert_allclose(read(path, variable="block 2").signals_mv[0], -MV[0], atol=1e-6)
+
+
+def test_edits_on_labcharts_text_follow_from_when_its_times_were_a_channel(read, tmp_path):
+    header = [["Interval=", "0.001 s"], ["ChannelTitle=", *NAMES], ["Range=", *["2 mV"] * 4]]
+    path = lines_to(tmp_path / "a.txt", joined(header + writers.table_rows()[1:], "\t"))
+    assert read(path, rate_hz=1000).earlier_reading().names == {"ChannelTitle=": ""}
+
+
+def test_spare_headings_and_a_column_like_a_clock_are_named(read, tmp_path):
+    rows = [["X", *NAMES], ["gain", "x10", "x10", "x100", "x10"], *writers.table_rows()[1:]]
+    notes = read(lines_to(tmp_path / "a.csv", joined(rows)), rate_hz=1000).notes
+    assert "line 2 is not used" in notes[0] and "--channels 2-5" in notes[1]
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [
+        {"data": UV, "fs": 1, "fs_unit": "kHz", "data_unit": "uV"},
+        {"egm_uV": UV, "sampling_rate": 1, "rate_units": "kHz"},
+        {"data_block1": MV / 1000, "units_block1": ["V"] * 4, "fs": 1000},
+    ],
+)
+def test_units_are_found_under_other_names(read, tmp_path, variables):
+    scipy.io.savemat(tmp_path / "a.mat", {**variables, "pitch": 0.2, "pitch_unit": "cm"})
+    recording = read(tmp_path / "a.mat", layout="2x2")
+    np.testing.assert_allclose(recording.signals_mv, MV, atol=1e-6)
+    assert (recording.rate_hz, recording.layout.pitch_mm) == (1000, 2)
+
+
+@pytest.mark.parametrize(
+    ("variables", "words"),
+    [
+        ({"scale": 0.125}, "--scale 8"),
+        ({"t": np.arange(120) / 500}, "rise by 0.002"),
+        ({"bad_channels": [2]}, "bad_channels"),
+        ({"egm": MV.reshape(2, 2, -1), "x_mm": [[0, 3], [0, 3]]}, "x_mm"),
+    ],
+)
+def test_what_contradicts_the_reading_is_named(read, tmp_path, variables, words):
+    scipy.io.savemat(tmp_path / "a.mat", {"egm": MV, "fs": 1000, "unit": "mV", **variables})
+    assert words in " ".join(read(tmp_path / "a.mat", pitch_mm=2).notes)
+
+
+def test_labcharts_export_is_known_inside_a_struct(read, tmp_path):
+    path, _ = writers.labchart(tmp_path)
+    export = {name: values for name, values in scipy.io.loadmat(path).items() if name[0] != "_"}
+    scipy.io.savemat(path, {"run": export})
+    np.testing.assert_allclose(read(path).signals_mv, MV, atol=1e-6)
+
+
+def test_vtks_strips_may_come_before_its_polygons(tmp_path):
+    lines = ["# vtk DataFile Version 3.0", "", "ASCII", "DATASET POLYDATA", "POINTS 6 float", *CORNERS]
+    lines += ["TRIANGLE_STRIPS 1 5", "4 0 1 4 2", "POLYGONS 1 4", "3 0 3 5"]
+    assert len(read_geometry(lines_to(tmp_path / "a.vtk", lines)).triangles) == 3
 
 
 def test_columns_of_other_quantities_are_left_out(read, tmp_path):

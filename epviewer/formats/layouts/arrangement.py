@@ -7,7 +7,14 @@ import numpy as np
 
 from epviewer.formats.layouts import catalogue
 from epviewer.formats.layouts.plan import with_pitch
-from epviewer.formats.leads import assigned_aux, is_marker, pick_channels, recognise_aux, unique_names
+from epviewer.formats.leads import (
+    assigned_aux,
+    is_no_electrogram,
+    is_stimulus,
+    pick_channels,
+    recognise_aux,
+    unique_names,
+)
 from epviewer.formats.options import MissingInformationError, ReadOptions
 from epviewer.formats.source import Source, listed
 from epviewer.formats.units import is_other_quantity, voltage_unit
@@ -33,6 +40,7 @@ def arrange(source: Source, options: ReadOptions) -> Arrangement:
         notes.append(
             f"left out, as they are not voltages of known scale: {listed(names[c] for c in sorted(others))}"
         )
+    others |= _other_sensors(source, options, names, [c for c in picked if c not in others], notes)
     aux = _aux_leads(source, options, names, [channel for channel in picked if channel not in others])
     array = [channel for channel in picked if channel not in aux and channel not in others]
     arranged = Arrangement(names, array, aux, None, notes)
@@ -60,9 +68,7 @@ def _not_voltages(
     unknown = {channel for channel, unit in units.items() if unit and not voltage_unit(unit)}
     surely = {channel for channel in unknown if is_other_quantity(units[channel])}
     if not options.channels:
-        surely |= {
-            channel for channel in picked if is_marker(names[channel]) and not voltage_unit(units[channel])
-        }
+        surely |= {c for c in picked if is_no_electrogram(names[c]) and not voltage_unit(units[c])}
     leads = set(source.aux or recognise_aux(names))
     if set(picked) - unknown - surely - leads:
         return unknown | surely
@@ -77,6 +83,25 @@ def _not_voltages(
     return surely
 
 
+def _other_sensors(
+    source: Source, options: ReadOptions, names: Sequence[str], kept: Sequence[int], notes: list[str]
+) -> set[int]:
+    """Channels in volts that are named as something else, if they would take the place of the ECG."""
+    sensors = {channel for channel in kept if is_no_electrogram(names[channel])}
+    if options.channels or isinstance(source.layout, Layout) or not 0 < len(sensors) < len(kept):
+        return set()
+    named, leads = listed(names[channel] for channel in sorted(sensors)), set(recognise_aux(names))
+    if all(c in sensors | leads or names[c].lower().startswith(("ecg", "ekg")) for c in kept):
+        notes.append(
+            f"left out, as their names are not those of electrograms: {named}; --channels keeps them"
+        )
+        return sensors
+    notes.append(
+        f"kept, although their names are not those of electrograms: {named}; --channels picks others"
+    )
+    return set()
+
+
 def _aux_leads(
     source: Source, options: ReadOptions, names: Sequence[str], picked: Sequence[int]
 ) -> dict[int, str]:
@@ -86,8 +111,10 @@ def _aux_leads(
             raise MissingInformationError("--aux leaves no channel for the array; name fewer leads", "aux")
         return leads
     found = recognise_aux(names) if source.aux is None else sorted(source.aux)
-    if set(picked) <= set(found):  # a surface ECG on its own is still worth a look
-        found = [channel for channel in found if channel not in picked]
+    rest = [channel for channel in picked if channel not in found]
+    # A surface ECG is still worth a look on its own, or with only a stimulator's trace beside it.
+    if len(rest) < len(picked) and all(is_stimulus(names[channel]) for channel in rest):
+        found = [channel for channel in found if channel not in picked] + rest
     return {channel: names[channel] for channel in found}
 
 

@@ -123,8 +123,8 @@ def needed_pitch(title: str, pitch_mm: float | None) -> float:
 
 
 def _key(name: str) -> str:
-    """What is left of a name when case, blanks, leading zeros and EDF's type of signal do not count."""
-    name = re.sub(r"(?i)^(ecg|eeg) ", "", name)
+    """A name without case, blanks, leading zeros, and what EDF and Multi Channel Systems add to it."""
+    name = re.sub(r"(?i)^(ecg|eeg|el) | \(id=\d+\)$", "", name)
     return re.sub(r"(?<!\d)0+(?=\d)", "", "".join(name.casefold().split()))
 
 

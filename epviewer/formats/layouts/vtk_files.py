@@ -5,6 +5,7 @@ meshio reads no polygonal data, fails on a legacy file with normals, and drops t
 
 import re
 import tempfile
+from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,7 @@ def read_legacy(path: Path) -> tuple[np.ndarray, Cells]:
     if size:
         return nodes, _sheet(len(nodes), [int(length) for length in size.groups() if int(length) != 1])
     if kind[1].upper() == b"POLYDATA":
-        polygons = [(POLYGON, cell) for cell in reader.cells(b"POLYGONS")]
+        polygons = [(POLYGON, cell) for cell in copy(reader).cells(b"POLYGONS")]  # either may come first
         return nodes, polygons + [(STRIP, cell) for cell in reader.cells(b"TRIANGLE_STRIPS")]
     cells = reader.cells(b"CELLS")
     types = reader.numbers(len(cells), b"int").tolist() if reader.find(rb"CELL_TYPES +\d+") else []

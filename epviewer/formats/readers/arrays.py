@@ -1,5 +1,6 @@
 """The `Source` of a file of named arrays."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -11,10 +12,10 @@ from epviewer.formats.limits import check_size
 from epviewer.formats.options import ReadOptions
 from epviewer.formats.readers import utah
 from epviewer.formats.readers.hdf5 import text_of
-from epviewer.formats.readers.labchart import is_labchart, labchart_source
+from epviewer.formats.readers.labchart import labchart_export, labchart_source
 from epviewer.formats.readers.matrices import reader_of
 from epviewer.formats.readers.orientation import channels_in_rows
-from epviewer.formats.readers.scaling import Scaling, earlier_scaling_of, scaling_of
+from epviewer.formats.readers.scaling import Scaling, earlier_scaling_of, scaled_twice_notes, scaling_of
 from epviewer.formats.readers.unused import unused_notes
 from epviewer.formats.readers.variables import (
     TIMES,
@@ -27,13 +28,14 @@ from epviewer.formats.readers.variables import (
 )
 from epviewer.formats.source import UNREADABLE, Misreading, Source
 from epviewer.formats.timing import MOST_TIMES, TIME_CHANNEL_NOTE, counts_evenly, on_clock, time_heading
-from epviewer.formats.units import time_unit
+from epviewer.formats.units import MM_PER_UNIT, length_unit, time_unit, voltage_unit
 from epviewer.geometry.layout import Layout
 
 _VAGUE_RATE = r"(sr|rate)(hz|khz)?"
 _RATE = r"(fs|srate|sfreq|fsample|(sampl(e|ing)|samp)(rate|freq|frequency))(hz|khz)?"
 _NAMES = r"(channel|chan|ch|lead|electrode)?(names|labels?)"
 _UNITS = r"units?"
+_OF_SIGNALS = r"data|signals?|values?|y|amplitude|voltage|physical|channel|chan"  # as in `data_unit`
 _POSITIONS = r"(electrode)?(pos|positions?|xy|xyz)mm"
 _PITCH = r"pitch(mm|um)?|electrode(distance|spacing)(mm|um)?"
 _IDENTIFIERS = r"(patient|subject)(id|name)?|mrn|dob|birthdate|dateofbirth"
@@ -43,8 +45,8 @@ _LARGEST_PITCH_MM = 50
 def array_source(kind: str, variables: Variables, options: ReadOptions) -> Source:
     variables.join_cells_of_text()
     notes = variables.unread_notes()
-    if is_labchart(variables):
-        return labchart_source(variables, options).noting(*notes)
+    if (export := labchart_export(variables)) is not None:
+        return labchart_source(export, options).noting(*notes)
     name = choose(variables, options.variable)
     around = Surroundings(variables, name)
     if key_of(name) == "potvals":
@@ -67,6 +69,7 @@ def array_source(kind: str, variables: Variables, options: ReadOptions) -> Sourc
         variables=tuple(dict.fromkeys([name, *candidates(variables)])),
         identifiers={"patient": ", ".join(identifiers)} if identifiers else {},
     )
+    notes += scaled_twice_notes(around, scaling, source.read(0, min(source.samples, 256)))
     notes += unused_notes(source, around, used.union(scaling.names))
     source = replace(source, notes=(*notes, *source.notes))
     earlier = replace(source, names=earlier_names, read=earlier_scaling.applied_to(source.read))
@@ -85,8 +88,8 @@ def _rate_hz(around: Surroundings, notes: list[str]) -> float | None:
         return None
 
     def in_hz(name: str, value: float) -> float:
-        unit = next(Surroundings(around.variables, name, own_only=True).texts(_UNITS), [""])
-        return value * (1000 if key_of(name).endswith("khz") or "".join(unit).lower() == "khz" else 1)
+        unit = around.unit_of(name, f"{_RATE}|rate").lower()
+        return value * (1000 if key_of(name).endswith("khz") or unit in ("khz", "kilohertz", "ks/s") else 1)
 
     level = rate[0].rpartition(".")[0]
     for name, values in around.numbers(_RATE):
@@ -135,6 +138,17 @@ def _units(source: Source, around: Surroundings, notes: list[str]) -> str | list
         if len(units) == source.channels or len(set(units)) == 1:
             return units[0] if len(set(units)) == 1 else units
         notes.append(f"not used, as it has {len(units)} entries for {source.channels} channels: {name}")
+    own = key_of(around.signals)
+    keys = f"({own}|{_OF_SIGNALS})units?|units?(name|label|str|string|text)s?|phys(ical)?dim(ension)?"
+    keys += "".join(f"|units{block}" for block in re.findall(r"block\d+$", own))  # LabChart's older export
+    for name, given in around.text_arrays(keys):
+        units = _without_time_channel(source, given).ravel().tolist()
+        if any(map(voltage_unit, units)) and (len(units) == source.channels or len(set(units)) == 1):
+            notes.append(f"its {name} is taken for the unit of the signals; --unit overrides that")
+            return units[0] if len(set(units)) == 1 else units
+    if (ending := re.search(r"(?i)_([muµn]v|(milli|micro)?volts?)$", around.signals)) is not None:
+        notes.append(f"the unit is taken from the name {around.signals}; --unit overrides that")
+        return ending[1]
     unread = Surroundings(Variables(around.variables.unread), around.signals)
     return UNREADABLE if any(unread.named(_UNITS)) else ""
 
@@ -254,11 +268,11 @@ def _pitch_mm(around: Surroundings, options: ReadOptions, notes: list[str]) -> f
     if found is None or not 0 < found[1] < np.inf:
         return None
     name, value = found
-    unit = key_of(name)[-2:]
-    if unit not in ("mm", "um"):
+    unit = length_unit(around.unit_of(name, "pitch")) or key_of(name)[-2:]
+    if unit not in MM_PER_UNIT:
         unit = "um" if value >= _LARGEST_PITCH_MM else "mm"
         if options.layout and not options.pitch_mm:
             notes.append(
                 f"its {name} of {value:g} is assumed to be in {unit.replace('u', 'µ')}; --pitch sets it"
             )
-    return value / 1000 if unit == "um" else value
+    return value / (1 / MM_PER_UNIT[unit])

@@ -18,7 +18,14 @@ from epviewer.formats.text.number_rows import Body
 from epviewer.formats.text.table_shape import TableShape, find_shape
 from epviewer.formats.text.text_table import WORKBOOK, Row, open_rows
 from epviewer.formats.timing import TIME_CHANNEL_NOTE, counts_evenly, on_clock, time_heading
-from epviewer.formats.units import name_and_unit, respelled, split_unit, time_unit, voltage_unit
+from epviewer.formats.units import (
+    is_new_spelling,
+    name_and_unit,
+    respelled,
+    split_unit,
+    time_unit,
+    voltage_unit,
+)
 from epviewer.progress import Progress
 
 _COUNTER = re.compile(r"|#|n|nr|no|idx|index|row|unnamed: 0|(sample|frame)s?[ _]?(#|n[or]|number|index)?")
@@ -185,6 +192,11 @@ def _source(
 ) -> Source:
     is_units = all(voltage_unit(name) or time_unit(name) for name in channels.names)  # and no headings
     times = _take_times(channels, notes)
+    if times is None and _rises_alone(channels.values[:, :2000]):
+        notes.append(
+            "its first channel rises evenly, as times do; "
+            f"if it is no signal, give --channels 2-{len(channels.names)}"
+        )
     if body.empty_rows and times is None:
         channels.values = _with_empty_rows(channels.values, body, options, notes)
     title = " ".join(cell for row in shape.title for cell in row.cells[:50] if cell).lower()
@@ -220,12 +232,17 @@ def _source(
     source = source if times is None else on_clock(source, *times, options)
     # A heading that is only a unit, or spells it oddly, was once taken whole for the name.
     earlier = [
-        name if name and respelled(heading) == heading else heading
-        for (name, _), heading in zip(headed, channels.names, strict=True)
+        name if name and respelled(heading) == heading and not is_new_spelling(unit) else heading
+        for (name, unit), heading in zip(headed, channels.names, strict=True)
     ]
     if earlier != [name for name, _ in headed]:
         return replace(source, names=earlier).corrected(names=source.names)
     return source
+
+
+def _rises_alone(start: np.ndarray) -> bool:
+    """Whether the first channel rises like a clock, and the last does not."""
+    return counts_evenly(start[0]) and not counts_evenly(start[-1])
 
 
 def _take_times(channels: _Channels, notes: list[str]) -> tuple[np.ndarray, str] | None:
@@ -238,7 +255,7 @@ def _take_times(channels: _Channels, notes: list[str]) -> tuple[np.ndarray, str]
         is_plain = _COUNTER.fullmatch(name.lower()) or name == "0"
         if unit is not None and (len(name) > 1 or np.all(np.diff(start) >= 0)):
             found.append((channels.take(at)[0], unit))
-        elif at == 0 and is_plain and counts_evenly(start) and not counts_evenly(channels.values[-1, :2000]):
+        elif at == 0 and is_plain and _rises_alone(channels.values[:, :2000]):
             found.append((channels.take(at)[0], ""))
             if not name:
                 notes.append(TIME_CHANNEL_NOTE)

@@ -11,18 +11,29 @@ from epviewer.formats.readers.variables import Surroundings, Variables
 from epviewer.formats.source import Misreading, Source, listed
 
 
-def is_labchart(variables: Variables) -> bool:
-    return {"data", "datastart", "dataend"} <= variables.keys()
+def labchart_export(variables: Variables) -> Variables | None:
+    """The variables of a LabChart export, also where they were saved again in a struct; None without one."""
+    prefixes = [name.removesuffix("datastart") for name in variables if f".{name}".endswith(".datastart")]
+    prefixes = [start for start in prefixes if {f"{start}data", f"{start}dataend"} <= variables.keys()]
+    if not prefixes:
+        return None
+    if len(prefixes) > 1 and "" not in prefixes:
+        structs = listed(start.rstrip(".") for start in prefixes)
+        raise InputError(f"it holds several LabChart exports ({structs}); save each on its own")
+    start = min(prefixes, key=len)
+    return Variables({n.removeprefix(start): array for n, array in variables.items() if n.startswith(start)})
 
 
 def labchart_source(variables: Variables, options: ReadOptions) -> Source:
-    """The other variables are channels × blocks, count from 1, and give -1 for an empty channel."""
+    """One block of the export.
+
+    The variables beside `data` are channels × blocks, count from 1, and give -1 for an empty channel.
+    """
     around, data = Surroundings(variables, "data"), variables["data"]
     starts = np.atleast_2d(around.values("datastart"))
     if starts.shape[0] == 1 < starts.shape[1] == len(next(around.texts("titles"), ())):
         starts = starts.T
-    blocks = [f"block {number}" for number in range(1, starts.shape[1] + 1)]
-    block = _chosen_block(blocks, options.variable)
+    block = chosen_block(starts.shape[1], options.variable)
     kept = np.flatnonzero(starts[:, block] > 0)
 
     def each(name: str, otherwise: float) -> np.ndarray:
@@ -62,10 +73,8 @@ def labchart_source(variables: Variables, options: ReadOptions) -> Source:
         rates_hz.max() or None,
         names,
         units,
-        variables=(blocks[block], *blocks[:block], *blocks[block + 1 :]),
     )
-    if len(blocks) > 1 and options.variable is None:
-        source = source.noting(f"of its {len(blocks)} blocks, the first is read; --variable picks another")
+    source = with_other_blocks(source, block, starts.shape[1], options)
     if empty := [title for channel, title in enumerate(titles) if channel not in kept]:
         source = source.noting(f"left out, as they are empty in this block: {listed(empty)}")
     if slower := [name for name, ratio in zip(names, ratios, strict=True) if ratio != 1]:
@@ -76,15 +85,31 @@ def labchart_source(variables: Variables, options: ReadOptions) -> Source:
         source = source.noting(f"its channels have up to {longest:,} samples, and are all cut to {samples:,}")
     if "scaleunits" in variables:
         source = source.noting("its integers are read as (value + scaleoffset) × scaleunits")
+    if len(spelled) > 1 and "unittextmap" not in variables:
+        source = source.noting(f"it lacks its unittextmap, so {spelled[0]} is assumed; --unit sets it")
     if len(kept) == 1 and samples == max(data.shape):
         bare = Source("MATLAB", 1, samples, lambda first, stop: stored(first, stop)[None].astype(float))
         return replace(source, misreading=lambda: Misreading(bare))
     return source
 
 
-def _chosen_block(blocks: list[str], wanted: str | None) -> int:
-    key = (wanted or "data").strip().lower().removeprefix("block").strip()
-    if key == "data":
+def with_other_blocks(source: Source, block: int, count: int, options: ReadOptions) -> Source:
+    """The source of one block, with the others offered as its variables."""
+    blocks = _block_names(count)
+    source = replace(source, variables=(blocks.pop(block), *blocks))
+    if blocks and options.variable is None:
+        return source.noting(f"of its {count} blocks, the first is read; --variable picks another")
+    return source
+
+
+def _block_names(count: int) -> list[str]:
+    return [f"block {number}" for number in range(1, count + 1)]
+
+
+def chosen_block(count: int, wanted: str | None) -> int:
+    """The block that `--variable` names, counted from 0; the first without it."""
+    blocks, key = _block_names(count), (wanted or "data").strip().lower().removeprefix("block").strip()
+    if key.rpartition(".")[2] == "data":
         return 0
     if f"block {key}" not in blocks:
         raise MissingInformationError(

@@ -11,10 +11,10 @@ import numpy as np
 from epviewer.formats.source import Source
 from epviewer.geometry.layout import Layout
 
-_PITCH_UM = re.compile(r"MEA(\d{2,3})/\d", re.IGNORECASE)
-_NOT_ONE_GRID = re.compile(r"hexa|hd-?mea|high.?dens|4q|quad|well|stim|flex|2x|MEA30/", re.IGNORECASE)
-_SIX_BY_TEN = re.compile(r"MEA500/|pMEA100/|6 ?x ?10|10 ?x ?6", re.IGNORECASE)
-_STANDARD = re.compile(r"MEA[12]00/|8 ?x ?8", re.IGNORECASE)
+_PITCH_UM = re.compile(r"MEA ?(\d{2,3})[/_ -]\d", re.IGNORECASE)
+_NOT_ONE_GRID = re.compile(r"hexa|hd-?mea|high.?dens|4q|quad|well|stim|flex|2x|MEA ?30(?!\d)", re.IGNORECASE)
+_SIX_BY_TEN = re.compile(r"(MEA ?500|pMEA ?100)(?!\d)|6 ?x ?10|10 ?x ?6", re.IGNORECASE)
+_STANDARD = re.compile(r"MEA ?[12]00(?!\d)|8 ?x ?8", re.IGNORECASE)
 _MOST_LABELLED = 0.8  # the rest may be the reference electrode and analog inputs
 
 

@@ -63,6 +63,17 @@ def scaling_of(around: Surroundings, channels: int) -> Scaling:
     return scaling
 
 
+def scaled_twice_notes(around: Surroundings, scaling: Scaling, stored: np.ndarray) -> list[str]:
+    """A warning if a `scale` lies beside values that are not counts, as in Spike2's MATLAB export."""
+    beside = [n for n in scaling.names if "scal" in key_of(n) and not n.startswith(f"{around.signals}.")]
+    if not beside or (scaling.factor == 1).all() or not (np.nan_to_num(stored) % 1).any():
+        return []
+    return [
+        f"its {beside[0]} is applied, although the values are not whole numbers and may be scaled already; "
+        f"if they are, give --scale {1 / scaling.factor[0]:.7g}"
+    ]
+
+
 def earlier_scaling_of(around: Surroundings, channels: int) -> Scaling:
     """As much of it as release 0.1 applied."""
     factor = _per_channel(around, "scale|scalefactor", channels)

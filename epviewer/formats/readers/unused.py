@@ -8,6 +8,7 @@ import numpy as np
 
 from epviewer.formats.readers.variables import TIMES, Surroundings, key_of, long_axes
 from epviewer.formats.source import Source, listed
+from epviewer.geometry.layout import Layout
 
 _OF_VALUES = (
     r"(?!time|sample|trigger|grey|gray).*(gains?|offsets?|scal(e|es|ing)|conversion|factors?|lsb|bitvolts?|slope"
@@ -25,6 +26,7 @@ _OF_POSITIONS = (
     r"(channel|chan|electrode|elec)?s?(pos|positions?|locs?|locations?|coord.*|xy|xyz|x|y|layout)"
     r"(mm|um|cm|m)?"
 )
+_OF_BAD_CHANNELS = r"bads|(bad|dead|broken|excluded?|good)(channel|chan|ch|electrode|lead)s?"
 # How the names of a data set's attributes start that describe it without changing it.
 _HARMLESS = (
     r"netcdf|.*version$|nrows|.*id$|n(um)?(channels|samples)|valid|actualrange|date|.*time$|duration"
@@ -47,8 +49,11 @@ def unused_notes(source: Source, around: Surroundings, used: Collection[str]) ->
         "give the channels' order; if it does, set --channels": _of_each_channel(around, _OF_ORDER, source),
         "name the channels": [] if source.names else _of_names(around, source),
         "place the electrodes; for maps, set --layout": []
-        if source.layout
+        if isinstance(source.layout, Layout)
         else _of_each_channel(around, _OF_POSITIONS, source),
+        "list bad channels; those are judged here by their signals": [
+            name for name in around.named(_OF_BAD_CHANNELS) if around.values(name).size
+        ],
         "give the samples' times": [
             name for name in around.named(TIMES) if long_axes(variables[name]) == [source.samples]
         ],
@@ -97,7 +102,7 @@ def _of_names(around: Surroundings, source: Source) -> list[str]:
         name
         for name, array in around.variables.items()
         if _is_text(around, name) and math.prod(array.shape) == source.channels > 1
-        if not re.fullmatch("units?", key_of(name))
+        if "unit" not in key_of(name)
     ]
     return [
         *lists,

@@ -222,5 +222,14 @@ class Surroundings:
                 values = self.values(name)
                 yield name, np.array([text_of(text) for text in values.flat], str).reshape(values.shape)
 
+    def unit_of(self, name: str, keys: str) -> str:
+        """A variable's unit, from its attribute or from a neighbour such as `fs_unit`; empty without one.
+
+        `keys` is a pattern for other names that the neighbour may start with.
+        """
+        own = Surroundings(self.variables, name, own_only=True).texts("units?")
+        beside = Surroundings(self.variables, name).texts(f"({key_of(name)}|{keys})units?")
+        return "".join(next(own, None) or next(beside, []))
+
     def texts(self, keys: str) -> Iterator[list[str]]:
         return (texts.ravel().tolist() for _, texts in self.text_arrays(keys))

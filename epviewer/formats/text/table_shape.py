@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from epviewer.errors import InputError
+from epviewer.formats.source import listed
 from epviewer.formats.text.cells import is_gap, is_number
 from epviewer.formats.text.number_rows import clock_seconds, is_comment
 from epviewer.formats.text.text_table import BLANKS, WORKBOOK, Row, RowStream, is_unit_row
@@ -42,8 +43,8 @@ def find_shape(stream: RowStream) -> TableShape:
         raise NoTableError
     least_width = 0 if is_ragged else min(filled, width)
     start = _first_sample(rows, text, least_width)
-    title, headings, units = _above(rows[:start], least_width or filled, width, stream.delimiter)
-    notes = []
+    notes: list[str] = []
+    title, headings, units = _above(rows[:start], least_width or filled, width, stream.delimiter, notes)
     if headings and start + 1 < len(rows) and _is_dashes(rows[start]) and not _is_dashes(rows[start + 1]):
         notes.append(f"line {rows[start].line} has only dashes, and is taken for a row without units")
         start += 1
@@ -147,11 +148,12 @@ def _are_labels(cells: Sequence[str]) -> bool:
 
 
 def _above(
-    rows: Sequence[Row], least_width: int, width: int, delimiter: str
+    rows: Sequence[Row], least_width: int, width: int, delimiter: str, notes: list[str]
 ) -> tuple[list[Row], list[str] | None, list[str] | None]:
     """The title, the headings and the units in the rows above the samples."""
     title: list[Row] = []
     headings, units = None, None
+    lines, chosen = [], 0  # of the rows that could be the headings, and of the one that is
     for row in rows:
         cells = _heading_cells(row, delimiter)
         if len(cells) == least_width - 1 > 1 and all(cells) and row is rows[-1]:
@@ -163,12 +165,16 @@ def _above(
         if fits and is_unit_row(cells) and (headings or len(set(filled)) < len(filled) or width == 1):
             units = _padded(cells, width)
         elif fits and 2 * len(filled) > least_width and not _reads_as_title(filled):
+            lines.append(row.line)
             if headings is None or 2 * len(set(cells)) > len(set(headings)) + 1:  # else names of groups
-                headings = _padded(cells, width)
+                headings, chosen = _padded(cells, width), row.line
         else:
             if delimiter == "," and row is rows[-1] and headings is None:
                 _refuse_double_duty(cells, least_width)
             title.append(row)
+    if len(lines) > 1 and least_width > 2:
+        unused = listed(line for line in lines if line != chosen)
+        notes.append(f"line {chosen} is taken for the headings, and line {unused} is not used")
     return title, headings, units
 
 
