@@ -17,11 +17,16 @@ def refuse_to_overwrite(out: Path, inputs: Iterable[Path | None]) -> None:
             raise InputError(f"{out.name} is an input and is never overwritten; choose another name")
 
 
+def check_folder_of(out: Path) -> None:
+    """Stop if the folder that `out` is to be written in does not exist."""
+    if not out.parent.is_dir():
+        raise InputError(f"cannot write {out}: the folder {out.parent} does not exist; create it first")
+
+
 @contextmanager
 def written_whole(path: Path) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which replaces `path` only if the block succeeds."""
-    if not path.parent.is_dir():
-        raise InputError(f"cannot write {path}: the folder {path.parent} does not exist; create it first")
+    check_folder_of(path)
     if path.exists() and not path.is_file():
         raise InputError(f"cannot write {path}: it is a folder or a device; give a file name")
     scratch = path.with_name(f".{secrets.token_hex(6)}.part{path.suffix}")

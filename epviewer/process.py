@@ -9,7 +9,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's 
 
 
 def tune_process() -> None:
-    """The limit on threads holds only if NumPy has not loaded yet."""
+    """Limit the threads of linear algebra, if NumPy has not loaded yet, and tune the allocator."""
     # NumPy and SciPy each bring a pool of threads that spin while they wait. On our small matrices the two
     # starve each other and the window: a conductivity map takes twice as long as on one thread.
     for name in THREAD_LIMITS:

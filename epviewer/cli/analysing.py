@@ -9,8 +9,7 @@ from typing import Any
 from epviewer.audit.store import refuse_a_journals_name
 from epviewer.cli.reading import add_reading_arguments, read_options
 from epviewer.cli.terminal import progress_bar, say
-from epviewer.errors import InputError
-from epviewer.files import refuse_to_overwrite
+from epviewer.files import check_folder_of, refuse_to_overwrite
 from epviewer.settings import Option, Section, Settings
 from epviewer.study.analysis import Analysis
 from epviewer.study.opening import Study, read_study
@@ -96,8 +95,7 @@ def check_output(out: Path, args: argparse.Namespace) -> None:
     layout = args.read_layout
     refuse_to_overwrite(out, [args.file, args.settings, Path(layout) if layout else None])
     refuse_a_journals_name(out)
-    if not out.parent.is_dir():
-        raise InputError(f"cannot write {out}: the folder {out.parent} does not exist; create it first")
+    check_folder_of(out)
 
 
 def study_of(path: Path, args: argparse.Namespace, author: str | None = None) -> Study:

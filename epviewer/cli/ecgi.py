@@ -6,14 +6,14 @@ from pathlib import Path
 from epviewer.audit.store import refuse_a_journals_name
 from epviewer.audit.torso_leads import leads_to_leave_out
 from epviewer.cli.analysing import add_section_arguments, section_values
-from epviewer.cli.reading import add_reading_arguments, read
+from epviewer.cli.reading import add_reading_arguments, read, say_notes
 from epviewer.cli.terminal import progress_bar, say
 from epviewer.ecgi.anatomy import MM_PER_UNIT
 from epviewer.ecgi.geometry_files import GeometryFiles
 from epviewer.ecgi.reconstruction import reconstruct
 from epviewer.ecgi.settings import InverseSettings
 from epviewer.errors import InputError
-from epviewer.files import refuse_to_overwrite
+from epviewer.files import check_folder_of, refuse_to_overwrite
 from epviewer.tables import write_csv
 
 
@@ -55,8 +55,7 @@ def run(args: argparse.Namespace) -> None:
     result.write(args.out)
     if args.curve:
         write_csv(args.curve, list(result.curves), zip(*result.curves.values(), strict=True))
-    for note in result.recording.notes:
-        say(f"note: {note}")
+    say_notes(result.recording)
     print(f"{args.out.name}: {result.summary}")
 
 
@@ -68,5 +67,4 @@ def _check_outputs(args: argparse.Namespace, files: GeometryFiles) -> None:
             out, [args.file, Path(args.read_layout) if args.read_layout else None, *files.paths]
         )
         refuse_a_journals_name(out)
-        if not out.parent.is_dir():
-            raise InputError(f"cannot write {out}: the folder {out.parent} does not exist; create it first")
+        check_folder_of(out)

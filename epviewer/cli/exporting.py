@@ -34,7 +34,7 @@ def add_subset_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def scope_of(args: argparse.Namespace, analysis: Analysis) -> Scope:
-    """From whichever of the flags of `add_scope_arguments` and `add_subset_arguments` the command has."""
+    """The waves and electrodes that the command's flags pick, of those flags that it has."""
     wave, window, kind, names = (
         getattr(args, name, None) for name in ("wave", "window", "wave_kind", "region")
     )

@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _study(args: argparse.Namespace) -> Study:
-    """With its saved edits, or without them if the journal is refused: the facts still hold."""
+    """The study with its saved edits, or without them if its journal is refused."""
     try:
         return study_of(args.file, args)
     except InputError as refusal:

@@ -75,7 +75,7 @@ def overview() -> str:
 
 
 def _run(words: list[str]) -> int:
-    if words[:1] in (["-h"], ["--help"]):
+    if words[:1] in (["-h"], ["--help"], ["--help-all"]):
         print(overview())
         return 0
     if words[:1] == ["--version"]:

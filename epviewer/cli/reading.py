@@ -87,7 +87,7 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
 
 def read(path: Path, args: argparse.Namespace) -> Recording:
     """The recording, with what the reader assumed or left out said on standard error."""
-    with progress_bar("reading") as progress:
+    with progress_bar("Reading") as progress:
         recording = read_recording(path, read_options(args), progress)
     say_notes(recording)
     return recording

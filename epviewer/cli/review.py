@@ -6,6 +6,7 @@ from pathlib import Path
 from epviewer.cli.analysing import add_analysis_arguments, analysis_of, check_output
 from epviewer.cli.terminal import progress_bar
 from epviewer.study import reviewing
+from epviewer.study.auditing import marks_model
 from epviewer.tables import write_csv
 
 
@@ -22,4 +23,4 @@ def run(args: argparse.Namespace) -> None:
     analysis = analysis_of(args.file, args)
     with progress_bar("Ranking") as progress:
         found = reviewing.review_of(analysis, progress)
-    write_csv(args.out, reviewing.COLUMNS, reviewing.rows(analysis, found))
+    write_csv(args.out, reviewing.COLUMNS, reviewing.rows(analysis, found), model=marks_model(analysis))

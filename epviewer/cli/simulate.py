@@ -4,9 +4,10 @@ import argparse
 from pathlib import Path
 
 from epviewer.cli.analysing import add_section_arguments, section_values
-from epviewer.cli.terminal import progress_bar, say
+from epviewer.cli.reading import say_notes
+from epviewer.cli.terminal import progress_bar
 from epviewer.errors import InputError
-from epviewer.files import refuse_to_overwrite
+from epviewer.files import check_folder_of, refuse_to_overwrite
 from epviewer.simulation.arrays import array_for
 from epviewer.simulation.run import simulate
 from epviewer.simulation.scenarios import SCENARIOS
@@ -32,13 +33,9 @@ def run(args: argparse.Namespace) -> None:
     layout = array_for(args.scenario, args.layout, args.pitch)
     if args.out.suffix.lower() not in (".h5", ".hdf5"):
         raise InputError(f"a simulation is written as HDF5; end the name {args.out.name} with .h5")
-    if not args.out.parent.is_dir():
-        raise InputError(
-            f"cannot write {args.out}: the folder {args.out.parent} does not exist; create it first"
-        )
+    check_folder_of(args.out)
     refuse_to_overwrite(args.out, [Path(args.layout) if args.layout else None])
     with progress_bar("Simulating") as progress:
         made = simulate(args.scenario, args.seed, settings, progress, layout)
     made.write(args.out, args.truth_file)
-    for note in made.recording.notes:
-        say(f"note: {note}")
+    say_notes(made.recording)

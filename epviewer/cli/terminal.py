@@ -57,7 +57,7 @@ class Parser(argparse.ArgumentParser):
 
 
 def _is_reading_or_setting(action: argparse.Action) -> bool:
-    """Their destinations are `read_OPTION`, `SECTION.SETTING` and `SECTION preset`."""
+    """Whether a flag is one of reading or of settings, and not the command's own."""
     return action.dest.startswith("read_") or not action.dest.isidentifier()
 
 

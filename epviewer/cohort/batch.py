@@ -89,7 +89,7 @@ def plan_batch(folder: Path, out: Path, recipe: Recipe, settings_file: Path | No
 
 
 def run_batch(batch: Batch, runner: Runner, progress: Progress = no_progress) -> list[Outcome]:
-    """The table is written after an interruption too, and then says which recordings are pending."""
+    """Run every job and write the table, also after an interruption, when it lists those pending."""
     jobs = {job.name: job for job in batch.jobs}
     outcomes = {outcome.name: outcome for outcome in batch.unreadable}
     if batch.settings is not None:

@@ -50,14 +50,14 @@ def _program() -> str:
 
 
 def _fault(program: str, needed: dict[str, str]) -> str:
-    """Runs on a worker. `needed` gives each file that it must be able to read, with what to say if not."""
+    """Why this worker is unfit, or nothing. `needed` maps each file that it must read to a message."""
     if program != _program():
         return f"has epviewer {_program()}, not {program}; {_SAME_PROGRAM}"
     return next((f"cannot see {what}" for file, what in needed.items() if not os.access(file, os.R_OK)), "")
 
 
 def _needed(job: Job, token: Path) -> dict[str, str]:
-    """Files and not folders, since a worker may have an empty folder of its own at the same path."""
+    """The files that a worker must see. Folders prove nothing: it may have empty ones of its own."""
     needed = {token: f"{job.out}; {_SAME_PATHS}"}
     needed |= {file: f"{file}; {_SAME_PATHS}" for file in input_files(job.recipe)}
     if os.access(job.folder / job.name, os.R_OK):
@@ -69,7 +69,7 @@ def _needed(job: Job, token: Path) -> dict[str, str]:
 
 
 def check_workers(client: Any, job: Job, addresses: Sequence[str]) -> set[str]:
-    """Raises InputError if any of them could not do the job rightly. Returns those that answered."""
+    """The workers that answered and are fit. Raises InputError if any is unfit."""
     if not addresses:
         return set()
     try:
@@ -91,7 +91,7 @@ def check_workers(client: Any, job: Job, addresses: Sequence[str]) -> set[str]:
 
 
 def check_cluster(client: Any, job: Job) -> None:
-    """Before any work is sent, or any result replaced."""
+    """Check the workers and the scheduler, before any work is sent or any result replaced."""
     check_workers(client, job, list(client.nthreads()))
     try:
         client.run_on_scheduler(_program)
@@ -100,7 +100,7 @@ def check_cluster(client: Any, job: Job) -> None:
 
 
 def _as_the_user(task: Callable[[Job], Outcome], job: Job, home: str) -> Outcome:
-    """Edits that could not be saved beside a recording are in the user's folder."""
+    """Run a job with the user's folder, which holds edits that could not be saved beside a recording."""
     os.environ["EPVIEWER_HOME"] = home
     return task(job)
 
@@ -132,7 +132,7 @@ class _Dispatcher:
         self._deaths: Counter[str] = Counter()
 
     def send(self, threads: dict[str, int]) -> None:
-        """A job whose worker has died runs alone, so that no other is blamed with it."""
+        """Give each checked worker jobs. One that has killed a worker runs alone, so no other is blamed."""
         home = str(user_folder().absolute())
         for address in self.checked & threads.keys():
             held = [job for worker, job in self.running.values() if worker == address]
@@ -146,6 +146,7 @@ class _Dispatcher:
                 self.running[future] = address, job
 
     def collect(self, threads: dict[str, int]) -> Generator[Outcome, None, None]:
+        """The outcomes of finished jobs. Those of lost workers wait for another try."""
         from distributed import KilledWorker
 
         for future, (address, job) in list(self.running.items()):

@@ -90,7 +90,7 @@ def _file_settings(settings: Settings) -> dict[tuple[str, str], Path]:
 
 
 def with_absolute_paths(recipe: Recipe) -> Recipe:
-    """A cluster's workers start in other folders."""
+    """The recipe with absolute paths, since a cluster's workers start in other folders."""
     settings, options = recipe.settings, recipe.options
     for (section, name), file in _file_settings(settings).items():
         settings = with_values(settings, {section: {name: str(file.absolute())}})
@@ -106,7 +106,7 @@ def input_files(recipe: Recipe) -> list[Path]:
 
 
 def work(job: Job) -> Outcome:
-    """Never raises: a failure is an outcome."""
+    """Analyse one recording, or reuse its results. It never raises: a failure is an outcome."""
     try:
         return _work(job)
     except InputError as error:
@@ -120,7 +120,7 @@ def work(job: Job) -> Outcome:
 
 
 def set_aside(job: Job) -> None:
-    """A failed recording's results must not pass for current, but a mistyped flag must not lose them."""
+    """Rename a failed recording's results, so that they neither pass for current nor get lost."""
     with suppress(OSError):
         job.results.rename(job.outdated)
 
@@ -206,7 +206,7 @@ def _digests(job: Job) -> dict[str, str]:
 
 
 def read_record(path: Path) -> dict | None:
-    """None for one that is missing, damaged or of a later version, whose recording is then done again."""
+    """The record of a recording's results; None if it is missing, damaged or of a later version."""
     with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
         record = json.loads(path.read_bytes())
         is_ours = record["format"] == RECORD_FORMAT and 1 <= record["format_version"] <= RECORD_VERSION
@@ -216,7 +216,7 @@ def read_record(path: Path) -> dict | None:
 
 
 def _write_outputs(job: Job, analysis: Analysis, provenance: Provenance) -> list[str]:
-    """Returns why any are missing, and the warnings about those that are not."""
+    """Write a recording's results. Returns why any are missing, and the warnings about the others."""
     write_csv(job.results / "marks.csv", marks_table.COLUMNS, marks_table.rows(analysis))
     phase = phase_or_reason(analysis)
     notes = [phase] if isinstance(phase, str) else list(phase.warnings)
@@ -248,7 +248,7 @@ def _cells(analysis: Analysis, notes: list[str]) -> Cells:
 
 
 def _site_maps(analysis: Analysis) -> SiteMaps:
-    """For the figure that compares sites, so only of a recording that has one."""
+    """The maps for the figure that compares sites; none for a recording without a site."""
     maps = site_maps(analysis) if analysis.edits.site else {}
     return {
         kind: [positions_mm.tolist(), [value if np.isfinite(value) else None for value in values.tolist()]]

@@ -31,7 +31,7 @@ def died_on(job: Job) -> Outcome:
 
 @contextmanager
 def _one_thread_each() -> Iterator[None]:
-    """A worker inherits these, and its libraries read them once, as they load."""
+    """Limit to one thread the libraries of any worker that is started in this block."""
     before = {name: os.environ.get(name) for name in THREAD_LIMITS}
     os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))
     try:

@@ -9,7 +9,7 @@ from epviewer import bundled
 
 @cache
 def program_digest() -> str:
-    """Of the code, the bundled model and the bundled layouts. It is the same on every machine."""
+    """A digest of the code and the bundled model and layouts, the same on every machine."""
     package, resources = Path(bundled.__file__).parent, bundled.RESOURCES
     files = {path.relative_to(package).as_posix(): path for path in package.rglob("*.py")}
     files |= {path.name: path for pattern in ("*.npz", "*.csv") for path in resources.rglob(pattern)}

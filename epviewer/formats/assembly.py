@@ -24,7 +24,7 @@ NO_UNIT = "the file gives no unit of voltage"
 
 
 @dataclass(frozen=True)
-class Stretch:
+class SampleRange:
     """The samples that the user asks for."""
 
     rate_hz: float
@@ -45,7 +45,8 @@ def _rate_hz(source: Source, options: ReadOptions, notes: list[str]) -> float:
     return float(options.rate_hz)
 
 
-def stretch_of(source: Source, options: ReadOptions) -> Stretch:
+def stretch_of(source: Source, options: ReadOptions) -> SampleRange:
+    """The sampling rate and the samples to read. Refuses a part that the file does not hold."""
     notes: list[str] = []
     rate_hz = _rate_hz(source, options, notes)
     step_ms = 1000 / rate_hz
@@ -71,7 +72,7 @@ def stretch_of(source: Source, options: ReadOptions) -> Stretch:
             "choose a part with --start and --duration",
             "duration_ms",
         )
-    return Stretch(rate_hz, first, stop, tuple(notes))
+    return SampleRange(rate_hz, first, stop, tuple(notes))
 
 
 def reader_for(
@@ -80,20 +81,22 @@ def reader_for(
     arranged: Arrangement,
     guard: Callable[[], AbstractContextManager[object]],
 ) -> SampleReader:
-    """Of the array's channels and then the ECG leads, in mV."""
+    """A reader of the array's channels and then the ECG leads, in mV."""
     rows = [*arranged.array, *arranged.aux]
     factors = [mv_per(options.unit or voltage_unit(source.unit_of(row)) or "mV") for row in rows]
     return SampleReader(source, rows, np.array(factors) * (options.scale or 1.0), guard)
 
 
-def in_memory(reader: SampleReader, stretch: Stretch, channels: int, progress: Progress) -> list[np.ndarray]:
-    """The array's signals, and then each ECG lead."""
+def in_memory(
+    reader: SampleReader, stretch: SampleRange, channels: int, progress: Progress
+) -> list[np.ndarray]:
+    """Read the array's signals, and then each ECG lead."""
     mv = reader.read(stretch.first, stretch.stop, progress)
     return [mv[:channels], *mv[channels:]]
 
 
-def on_disk(reader: SampleReader, stretch: Stretch, channels: int, leads: int) -> list[np.ndarray]:
-    """The same, but each is read from the file when it is indexed."""
+def on_disk(reader: SampleReader, stretch: SampleRange, channels: int, leads: int) -> list[np.ndarray]:
+    """The array's signals and then each ECG lead, as arrays that read the file when they are indexed."""
 
     def read(rows: int | slice, first: int, stop: int) -> np.ndarray:
         reading = reader.read_or_recall if leads else reader.read
@@ -108,11 +111,11 @@ def on_disk(reader: SampleReader, stretch: Stretch, channels: int, leads: int) -
 def assemble(
     source: Source,
     options: ReadOptions,
-    stretch: Stretch,
+    stretch: SampleRange,
     arranged: Arrangement,
     traces: Sequence[np.ndarray],
 ) -> Recording:
-    """`traces` are from `in_memory` or `on_disk`."""
+    """The recording with all its notes, from the `traces` that `in_memory` or `on_disk` gave."""
     signals_mv, *aux_mv = traces
     notes = [*source.notes, *stretch.notes, *arranged.notes]
     unlikely_mv = _unlikely_swing_mv(source, options, arranged.array, signals_mv)
@@ -138,7 +141,7 @@ def assemble(
 
 
 def _is_bipolar(source: Source, options: ReadOptions, arranged: Arrangement, notes: list[str]) -> bool | None:
-    """None unless the user says, or the file does for most of the array and of one kind only."""
+    """Whether the array is bipolar, as the user or the file says of most channels; else None."""
     if options.electrograms:
         return options.electrograms == "bipolar"
     stated = {channel: source.bipolar[channel] for channel in arranged.array if channel in source.bipolar}
@@ -154,7 +157,7 @@ def _is_bipolar(source: Source, options: ReadOptions, arranged: Arrangement, not
 def _is_calibrated(
     source: Source, options: ReadOptions, array: Sequence[int], unlikely_mv: float | None
 ) -> bool:
-    """Values without a unit count as calibrated if they are of a size that mV can have."""
+    """Whether the amplitudes are true mV. Without a unit they are, if they have a likely size."""
     if options.amplitudes:
         return options.amplitudes == "calibrated"
     if source.uncalibrated.intersection(array) and options.scale is None:
@@ -181,7 +184,7 @@ def _unlikely_swing_mv(
 def _unit_notes(
     source: Source, options: ReadOptions, arranged: Arrangement, unlikely_mv: float | None
 ) -> list[str]:
-    """Where the user has overruled the file's unit, or else where mV had to be assumed."""
+    """Notes that the user has overruled the file's unit, or that mV had to be assumed."""
     stated = {row: source.unit_of(row).strip() for row in (*arranged.array, *arranged.aux)}
     if options.unit:
         overruled = sorted(
@@ -212,7 +215,7 @@ def _flagged_bad(source: Source, arranged: Arrangement, notes: list[str]) -> fro
     return bad
 
 
-def _stored_lat_ms(source: Source, arranged: Arrangement, stretch: Stretch) -> np.ndarray | None:
+def _stored_lat_ms(source: Source, arranged: Arrangement, stretch: SampleRange) -> np.ndarray | None:
     if source.stored_lat is None:
         return None
     at = source.stored_lat[arranged.array]

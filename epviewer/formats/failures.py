@@ -13,7 +13,7 @@ from epviewer.progress import Cancelled
 
 @contextmanager
 def explained(path: Path) -> Iterator[None]:
-    """Checks that there is something to read. Failures in the block become an `InputError` about `path`."""
+    """Check that the file can be read, and turn any failure in the block into an `InputError` naming it."""
     with failures_named(path):
         _check_readable(path)
         yield
@@ -21,7 +21,7 @@ def explained(path: Path) -> Iterator[None]:
 
 @contextmanager
 def failures_named(path: Path) -> Iterator[None]:
-    """The same for a file that is open already, and may have been moved since."""
+    """Turn any failure in the block into an `InputError` naming the file, which may have moved."""
     try:
         with np.errstate(all="ignore"):  # an infinite or absurd value ends as a gap, or is refused
             yield

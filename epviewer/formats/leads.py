@@ -60,7 +60,7 @@ def recognise_aux(names: Sequence[str]) -> list[int]:
 
 
 def _typed_as_ecg(plain: Sequence[str]) -> set[int]:
-    """EDF+ puts a signal's type before its sensor, so that a whole array may be ECG A1, ECG A2 and so on."""
+    """The channels named as EDF+ names an array, with a type before each sensor: ECG A1, ECG A2."""
     sensors = {
         k: match[2] for k, name in enumerate(plain) if (match := re.fullmatch(r"(ecg|ekg)[ _-]*(.+)", name))
     }

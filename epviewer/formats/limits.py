@@ -8,6 +8,7 @@ MOST_METADATA_VALUES = 1_000_000  # in a list of names, positions or marks
 
 
 def check_size(channels: int, samples: int) -> None:
+    """Refuse a recording that is empty or over the limits."""
     if channels < 1 or samples < 1:
         raise InputError("it holds no samples; export the recording again")
     if channels > MOST_CHANNELS or channels * samples > MOST_VALUES_IN_FILE:

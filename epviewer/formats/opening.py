@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from epviewer.errors import InputError
-from epviewer.formats.assembly import Stretch, assemble, in_memory, on_disk, reader_for, stretch_of
+from epviewer.formats.assembly import SampleRange, assemble, in_memory, on_disk, reader_for, stretch_of
 from epviewer.formats.failures import explained, failures_named
 from epviewer.formats.layouts.arrangement import arrange
 from epviewer.formats.leads import unique_names
@@ -43,7 +43,7 @@ def looks_like_recording(path: Path) -> bool:
 def read_recording(
     path: Path, options: ReadOptions = ReadOptions(), progress: Progress = no_progress
 ) -> Recording:
-    """A long recording stays on disk, and its file stays open for as long as its signals are in use."""
+    """Read a recording in any format. A long one stays on disk, and keeps its file open while in use."""
     path = recording_file(Path(path), options)
     with explained(path), ExitStack() as stack:
         source = stack.enter_context(_open(path, options, part(progress, 0, 0.5)))
@@ -73,7 +73,7 @@ def read_recording(
 
 @contextmanager
 def _still_whole(path: Path, sizes: Mapping[Path, tuple[int, int]]) -> Iterator[None]:
-    """Reading beyond the end of a mapped file that has shrunk would crash the interpreter."""
+    """Refuse to read a file that has shrunk: past the end of its mapping, the interpreter crashes."""
     with failures_named(path):
         for file, (inode, size) in sizes.items():
             with suppress(OSError):  # a file that has been moved is still open
@@ -83,6 +83,7 @@ def _still_whole(path: Path, sizes: Mapping[Path, tuple[int, int]]) -> Iterator[
 
 
 def _earlier_reading(path: Path, options: ReadOptions) -> EarlierReading:
+    """The file's digest and channel names as release 0.1 read it."""
     with suppress(InputError), explained(path), _open(path, options, no_progress) as source:
         if source.misreading is not None:
             then, channel_now = source.misreading()
@@ -102,7 +103,7 @@ class Preview:
 
     recording: Recording
     kind: str
-    stretch: Stretch
+    stretch: SampleRange
     file_channels: tuple[str, ...]  # ECG leads and channels that were not picked included
     aux: Mapping[int, str]  # which of those are kept apart, and under what name
     variables: tuple[str, ...]  # the one that was read comes first
@@ -111,6 +112,7 @@ class Preview:
 def read_preview(
     path: Path, options: ReadOptions, most_values: int, progress: Progress = no_progress
 ) -> Preview:
+    """Read at most this many values from the start of a recording."""
     path = recording_file(path, options)
     with explained(path), _open(path, options, part(progress, 0, 0.5)) as source:
         stretch = stretch_of(source, options)

@@ -56,7 +56,7 @@ class MissingInformationError(InputError):
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """None leaves a matter to the file. A value overrides the file, with a note where they differ."""
+    """The user's answers about a file. None leaves a matter to the file; a value overrides it."""
 
     rate_hz: float | None = None
     unit: str | None = None

@@ -29,7 +29,7 @@ _TEXT_PROBE_BYTES = 65_536
 
 
 @dataclass
-class Probe:
+class FileStart:
     """The start of a file."""
 
     path: Path
@@ -56,7 +56,7 @@ class Probe:
 class Format:
     title: str
     suffixes: str
-    fits: Callable[[Probe], bool]
+    fits: Callable[[FileStart], bool]
     open: Callable[[Path, ReadOptions, Progress], Source | AbstractContextManager[Source]]
 
 
@@ -86,52 +86,52 @@ def _open_arrays(kind: str, path: Path, options: ReadOptions, progress: Progress
         return array_source(kind, variables, options)
 
 
-def _is_wfdb(probe: Probe) -> bool:
-    return probe.suffix == ".hea" or (
-        probe.suffix in (".dat", ".mat") and sibling(probe.path, ".hea") is not None
+def _is_wfdb(start: FileStart) -> bool:
+    return start.suffix == ".hea" or (
+        start.suffix in (".dat", ".mat") and sibling(start.path, ".hea") is not None
     )
 
 
-def _is_numpy(probe: Probe) -> bool:
-    is_archive = probe.head.startswith(b"PK\x03\x04") and (
-        b".npy" in probe.head[:300] or probe.suffix == ".npz"
+def _is_numpy(start: FileStart) -> bool:
+    is_archive = start.head.startswith(b"PK\x03\x04") and (
+        b".npy" in start.head[:300] or start.suffix == ".npz"
     )
-    return probe.head.startswith(b"\x93NUMPY") or is_archive
+    return start.head.startswith(b"\x93NUMPY") or is_archive
 
 
-def _is_prucka(probe: Probe) -> bool:
-    described = sibling(probe.path, ".inf") if probe.suffix in (".txt", ".inf", ".bin") else None
-    return described is not None and ep_lab.is_prucka_header(Probe(described, probe.encoding).text)
+def _is_prucka(start: FileStart) -> bool:
+    described = sibling(start.path, ".inf") if start.suffix in (".txt", ".inf", ".bin") else None
+    return described is not None and ep_lab.is_prucka_header(FileStart(described, start.encoding).text)
 
 
-_EXCEL = Format("Excel", ".xlsx", lambda probe: is_workbook(probe.path), table_source)
-_TEXT = Format("Text tables", ".csv .tsv .txt .tab .asc", lambda probe: bool(probe.text), table_source)
+_EXCEL = Format("Excel", ".xlsx", lambda start: is_workbook(start.path), table_source)
+_TEXT = Format("Text tables", ".csv .tsv .txt .tab .asc", lambda start: bool(start.text), table_source)
 TABLES = (_EXCEL, _TEXT)
-RAW = Format("Raw binary", ".bin .raw .dat", lambda probe: True, raw_source)
+RAW = Format("Raw binary", ".bin .raw .dat", lambda start: True, raw_source)
 FORMATS = (
     Format(
         ", ".join(dict.fromkeys(vendor.name for vendor in through_neo.VENDORS)),
         " ".join(through_neo.BY_SUFFIX),
-        lambda probe: probe.suffix in through_neo.BY_SUFFIX,
+        lambda start: start.suffix in through_neo.BY_SUFFIX,
         through_neo.neo_source,
     ),
     Format(
         "HDF5: native, Multi Channel Systems, NWB and any other",
         ".h5 .hdf5 .hdf .nwb",
-        lambda probe: is_hdf5(probe.head),
+        lambda start: is_hdf5(start.head),
         _open_hdf5,
     ),
     Format("WFDB", ".hea", _is_wfdb, wfdb_source),
-    Format("MATLAB", ".mat", lambda probe: is_matlab5(probe.head), partial(_open_arrays, "MATLAB v5")),
-    Format("MATLAB v4", ".mat", lambda probe: is_matlab4(probe.head), partial(_open_arrays, "MATLAB v4")),
+    Format("MATLAB", ".mat", lambda start: is_matlab5(start.head), partial(_open_arrays, "MATLAB v5")),
+    Format("MATLAB v4", ".mat", lambda start: is_matlab4(start.head), partial(_open_arrays, "MATLAB v4")),
     Format("NumPy", ".npz .npy", _is_numpy, partial(_open_arrays, "NumPy")),
-    Format("EDF and BDF", ".edf .bdf .rec", lambda probe: edf.is_edf(probe.head), edf.edf_source),
+    Format("EDF and BDF", ".edf .bdf .rec", lambda start: edf.is_edf(start.head), edf.edf_source),
     _EXCEL,
-    Format("Bard LabSystem", ".txt", lambda probe: ep_lab.is_bard(probe.text), ep_lab.bard_source),
+    Format("Bard LabSystem", ".txt", lambda start: ep_lab.is_bard(start.text), ep_lab.bard_source),
     Format("GE Prucka/CardioLab", ".txt", _is_prucka, ep_lab.prucka_source),
-    Format("CARTO", ".txt", lambda probe: ep_lab.is_carto(probe.text), ep_lab.carto_source),
-    Format("EnSite", ".csv", lambda probe: ensite.is_ensite(probe.text), ensite.ensite_source),
-    Format("LabChart text", ".txt", lambda probe: is_labchart_text(probe.text), labchart_text_source),
+    Format("CARTO", ".txt", lambda start: ep_lab.is_carto(start.text), ep_lab.carto_source),
+    Format("EnSite", ".csv", lambda start: ensite.is_ensite(start.text), ensite.ensite_source),
+    Format("LabChart text", ".txt", lambda start: is_labchart_text(start.text), labchart_text_source),
     _TEXT,
     RAW,
 )
@@ -173,31 +173,32 @@ def recording_file(path: Path, options: ReadOptions) -> Path:
 
 
 def find_format(path: Path, options: ReadOptions) -> Format:
+    """The first format that fits the file. Refuses what is known to be no recording."""
     if options.dtype or options.channel_count:
         return RAW
-    probe = Probe(path, options.encoding)
-    found = next(format for format in FORMATS if format.fits(probe))
+    start = FileStart(path, options.encoding)
+    found = next(format for format in FORMATS if format.fits(start))
     if found in (RAW, _TEXT):
-        _refuse_foreign(probe)
+        _refuse_foreign(start)
     return found
 
 
-def _refuse_foreign(probe: Probe) -> None:
+def _refuse_foreign(start: FileStart) -> None:
     for signature, what in _FOREIGN:
-        if re.match(signature, probe.head):
+        if re.match(signature, start.head):
             raise InputError(f"it is {what}")
-    if probe.suffix in _SIGNED:
+    if start.suffix in _SIGNED:
         raise InputError(
-            f"it is not a recording in {_SIGNED[probe.suffix]} format, or its start is damaged or truncated; "
+            f"it is not a recording in {_SIGNED[start.suffix]} format, or its start is damaged or truncated; "
             "copy it again, or give it the suffix of its real format"
         )
-    if probe.suffix == ".json":
+    if start.suffix == ".json":
         raise InputError("it is JSON, not a recording; a ProbeInterface file is given to one as --layout")
-    if probe.suffix == ".channels":
+    if start.suffix == ".channels":
         raise InputError(
             "it lists which channels belong to a geometry, and is not a recording; pick those with --channels"
         )
-    if is_geometry(probe.path):
+    if is_geometry(start.path):
         raise InputError(
             "it is a geometry, not a recording; open the recording and give this file as --layout"
         )

@@ -38,7 +38,7 @@ def last_options(path: Path) -> ReadOptions | None:
 
 
 def remember(path: Path, options: ReadOptions) -> None:
-    """Never fails: the answers are a convenience, and the recording is open by now."""
+    """Store the answers for this file. It never fails, as they are only a convenience."""
     if options.layout and Path(options.layout).is_file():
         options = replace(options, layout=str(Path(options.layout).absolute()))
     answers = {name: value for name, value in asdict(options).items() if value is not None}
@@ -65,7 +65,7 @@ def _key(path: Path) -> str:
 
 
 def _load() -> dict[str, Any]:
-    """Empty if the file is missing or damaged. Of another version only the number, so it is left alone."""
+    """The stored answers; none if the file is damaged, and only its version if that is another."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         stored = json.loads((user_folder() / FILE_NAME).read_text(encoding="utf-8"))
         if stored["version"] != VERSION:

@@ -50,13 +50,13 @@ class SampleReader:
         return mv
 
     def read_or_recall(self, first: int, stop: int) -> np.ndarray:
-        """The same, but the latest stretch is kept, since the array and each ECG lead ask for it in turn."""
+        """As `read`, but keeps the latest stretch, since the array and each ECG lead ask for it in turn."""
         if (latest := self._latest) is None or latest[:2] != (first, stop):
             latest = self._latest = first, stop, self.read(first, stop)
         return latest[2]
 
     def digest(self, rate_hz: float, progress: Progress = no_progress) -> str:
-        """Of the whole source as it is stored: of every block, or of a spread of them if there are many."""
+        """A digest of the stored samples: of every block, or of a spread of them if there are many."""
         source, length = self._source, _block_length(self._source)
         total = min(
             source.samples, source.samples if source.intact_samples is None else source.intact_samples

@@ -20,6 +20,7 @@ _NAMES = re.compile(
 
 
 def is_sidecar(path: Path) -> bool:
+    """Whether the file only accompanies recordings: a layout, marks, a journal or a licence."""
     if _NAMES.fullmatch(path.name) or (path.suffix.lower() in (".dat", ".mat") and sibling(path, ".hea")):
         return True
     if is_part(path):

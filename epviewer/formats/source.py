@@ -61,10 +61,11 @@ class Source:
         check_size(self.channels, self.samples)
 
     def noting(self, *notes: str) -> "Source":
+        """This source with more notes."""
         return replace(self, notes=(*self.notes, *notes))
 
     def corrected(self, **changes: Any) -> "Source":
-        """With other names or values than release 0.1 gave, which this source has. Edits then follow."""
+        """This source with changes that release 0.1 did not make. Edits from then follow their traces."""
         return replace(self, misreading=self.misreading or (lambda: Misreading(self)), **changes)
 
     def unit_of(self, channel: int) -> str:
@@ -111,7 +112,7 @@ def release_mapped_pages() -> None:
 
 
 def spooled(pieces: Iterable[bytes]) -> np.ndarray:
-    """The pieces joined: in memory if they are few, else mapped from a nameless temporary file."""
+    """Join the pieces: in memory if they are few, else mapped from a nameless temporary file."""
     with tempfile.SpooledTemporaryFile(_MOST_BYTES_IN_MEMORY) as spool:
         for piece in pieces:
             spool.write(piece)

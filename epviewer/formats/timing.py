@@ -99,7 +99,7 @@ def _fits_a_unit(step: float, rate_hz: float) -> bool:
 
 
 def _filled(times: np.ndarray) -> np.ndarray:
-    """A few missing times put in by their rows; if that is wrong, the times come out uneven."""
+    """The times with a few missing ones interpolated; if that is wrong, they come out uneven."""
     known = np.flatnonzero(np.isfinite(times))
     if len(known) == len(times) or len(known) < max(0.9 * len(times), 2):
         return times

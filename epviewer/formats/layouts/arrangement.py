@@ -23,7 +23,7 @@ from epviewer.geometry.layout import Layout
 
 @dataclass
 class Arrangement:
-    """Channels are numbered as in the file, from 0."""
+    """The channels of the array and the leads kept apart, numbered as in the file from 0."""
 
     names: list[str]  # of all the file's channels
     array: list[int]
@@ -33,6 +33,7 @@ class Arrangement:
 
 
 def arrange(source: Source, options: ReadOptions) -> Arrangement:
+    """Sort the file's channels into the array and the leads, and give the array its layout."""
     names, notes = unique_names(source.names, source.channels)
     picked = pick_channels(options.channels, names) if options.channels else list(range(source.channels))
     others = _not_voltages(source, options, names, picked)
@@ -63,7 +64,7 @@ def arrange(source: Source, options: ReadOptions) -> Arrangement:
 def _not_voltages(
     source: Source, options: ReadOptions, names: Sequence[str], picked: Sequence[int]
 ) -> set[int]:
-    """Pressures, event codes and the like. Those in an unknown unit stay if only the ECG would be left."""
+    """The pressures, event codes and the like. An unknown unit stays if only the ECG would be left."""
     units = {channel: source.unit_of(channel).strip() for channel in picked}
     unknown = {channel for channel, unit in units.items() if unit and not voltage_unit(unit)}
     surely = {channel for channel in unknown if is_other_quantity(units[channel])}

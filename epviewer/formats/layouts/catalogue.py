@@ -10,7 +10,7 @@ from epviewer.bundled import RESOURCES
 from epviewer.errors import InputError
 from epviewer.formats.failures import explained
 from epviewer.formats.layouts.from_table import read_layout_table
-from epviewer.formats.layouts.plan import Plan, in_assumed_unit, needed_pitch, with_pitch
+from epviewer.formats.layouts.plan import LayoutPlan, in_assumed_unit, needed_pitch, with_pitch
 from epviewer.formats.layouts.probes import read_probes
 from epviewer.formats.layouts.surfaces import is_geometry, read_geometry
 from epviewer.formats.limits import MOST_CHANNELS
@@ -34,7 +34,8 @@ _GRID = re.compile(r"(\d{1,9})\s*[x×*]\s*(\d{1,9})(-corners)?")
 _USUAL_PITCH_MM = {(8, 24): 2.0, (8, 16): 2.0, (8, 8): 2.0}
 
 
-def find_plan(name: str, options: ReadOptions, stored_pitch_mm: float | None, channels: int) -> Plan:
+def find_plan(name: str, options: ReadOptions, stored_pitch_mm: float | None, channels: int) -> LayoutPlan:
+    """The layout that `--layout` names: a grid, a built-in array or a file."""
     key, pitch_mm = name.strip().lower(), options.pitch_mm or stored_pitch_mm
     if match := _GRID.fullmatch(key):
         shape = int(match[1]), int(match[2])
@@ -52,7 +53,7 @@ def find_plan(name: str, options: ReadOptions, stored_pitch_mm: float | None, ch
     return plan
 
 
-def _from_file(path: Path, options: ReadOptions) -> Plan:
+def _from_file(path: Path, options: ReadOptions) -> LayoutPlan:
     if not path.exists():
         raise MissingInformationError(
             f"there is no layout or file called {path}; give --layout rows x columns (as in 8x24), "
@@ -65,7 +66,7 @@ def _from_file(path: Path, options: ReadOptions) -> Plan:
         return _from_geometry(path, options) if is_geometry(path) else read_layout_table(path, options)
 
 
-def _from_geometry(path: Path, options: ReadOptions) -> Plan:
+def _from_geometry(path: Path, options: ReadOptions) -> LayoutPlan:
     layout, notes = read_geometry(path), tuple[str, ...]()
     if options.pitch_mm:
         layout = with_pitch(layout, options.pitch_mm)
@@ -79,14 +80,14 @@ def _from_geometry(path: Path, options: ReadOptions) -> Plan:
         layout, notes = in_assumed_unit(layout)
     if (listing := sibling(path, ".channels")) and not options.channels:
         notes = (*notes, f"{listing.name} is not read; give the nodes' channels in order with --channels")
-    return Plan(path.name, layout, notes=notes)
+    return LayoutPlan(path.name, layout, notes=notes)
 
 
 def _assumed_pitch(pitch_mm: float) -> tuple[str]:
     return (f"a pitch of {pitch_mm:g} mm is assumed, and speeds depend on it; --pitch sets it",)
 
 
-def _mcs60(pitch_mm: float | None) -> Plan:
+def _mcs60(pitch_mm: float | None) -> LayoutPlan:
     plan = read_layout_table(
         RESOURCES / "layouts" / "mcs60.csv", ReadOptions(pitch_mm=pitch_mm or _MCS_PITCH_MM)
     )
@@ -95,7 +96,7 @@ def _mcs60(pitch_mm: float | None) -> Plan:
     )
 
 
-def _basket(pitch_mm: float | None) -> Plan:
+def _basket(pitch_mm: float | None) -> LayoutPlan:
     """Eight splines, A to H, of eight electrodes each, on a sphere that is open at both poles."""
     spline, electrode = np.indices((8, 8)).reshape(2, -1)
     around, down = spline * np.pi / 4, (electrode + 1) * np.pi / 9
@@ -110,10 +111,14 @@ def _basket(pitch_mm: float | None) -> Plan:
         f"the basket is taken for a sphere of {2 * radius_mm:.0f} mm; a real one deforms, so speeds are rough"
     )
     names = [f"{'ABCDEFGH'[s]}{e + 1}" for s, e in zip(spline, electrode, strict=True)]
-    return Plan("basket64", Layout(radius_mm * positions, triangles=triangles), names, True, notes=(note,))
+    return LayoutPlan(
+        "basket64", Layout(radius_mm * positions, triangles=triangles), names, True, notes=(note,)
+    )
 
 
-def _grid(shape: tuple[int, int], without_corners: bool, wiring: str | None, pitch_mm: float | None) -> Plan:
+def _grid(
+    shape: tuple[int, int], without_corners: bool, wiring: str | None, pitch_mm: float | None
+) -> LayoutPlan:
     title = "{}x{}".format(*shape)
     if not 0 < shape[0] * shape[1] <= MOST_CHANNELS:
         raise InputError(f"--layout {title} is impossible; give a grid of 1 to {MOST_CHANNELS:,} electrodes")
@@ -122,7 +127,7 @@ def _grid(shape: tuple[int, int], without_corners: bool, wiring: str | None, pit
     index = wired(shape, wiring or "rows")
     at_corner = np.isin(index[:, 0], (0, shape[0] - 1)) & np.isin(index[:, 1], (0, shape[1] - 1))
     reserved = frozenset(np.flatnonzero(at_corner).tolist() if without_corners else ())
-    return Plan(title, Layout(index[:, ::-1] * pitch_mm, index), reserved=reserved, notes=notes)
+    return LayoutPlan(title, Layout(index[:, ::-1] * pitch_mm, index), reserved=reserved, notes=notes)
 
 
 def wired(shape: tuple[int, int], wiring: str) -> np.ndarray:
@@ -151,7 +156,7 @@ def part_of(layout: Layout, places: np.ndarray) -> Layout:
 
 
 def reoriented(layout: Layout, flip: str | None, turn: int | None) -> Layout:
-    """Flipped, then turned clockwise as drawn, within the same top left corner."""
+    """The layout flipped, then turned clockwise as drawn, within the same top left corner."""
     if not flip and not turn:
         return layout
     index = None if layout.grid_index is None else _moved(layout.grid_index[:, ::-1], flip, turn)[:, ::-1]

@@ -5,7 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from epviewer.errors import InputError
-from epviewer.formats.layouts.plan import Plan, in_assumed_unit, layout_of_points, needed_pitch, with_pitch
+from epviewer.formats.layouts.plan import (
+    LayoutPlan,
+    in_assumed_unit,
+    layout_of_points,
+    needed_pitch,
+    with_pitch,
+)
 from epviewer.formats.limits import MOST_CHANNELS
 from epviewer.formats.options import MissingInformationError, ReadOptions
 from epviewer.formats.source import listed
@@ -26,12 +32,12 @@ _HEADINGS = {
 _PLAUSIBLE_PITCH_MM = (0.01, 50.0)
 
 
-def read_layout_table(path: Path, options: ReadOptions) -> Plan:
+def read_layout_table(path: Path, options: ReadOptions) -> LayoutPlan:
     table = read_table(path, options.decimal, options.encoding)
     found = table.columns(_HEADINGS, ("x", "y")) or table.columns(_HEADINGS, ("row", "column"))
     if found is None and (picture := _picture(table)):
         index = np.array(list(picture.values()))
-        return Plan(path.name, _grid(path, index, options), list(picture))
+        return LayoutPlan(path.name, _grid(path, index, options), list(picture))
     found = found or _unheaded(table)
     if not 0 < len(found.rows) <= MOST_CHANNELS:
         raise InputError(f"it lists {len(found.rows)} electrodes; a layout has 1 to {MOST_CHANNELS:,}")
@@ -49,9 +55,9 @@ def read_layout_table(path: Path, options: ReadOptions) -> Plan:
     names, points = names and [name for name, kept in zip(names, placed, strict=True) if kept], points[placed]
     notes = (f"the layout's other columns are not used: {listed(found.others)}",) if found.others else ()
     if axes[0] == "row":
-        return Plan(path.name, _grid(path, points, options), names, notes=notes)
+        return LayoutPlan(path.name, _grid(path, points, options), names, notes=notes)
     layout, assumed = _positioned(points, [length_unit(found.units[axis]) for axis in axes], options)
-    return Plan(path.name, layout, names, notes=(*notes, *assumed))
+    return LayoutPlan(path.name, layout, names, notes=(*notes, *assumed))
 
 
 def _names(found: Columns) -> list[str] | None:

@@ -30,7 +30,7 @@ _CARP_ELEMENTS = {"Ln": (3, 2), "Tr": (POLYGON, 3), "Qd": (POLYGON, 4), "Tt": (T
 
 
 def read_mesh(path: Path) -> tuple[np.ndarray, np.ndarray]:
-    """Polygons are cut into triangles, and a solid of tetrahedra gives its outer surface."""
+    """A mesh's nodes and triangles. Polygons are cut up, and tetrahedra give their outer surface."""
     kind = path.suffix[1:].lower()
     read = {"vtk": read_legacy, "vtu": read_xml, "vtp": read_xml, "off": _read_off}.get(kind, _through_meshio)
     try:
@@ -79,7 +79,7 @@ def _surface(nodes: np.ndarray, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _read_off(path: Path) -> tuple[np.ndarray, Cells]:
-    """meshio reads only triangles. A line may end with a normal or a colour."""
+    """Read OFF with faces of any size, which meshio cannot. A line may end with a normal or a colour."""
     lines = [words for line in lines_of(path) if (words := line.partition("#")[0].split())]
     if not re.fullmatch("(ST)?C?N?OFF", lines[0][0]):
         raise ValueError("no signature")
@@ -108,13 +108,13 @@ def _through_meshio(path: Path) -> tuple[np.ndarray, Cells]:
 
 
 def _nodes_and_faces(path: Path) -> io.StringIO:
-    """meshio refuses an OBJ file whose normals or texture points are not one to a node."""
+    """An OBJ file without its normals and texture points, over which meshio may refuse it."""
     lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines()
     return io.StringIO("\n".join(line for line in lines if line.split()[:1] in (["v"], ["f"])))
 
 
 def _check_ply_header(path: Path) -> None:
-    """meshio waits for ever for the end of a header that was cut short, and believes any count."""
+    """Refuse a header that is cut short or counts too much: meshio would hang on it."""
     with path.open("rb") as file:
         header, end, _ = file.read(1 << 16).partition(b"end_header")
     if not end or any(

@@ -16,7 +16,7 @@ _LARGEST_BODY_MM = 2500
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class LayoutPlan:
     title: str
     layout: Layout
     names: Sequence[str] | None = None  # of the electrodes; None where they simply follow the channels
@@ -59,7 +59,7 @@ class Plan:
         )
 
     def _by_wiring(self, wired: Sequence[int], array: Sequence[int], in_file: int) -> dict[int, int]:
-        """The numbers count the file's channels, or the array's if those are just as many."""
+        """Each channel's electrode by a wiring table, which counts the file's channels or the array's."""
         if max(wired) >= in_file:
             raise MissingInformationError(
                 f"the layout {self.title} is wired to {max(wired) + 1} channels but there are {in_file}; "
@@ -83,7 +83,7 @@ class Plan:
 
 
 def layout_of_points(points_mm: np.ndarray) -> Layout:
-    """Its grid is found here, so that it outlasts the picking of a few channels."""
+    """A layout of these points, with its grid found now, before any channels are left out."""
     layout = Layout(points_mm)
     if layout.is_surface and not np.ptp(points_mm[:, 2]):
         layout = Layout(points_mm[:, :2])
@@ -143,7 +143,7 @@ def _by_name(electrodes: Sequence[str], names: Sequence[str], array: Sequence[in
 
 
 def _by_number(electrodes: Sequence[str], counted: Sequence[Sequence[int]]) -> dict[int, int]:
-    """Where the table numbers, from 1 or from 0, every channel of one of these lists."""
+    """Each channel's electrode, if the table numbers all of one of these lists from 1 or from 0."""
     numbers = [number for name in electrodes if (number := _number(name)) is not None]
     for channels in counted:
         for first in (0, 1):

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from epviewer.errors import InputError
-from epviewer.formats.layouts.plan import Plan, layout_of_points, with_pitch
+from epviewer.formats.layouts.plan import LayoutPlan, layout_of_points, with_pitch
 from epviewer.formats.limits import MOST_CHANNELS
 from epviewer.formats.options import ReadOptions
 from epviewer.formats.units import MM_PER_UNIT, length_unit
@@ -14,7 +14,7 @@ from epviewer.formats.units import MM_PER_UNIT, length_unit
 _MOST_BYTES = 100_000_000
 
 
-def read_probes(path: Path, options: ReadOptions) -> Plan:
+def read_probes(path: Path, options: ReadOptions) -> LayoutPlan:
     stored = json.loads(path.read_bytes()) if path.stat().st_size <= _MOST_BYTES else None
     if not isinstance(stored, dict) or not stored.get("probes"):
         raise InputError("it is not ProbeInterface's JSON; write it with probeinterface.write_probeinterface")
@@ -34,7 +34,7 @@ def read_probes(path: Path, options: ReadOptions) -> Plan:
         )
         names = list(map(str, ids)) if all(ids) and not any(str(name).isdecimal() for name in ids) else None
         layout = with_pitch(layout_of_points(positions_mm), options.pitch_mm)
-        return Plan(path.name, layout, names, in_usual_order=True, notes=(note,))
+        return LayoutPlan(path.name, layout, names, in_usual_order=True, notes=(note,))
     if [len(indices or ()) for indices in wiring] != list(map(len, points)):
         raise InputError("its device_channel_indices are not one to each contact; set them for every probe")
     channels = np.concatenate(wiring).astype(np.int64)
@@ -42,4 +42,4 @@ def read_probes(path: Path, options: ReadOptions) -> Plan:
     if not 0 < wired.sum() <= MOST_CHANNELS or len(set(channels[wired])) < wired.sum():
         raise InputError("its device_channel_indices are all -1, or name a channel twice; mend them")
     layout = with_pitch(layout_of_points(positions_mm[wired]), options.pitch_mm)
-    return Plan(path.name, layout, channels=channels[wired].tolist())
+    return LayoutPlan(path.name, layout, channels=channels[wired].tolist())

@@ -20,7 +20,7 @@ _FACE_FIELDS = ("fac", "face", "faces")
 
 
 def is_geometry(path: Path) -> bool:
-    """By its suffix; but a MAT file only if it holds nodes."""
+    """Whether the file is a geometry: by its suffix, but a MAT file only if it holds nodes."""
     if path.suffix.lower() != ".mat":
         return path.suffix.lower() in GEOMETRY_SUFFIXES
     try:
@@ -44,7 +44,7 @@ def read_geometry(path: Path) -> Layout:
 
 
 def write_geometry(layout: Layout, path: Path) -> None:
-    """As a .pts file and its .fac."""
+    """Write a surface as a .pts file and its .fac."""
     for suffix, values, style in ((".pts", layout.positions_mm, "%.3f"), (".fac", layout.mesh + 1, "%d")):
         with written_whole(path.with_suffix(suffix)) as scratch:
             np.savetxt(scratch, values, style)
@@ -145,7 +145,7 @@ def _three_columns(values: Any) -> np.ndarray:
 
 
 def _from_zero(faces: np.ndarray, nodes: int) -> np.ndarray:
-    """These formats count nodes from 1, but a file that names a node 0 can only count from 0."""
+    """The faces with their nodes counted from 0. Files count from 1, unless they name a node 0."""
     first = 0 if faces.min(initial=1) == 0 else 1
     wrong = faces[(faces % 1 != 0) | (faces < first) | (faces >= nodes + first)]
     if len(wrong):
@@ -157,7 +157,7 @@ def _from_zero(faces: np.ndarray, nodes: int) -> np.ndarray:
 
 
 def _welded(nodes: np.ndarray, triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Mesh programs repeat a node for each face that uses it. The first of each keeps its place."""
+    """The mesh without the repeated nodes that programs write for each face. The first of each stays."""
     if triangles.size and not 0 <= triangles.min() <= triangles.max() < len(nodes):
         raise InputError(f"a face names a node beyond the {len(nodes)} that it has; export it again")
     _, first, copy_of = np.unique(nodes, axis=0, return_index=True, return_inverse=True)

@@ -21,7 +21,7 @@ _UNUSED = re.compile(rb"<(PointData|CellData|Verts|Lines|Strips)\b(?:[^>]*/>|.*?
 
 
 def read_legacy(path: Path) -> tuple[np.ndarray, Cells]:
-    """Raises ValueError or LookupError if it is damaged."""
+    """The nodes and cells of a .vtk file. Raises ValueError or LookupError if it is damaged."""
     reader = _Reader(path.read_bytes())
     kind = reader.find(rb"DATASET +(\w+)")
     if kind and kind[1].upper() in (b"STRUCTURED_POINTS", b"RECTILINEAR_GRID"):
@@ -54,7 +54,7 @@ def _sheet(nodes: int, lengths: list[int]) -> Cells:
 
 
 def read_xml(path: Path) -> tuple[np.ndarray, Cells]:
-    """meshio decodes the arrays. The cells are taken as they pass, before it drops those it does not know."""
+    """The nodes and cells of a .vtu or .vtp file, taken before meshio drops cells that it does not know."""
     from meshio.vtu._vtu import VtuReader
 
     arrays: dict[str, list[np.ndarray]] = {"connectivity": [], "offsets": [], "types": []}

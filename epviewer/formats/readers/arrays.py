@@ -19,7 +19,7 @@ from epviewer.formats.readers.scaling import Scaling, earlier_scaling_of, scaled
 from epviewer.formats.readers.unused import unused_notes
 from epviewer.formats.readers.variables import (
     TIMES,
-    Surroundings,
+    Metadata,
     Variables,
     candidates,
     choose,
@@ -43,56 +43,59 @@ _LARGEST_PITCH_MM = 50
 
 
 def array_source(kind: str, variables: Variables, options: ReadOptions) -> Source:
+    """Find the signals among the variables, with their rate, unit, scale, names and positions."""
     variables.join_cells_of_text()
     notes = variables.unread_notes()
     if (export := labchart_export(variables)) is not None:
         return labchart_source(export, options).noting(*notes)
     name = choose(variables, options.variable)
-    around = Surroundings(variables, name)
+    metadata = Metadata(variables, name)
     if key_of(name) == "potvals":
-        utah.refuse_results(variables[name], around)
-    used = {*around.named(f"{_RATE}|{_VAGUE_RATE}|{_PITCH}|{_IDENTIFIERS}")}
-    source = _shaped(kind, variables[name], around, options, notes)
-    source = _with_clock(replace(source, rate_hz=_rate_hz(around, notes)), around, options, used)
+        utah.refuse_results(variables[name], metadata)
+    used = {*metadata.named(f"{_RATE}|{_VAGUE_RATE}|{_PITCH}|{_IDENTIFIERS}")}
+    source = _shaped(kind, variables[name], metadata, options, notes)
+    source = _with_clock(replace(source, rate_hz=_rate_hz(metadata, notes)), metadata, options, used)
     scaling, earlier_scaling = (
-        scaling_of(around, source.channels),
-        earlier_scaling_of(around, source.channels),
+        scaling_of(metadata, source.channels),
+        earlier_scaling_of(metadata, source.channels),
     )
-    names, earlier_names = _names(source, around, used, notes)
-    identifiers = [text for texts in around.texts(_IDENTIFIERS) for text in texts]
+    names, earlier_names = _names(source, metadata, used, notes)
+    identifiers = [text for texts in metadata.texts(_IDENTIFIERS) for text in texts]
     source = replace(
         source,
         names=names,
-        units=_units(source, around, notes),
-        layout=source.layout or _positions(around, source.channels, used),
-        pitch_mm=_pitch_mm(around, options, notes),
+        units=_units(source, metadata, notes),
+        layout=source.layout or _positions(metadata, source.channels, used),
+        pitch_mm=_pitch_mm(metadata, options, notes),
         variables=tuple(dict.fromkeys([name, *candidates(variables)])),
         identifiers={"patient": ", ".join(identifiers)} if identifiers else {},
     )
-    notes += scaled_twice_notes(around, scaling, source.read(0, min(source.samples, 256)))
-    notes += unused_notes(source, around, used.union(scaling.names))
+    notes += scaled_twice_notes(metadata, scaling, source.read(0, min(source.samples, 256)))
+    notes += unused_notes(source, metadata, used.union(scaling.names))
     source = replace(source, notes=(*notes, *source.notes))
     earlier = replace(source, names=earlier_names, read=earlier_scaling.applied_to(source.read))
     source = replace(source, read=scaling.applied_to(source.read))
-    leads = {} if key_of(name) == "potvals" else _leads_beside(source, around)
+    leads = {} if key_of(name) == "potvals" else _leads_beside(source, metadata)
     is_lead_rescaled = any(not scaling_of(lead, 1).equals(Scaling()) for lead in leads.values())
     if names != earlier_names or not scaling.equals(earlier_scaling) or is_lead_rescaled:
         source = replace(source, misreading=lambda: Misreading(_with_leads(earlier, leads, scaled=False)))
-    return utah.with_annotations(source, around) if key_of(name) == "potvals" else _with_leads(source, leads)
+    return (
+        utah.with_annotations(source, metadata) if key_of(name) == "potvals" else _with_leads(source, leads)
+    )
 
 
-def _rate_hz(around: Surroundings, notes: list[str]) -> float | None:
-    if (rate := around.number(_RATE)) is None and (rate := around.number(_VAGUE_RATE)):
+def _rate_hz(metadata: Metadata, notes: list[str]) -> float | None:
+    if (rate := metadata.number(_RATE)) is None and (rate := metadata.number(_VAGUE_RATE)):
         notes.append(f"its {rate[0]} of {rate[1]:g} is taken for the sampling rate; --rate overrides that")
     if rate is None:
         return None
 
     def in_hz(name: str, value: float) -> float:
-        unit = around.unit_of(name, f"{_RATE}|rate").lower()
+        unit = metadata.unit_of(name, f"{_RATE}|rate").lower()
         return value * (1000 if key_of(name).endswith("khz") or unit in ("khz", "kilohertz", "ks/s") else 1)
 
     level = rate[0].rpartition(".")[0]
-    for name, values in around.numbers(_RATE):
+    for name, values in metadata.numbers(_RATE):
         if name.rpartition(".")[0] == level and in_hz(name, values.flat[0]) != in_hz(*rate):
             notes.append(
                 f"its {rate[0]} is taken for the sampling rate, although {name} differs; --rate sets it"
@@ -106,17 +109,17 @@ def _without_time_channel(source: Source, texts: np.ndarray) -> np.ndarray:
 
 
 def _names(
-    source: Source, around: Surroundings, used: set[str], notes: list[str]
+    source: Source, metadata: Metadata, used: set[str], notes: list[str]
 ) -> tuple[list[str] | None, list[str] | None]:
     """The channels' names, and those that release 0.1 gave them."""
-    variables, names, earlier = around.variables, None, None
+    variables, names, earlier = metadata.variables, None, None
     natural: Any = "F" if variables.is_matlab else "C"
     grid = tuple(map(int, source.layout.split("x"))) if isinstance(source.layout, str) else None
-    for name, given in around.text_arrays(_NAMES):
+    for name, given in metadata.text_arrays(_NAMES):
         if earlier is None and given.size == source.channels > 1 and name not in variables.newly_read:
             earlier = given.ravel(natural).tolist()
         texts = _without_time_channel(source, given)
-        is_own = name == f"{around.signals}.channel_names"
+        is_own = name == f"{metadata.signals}.channel_names"
         if names is not None or texts.size != source.channels or not (texts.size > 1 or is_own):
             continue
         used.add(name)
@@ -132,43 +135,45 @@ def _names(
     return names, earlier
 
 
-def _units(source: Source, around: Surroundings, notes: list[str]) -> str | list[str]:
-    for name, given in around.text_arrays(_UNITS):
+def _units(source: Source, metadata: Metadata, notes: list[str]) -> str | list[str]:
+    for name, given in metadata.text_arrays(_UNITS):
         units = _without_time_channel(source, given).ravel().tolist()
         if len(units) == source.channels or len(set(units)) == 1:
             return units[0] if len(set(units)) == 1 else units
         notes.append(f"not used, as it has {len(units)} entries for {source.channels} channels: {name}")
-    own = key_of(around.signals)
+    own = key_of(metadata.signals)
     keys = f"({own}|{_OF_SIGNALS})units?|units?(name|label|str|string|text)s?|phys(ical)?dim(ension)?"
     keys += "".join(f"|units{block}" for block in re.findall(r"block\d+$", own))  # LabChart's older export
-    for name, given in around.text_arrays(keys):
+    for name, given in metadata.text_arrays(keys):
         units = _without_time_channel(source, given).ravel().tolist()
         if any(map(voltage_unit, units)) and (len(units) == source.channels or len(set(units)) == 1):
             notes.append(f"its {name} is taken for the unit of the signals; --unit overrides that")
             return units[0] if len(set(units)) == 1 else units
-    if (ending := re.search(r"(?i)_([muµn]v|(milli|micro)?volts?)$", around.signals)) is not None:
-        notes.append(f"the unit is taken from the name {around.signals}; --unit overrides that")
+    if (ending := re.search(r"(?i)_([muµn]v|(milli|micro)?volts?)$", metadata.signals)) is not None:
+        notes.append(f"the unit is taken from the name {metadata.signals}; --unit overrides that")
         return ending[1]
-    unread = Surroundings(Variables(around.variables.unread), around.signals)
+    unread = Metadata(Variables(metadata.variables.unread), metadata.signals)
     return UNREADABLE if any(unread.named(_UNITS)) else ""
 
 
-def _shaped(kind: str, array: Any, around: Surroundings, options: ReadOptions, notes: list[str]) -> Source:
+def _shaped(kind: str, array: Any, metadata: Metadata, options: ReadOptions, notes: list[str]) -> Source:
     """The samples, as channels by time."""
     axes = long_axes(array)
     if array.ndim == 3 and len(axes) == 3:
         return _grid_movie(kind, array, notes)
     if array.ndim != 2:
         if not 1 <= len(axes) <= 2:
-            raise InputError(f"{around.signals} has {len(axes)} dimensions; save channels by samples instead")
+            raise InputError(
+                f"{metadata.signals} has {len(axes)} dimensions; save channels by samples instead"
+            )
         array = _Squeezed(array)
-    counts = {len(names) for names in around.texts(_NAMES) if len(names) > 1}
-    for time in around.named(TIMES):
-        if len(length := long_axes(around.variables[time])) == 1 and length[0] in array.shape:
+    counts = {len(names) for names in metadata.texts(_NAMES) if len(names) > 1}
+    for time in metadata.named(TIMES):
+        if len(length := long_axes(metadata.variables[time])) == 1 and length[0] in array.shape:
             counts.add(array.shape[1 - array.shape.index(length[0])])
-    if key_of(around.signals) == "potvals" and not options.channels_in:
+    if key_of(metadata.signals) == "potvals" and not options.channels_in:
         options = replace(options, channels_in="rows")
-    if around.signals in around.variables.tables and not options.channels_in:
+    if metadata.signals in metadata.variables.tables and not options.channels_in:
         options = replace(options, channels_in="columns")
     in_rows = channels_in_rows(array, options, notes, counts)
     channels, samples = array.shape if in_rows else array.shape[::-1]
@@ -202,17 +207,22 @@ def _grid_movie(kind: str, array: Any, notes: list[str]) -> Source:
     return Source(kind, rows * columns, samples, read, layout=f"{rows}x{columns}")
 
 
-def _with_clock(source: Source, around: Surroundings, options: ReadOptions, used: set[str]) -> Source:
+def _with_clock(source: Source, metadata: Metadata, options: ReadOptions, used: set[str]) -> Source:
     """Takes the rate from a vector of times, beside the signals or as their first channel."""
-    if source.samples > MOST_TIMES or key_of(around.signals) == "potvals":
+    if source.samples > MOST_TIMES or key_of(metadata.signals) == "potvals":
         return source
-    for name in around.named(TIMES):
-        vector = around.variables[name]
+    for name in metadata.named(TIMES):
+        vector = metadata.variables[name]
         if vector.dtype.kind in "iuf" and long_axes(vector) == [source.samples]:
-            own = [around.values(n) for n in around.variables if n.lower().startswith(f"{name.lower()}.unit")]
-            texts = [*map(text_of, own), *(text for found in around.texts("t(ime)?units?") for text in found)]
+            own = [
+                metadata.values(n) for n in metadata.variables if n.lower().startswith(f"{name.lower()}.unit")
+            ]
+            texts = [
+                *map(text_of, own),
+                *(text for found in metadata.texts("t(ime)?units?") for text in found),
+            ]
             unit = time_heading(name.rpartition(".")[2]) or next(filter(None, map(time_unit, texts)), "")
-            used.update(around.named(TIMES))
+            used.update(metadata.named(TIMES))
             return on_clock(source, np.ravel(vector[()]), unit, options)
     start = source.read(0, min(source.samples, 256))
     if source.channels == 1 or source.layout or not counts_evenly(start[0]) or counts_evenly(start[1]):
@@ -225,16 +235,18 @@ def _with_clock(source: Source, around: Surroundings, options: ReadOptions, used
     return on_clock(source.noting(TIME_CHANNEL_NOTE), first, "", options)
 
 
-def _leads_beside(source: Source, around: Surroundings) -> dict[str, Surroundings]:
+def _leads_beside(source: Source, metadata: Metadata) -> dict[str, Metadata]:
     """The vectors beside the signals that are named as ECG or reference leads."""
-    beside = [name for name in around.named(".*") if long_axes(around.variables[name]) == [source.samples]]
-    beside = [name for name in beside if around.variables[name].dtype.kind in "iuf"]
+    beside = [
+        name for name in metadata.named(".*") if long_axes(metadata.variables[name]) == [source.samples]
+    ]
+    beside = [name for name in beside if metadata.variables[name].dtype.kind in "iuf"]
     names = [name.rpartition(".")[2] for name in beside]
-    return {names[k]: Surroundings(around.variables, beside[k], own_only=True) for k in recognise_aux(names)}
+    return {names[k]: Metadata(metadata.variables, beside[k], own_only=True) for k in recognise_aux(names)}
 
 
-def _with_leads(source: Source, leads: dict[str, Surroundings], scaled: bool = True) -> Source:
-    """The leads follow the channels, and have the signals' unit unless their attributes give another."""
+def _with_leads(source: Source, leads: dict[str, Metadata], scaled: bool = True) -> Source:
+    """The source with these leads after its channels, in the signals' unit unless they give their own."""
     if not leads:
         return source
     reads, units = [source.read], [source.unit_of(channel) for channel in range(source.channels)]
@@ -253,9 +265,9 @@ def _with_leads(source: Source, leads: dict[str, Surroundings], scaled: bool = T
     )
 
 
-def _positions(around: Surroundings, channels: int, used: set[str]) -> Layout | None:
-    """Only positions whose name gives their unit are used."""
-    for name, positions in around.numbers(_POSITIONS):
+def _positions(metadata: Metadata, channels: int, used: set[str]) -> Layout | None:
+    """The layout from a variable such as `positions_mm`, whose name gives its unit."""
+    for name, positions in metadata.numbers(_POSITIONS):
         for points in (positions, positions.T):
             if points.shape in ((channels, 2), (channels, 3)):
                 used.add(name)
@@ -263,12 +275,12 @@ def _positions(around: Surroundings, channels: int, used: set[str]) -> Layout | 
     return None
 
 
-def _pitch_mm(around: Surroundings, options: ReadOptions, notes: list[str]) -> float | None:
-    found = around.number(_PITCH)
+def _pitch_mm(metadata: Metadata, options: ReadOptions, notes: list[str]) -> float | None:
+    found = metadata.number(_PITCH)
     if found is None or not 0 < found[1] < np.inf:
         return None
     name, value = found
-    unit = length_unit(around.unit_of(name, "pitch")) or key_of(name)[-2:]
+    unit = length_unit(metadata.unit_of(name, "pitch")) or key_of(name)[-2:]
     if unit not in MM_PER_UNIT:
         unit = "um" if value >= _LARGEST_PITCH_MM else "mm"
         if options.layout and not options.pitch_mm:

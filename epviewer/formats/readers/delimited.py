@@ -14,7 +14,7 @@ from epviewer.formats.readers.orientation import channels_in_rows
 from epviewer.formats.source import Source
 from epviewer.formats.text.cells import is_number
 from epviewer.formats.text.decoding import WINDOWS, encoding_of
-from epviewer.formats.text.number_rows import Body
+from epviewer.formats.text.number_rows import NumberRows
 from epviewer.formats.text.table_shape import TableShape, find_shape
 from epviewer.formats.text.text_table import WORKBOOK, Row, open_rows
 from epviewer.formats.timing import TIME_CHANNEL_NOTE, counts_evenly, on_clock, time_heading
@@ -67,10 +67,12 @@ def table_source(path: Path, options: ReadOptions, progress: Progress) -> Source
         split_decimals = stream.delimiter == "," and _commas_are_decimal(shape, first_rows, options)
         columns = [column for column in range(shape.width) if column not in shape.text_columns]
         numerals = stream.numerals(first_rows[:100], options.decimal)
-        body = Body(numerals, columns, shape.least_width, shape.width, shape.clock_column, shape.text_columns)
+        body = NumberRows(
+            numerals, columns, shape.least_width, shape.width, shape.clock_column, shape.text_columns
+        )
         rows = (row for row in stream if row.line >= shape.first_line)
         if split_decimals:
-            body = Body(numerals, [0], 1, 1)
+            body = NumberRows(numerals, [0], 1, 1)
             rows = (Row(row.line, [".".join(row.cells)]) for row in rows)
         matrix = body.read(rows)
     notes = list(shape.notes)
@@ -97,7 +99,7 @@ def other_kind_of_table(headings: list[str]) -> str | None:
 
 
 def _commas_are_decimal(shape: TableShape, rows: list[Row], options: ReadOptions) -> bool:
-    """One channel with decimal commas splits into two columns of whole numbers, the second unsigned."""
+    """Whether two columns of whole numbers are really one channel with decimal commas."""
     pairs = [row.cells for row in rows if len(row.cells) > 1]
     if (
         shape.headings
@@ -118,9 +120,9 @@ def _commas_are_decimal(shape: TableShape, rows: list[Row], options: ReadOptions
 
 
 def _channels(
-    matrix: np.ndarray, shape: TableShape, body: Body, options: ReadOptions, notes: list[str]
+    matrix: np.ndarray, shape: TableShape, body: NumberRows, options: ReadOptions, notes: list[str]
 ) -> _Channels:
-    """Settles which way the table lies."""
+    """The table's channels, whether they lie in rows or in columns."""
     columns = _without_margins(matrix, shape, body)
     if shape.headings is None and len(columns.names) < matrix.shape[1]:
         notes.append("the empty column at its edge is not counted as a channel")
@@ -148,7 +150,7 @@ def _channels(
     return _labelled_rows(matrix[:, is_numbered:], headings[is_numbered:], shape, body)
 
 
-def _without_margins(matrix: np.ndarray, shape: TableShape, body: Body) -> _Channels:
+def _without_margins(matrix: np.ndarray, shape: TableShape, body: NumberRows) -> _Channels:
     """The columns as channels, less empty ones at the sides, as a delimiter at the end of a line makes."""
     names = [(shape.headings or [""] * shape.width)[column] for column in body.columns]
     units = [(shape.units or [""] * shape.width)[column] for column in body.columns]
@@ -169,13 +171,13 @@ def _without_margins(matrix: np.ndarray, shape: TableShape, body: Body) -> _Chan
 
 
 def _are_channel_numbers(column: np.ndarray, shape: TableShape) -> bool:
-    """Under a heading, any distinct whole numbers may be; without one, they must count from 0 or 1."""
+    """Whether a column numbers the channels: from 0 or 1, or under a heading in any way."""
     if shape.headings is None:
         return len(column) > 2 and column[0] in (0, 1) and bool((np.diff(column) == 1).all())
     return bool(((column % 1 == 0) & (column >= 0)).all()) and len(np.unique(column)) == len(column)
 
 
-def _labelled_rows(matrix: np.ndarray, headings: list[str], shape: TableShape, body: Body) -> _Channels:
+def _labelled_rows(matrix: np.ndarray, headings: list[str], shape: TableShape, body: NumberRows) -> _Channels:
     check_size(*matrix.shape)
     names = [labels[0] for labels in body.labels]
     units = [next((u for u in labels[1:] if voltage_unit(u) or time_unit(u)), "") for labels in body.labels]
@@ -188,7 +190,7 @@ def _labelled_rows(matrix: np.ndarray, headings: list[str], shape: TableShape, b
 
 
 def _source(
-    channels: _Channels, shape: TableShape, body: Body, options: ReadOptions, notes: list[str]
+    channels: _Channels, shape: TableShape, body: NumberRows, options: ReadOptions, notes: list[str]
 ) -> Source:
     is_units = all(voltage_unit(name) or time_unit(name) for name in channels.names)  # and no headings
     times = _take_times(channels, notes)
@@ -264,7 +266,9 @@ def _take_times(channels: _Channels, notes: list[str]) -> tuple[np.ndarray, str]
     return next((times for times in found if times[1]), found[-1] if found else None)
 
 
-def _with_empty_rows(values: np.ndarray, body: Body, options: ReadOptions, notes: list[str]) -> np.ndarray:
+def _with_empty_rows(
+    values: np.ndarray, body: NumberRows, options: ReadOptions, notes: list[str]
+) -> np.ndarray:
     if options.empty_rows is None and [before for _, before in body.empty_rows] in ([0], [0, 0]):
         notes.append("the empty space under its headings is skipped; --empty-rows gaps makes it a gap")
         return values

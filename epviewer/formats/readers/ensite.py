@@ -23,7 +23,7 @@ from epviewer.formats.readers.matrices import reader_of
 from epviewer.formats.source import Misreading, Source
 from epviewer.formats.text.cells import is_number
 from epviewer.formats.text.decoding import lines_of
-from epviewer.formats.text.number_rows import Body
+from epviewer.formats.text.number_rows import NumberRows
 from epviewer.formats.text.text_table import Row, RowStream, split_lines
 from epviewer.formats.timing import on_clock
 from epviewer.progress import Progress, no_progress
@@ -45,7 +45,7 @@ def is_ensite(text: str) -> bool:
 
 
 def ensite_source(path: Path, options: ReadOptions, progress: Progress, with_status: bool = False) -> Source:
-    """`with_status` takes status columns with a suffix for signals, as release 0.1 did."""
+    """Read a segment or a map's waves. `with_status` keeps suffixed status columns, as 0.1 did."""
     with closing(lines_of(path, options.encoding, progress)) as text:
         lines = enumerate(text, 1)
         header = _header(lines)
@@ -111,7 +111,7 @@ def _segment(header: list[str], stream: RowStream, options: ReadOptions, with_st
     claimed = leading_number(stated(header, r"number of samples \(rows\)"))
     check_size(len(signals), int(claimed or 1))
     clocks = [lower.index("t_ref")] if "t_ref" in lower else [lower.index("t_secs"), lower.index("t_usecs")]
-    body = Body(
+    body = NumberRows(
         stream.numerals(stream.head[1:50], options.decimal),
         clocks + signals,
         signals[-1] + 1,
@@ -139,7 +139,7 @@ def _map_waves(header: list[str], stream: RowStream, options: ReadOptions) -> So
     check_size(1, len(samples))
     point = next((column for column, heading in enumerate(headings) if "point" in heading.lower()), 1)
     numerals = stream.numerals(stream.head[1:10], options.decimal)
-    body = Body(numerals, samples, samples[-1] + 1, len(headings) + 1, label_columns=[0, point])
+    body = NumberRows(numerals, samples, samples[-1] + 1, len(headings) + 1, label_columns=[0, point])
     matrix = body.read(_until_footer(stream))
     if (claimed := leading_number(stated(header, "# mapping pts")) or 0) > len(matrix):
         raise InputError(
@@ -168,7 +168,7 @@ def _precision_waves(header: list[str], lines: Lines, options: ReadOptions) -> S
     check_size(len(names), 1)
     rows = itertools.takewhile(lambda row: not row.cells[0], itertools.islice(stream, 1, None))
     numerals = stream.numerals(stream.head[1:20], options.decimal)
-    matrix = Body(numerals, range(1, len(names) + 1), len(names) + 1, len(names) + 1).read(rows)
+    matrix = NumberRows(numerals, range(1, len(names) + 1), len(names) + 1, len(names) + 1).read(rows)
     rate_hz = leading_number(stated(header, "sample rate"))
     claimed = (
         int((rate_hz or 0) * (leading_number(stated(header, "exported seconds")) or 0)) - 1

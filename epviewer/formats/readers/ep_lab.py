@@ -14,7 +14,7 @@ from epviewer.formats.limits import check_size
 from epviewer.formats.options import MissingInformationError, ReadOptions
 from epviewer.formats.source import Source, sibling
 from epviewer.formats.text.decoding import lines_of
-from epviewer.formats.text.number_rows import Body
+from epviewer.formats.text.number_rows import NumberRows
 from epviewer.formats.text.text_table import split_lines
 from epviewer.formats.units import mv_per, voltage_unit
 from epviewer.progress import Progress
@@ -70,9 +70,9 @@ def _samples(lines: Lines, channels: int, options: ReadOptions) -> np.ndarray:
         raise InputError(
             f"its header lists {channels} channels but its rows have {max(widths)}; export it again"
         )
-    return Body(stream.numerals(stream.head[:50], options.decimal), range(channels), channels, channels).read(
-        stream
-    )
+    return NumberRows(
+        stream.numerals(stream.head[:50], options.decimal), range(channels), channels, channels
+    ).read(stream)
 
 
 def _source(
@@ -168,7 +168,7 @@ def is_prucka_header(text: str) -> bool:
 
 
 def prucka_source(path: Path, options: ReadOptions, progress: Progress) -> Source:
-    """From either file of the pair: NAME.inf describes the samples in NAME.txt."""
+    """Read the export from either of its files: NAME.inf describes the samples in NAME.txt."""
     described = path if path.suffix.lower() == ".inf" else sibling(path, ".inf")
     sampled = path if path.suffix.lower() == ".txt" else sibling(path, ".txt")
     if sampled is None and (binary := sibling(path, ".bin")):
@@ -211,7 +211,7 @@ def prucka_source(path: Path, options: ReadOptions, progress: Progress) -> Sourc
 
 
 def _prucka_units(header: Sequence[str], names: Sequence[str], matrix: np.ndarray) -> list[str]:
-    """The header says only "mmHg for pressure", so pressures are told by their names and their level."""
+    """The unit of each channel. The header does not say which are pressures; names and levels do."""
     others = re.search(r"(\S+) for all others", " ".join(stated(header, "units")))
     unit = others[1] if others else "mV"
     spread = np.nan_to_num(matrix[:: max(len(matrix) // 5000, 1)])

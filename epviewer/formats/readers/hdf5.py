@@ -62,7 +62,7 @@ def open_hdf5(path: Path) -> Iterator["h5py.File"]:
 
 
 def is_plain(dtype: np.dtype) -> bool:
-    """Numbers, text, or records of them. Damaged text passes for a ragged array, and crashes the library."""
+    """Whether the type is numbers, text or records of them. Damaged text is not, and crashes h5py."""
     import h5py
 
     if dtype.names:
@@ -71,7 +71,7 @@ def is_plain(dtype: np.dtype) -> bool:
 
 
 def attribute(node: Any, name: str) -> Any:
-    """None if it is absent."""
+    """The value of an attribute; None if it is absent."""
     if name not in node.attrs:
         return None
     if not is_plain(node.attrs.get_id(name).dtype):

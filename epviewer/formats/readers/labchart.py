@@ -7,7 +7,7 @@ import numpy as np
 from epviewer.errors import InputError
 from epviewer.formats.options import MissingInformationError, ReadOptions
 from epviewer.formats.readers.matrices import resampled
-from epviewer.formats.readers.variables import Surroundings, Variables
+from epviewer.formats.readers.variables import Metadata, Variables
 from epviewer.formats.source import Misreading, Source, listed
 
 
@@ -29,15 +29,15 @@ def labchart_source(variables: Variables, options: ReadOptions) -> Source:
 
     The variables beside `data` are channels × blocks, count from 1, and give -1 for an empty channel.
     """
-    around, data = Surroundings(variables, "data"), variables["data"]
-    starts = np.atleast_2d(around.values("datastart"))
-    if starts.shape[0] == 1 < starts.shape[1] == len(next(around.texts("titles"), ())):
+    metadata, data = Metadata(variables, "data"), variables["data"]
+    starts = np.atleast_2d(metadata.values("datastart"))
+    if starts.shape[0] == 1 < starts.shape[1] == len(next(metadata.texts("titles"), ())):
         starts = starts.T
     block = chosen_block(starts.shape[1], options.variable)
     kept = np.flatnonzero(starts[:, block] > 0)
 
     def each(name: str, otherwise: float) -> np.ndarray:
-        values = around.values(name) if name in variables else np.array(otherwise)
+        values = metadata.values(name) if name in variables else np.array(otherwise)
         table = np.full(starts.shape, values.item()) if values.size == 1 else values.reshape(starts.shape)
         return table[kept, block].astype(float)
 
@@ -61,7 +61,7 @@ def labchart_source(variables: Variables, options: ReadOptions) -> Source:
             )
         return (np.array(rows) + offsets[:, None]) * factors[:, None]
 
-    titles, spelled = (next(around.texts(key), []) for key in ("titles", "unittext"))
+    titles, spelled = (next(metadata.texts(key), []) for key in ("titles", "unittext"))
     names = [titles[channel] if channel < len(titles) else "" for channel in kept]
     units = [spelled[int(n) - 1] if 1 <= n <= len(spelled) else "" for n in each("unittextmap", 1)]
     samples = int(((stops - firsts) / ratios).min())

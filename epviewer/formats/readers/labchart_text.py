@@ -15,7 +15,7 @@ from epviewer.formats.readers.matrices import reader_of
 from epviewer.formats.source import Misreading, Source
 from epviewer.formats.text.cells import is_number
 from epviewer.formats.text.decoding import lines_of
-from epviewer.formats.text.number_rows import Body
+from epviewer.formats.text.number_rows import NumberRows
 from epviewer.formats.text.text_table import Row, open_rows
 from epviewer.formats.timing import on_clock
 from epviewer.formats.units import MS_PER_UNIT, time_unit
@@ -48,7 +48,7 @@ def labchart_text_source(path: Path, options: ReadOptions, progress: Progress) -
             raise InputError(f"it names {len(names)} channels but its rows have {width}; export it again")
         clock = [column for column in range(width - len(names)) if is_number(head[0].cells[column])][:1]
         columns = [*clock, *range(width - len(names), width)]
-        body = Body(stream.numerals(head, options.decimal), columns, width, width)
+        body = NumberRows(stream.numerals(head, options.decimal), columns, width, width)
         matrix = body.read(itertools.chain(head, rows))
     read = reader_of(matrix, in_rows=False, skipped=len(clock))
     source = Source("LabChart", len(names), len(matrix), read, _rate_hz(header), names, _units(header, names))

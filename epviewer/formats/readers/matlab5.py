@@ -39,7 +39,7 @@ def is_matlab5(head: bytes) -> bool:
 
 
 def is_matlab4(head: bytes) -> bool:
-    """It has no signature: a type, two sizes, a flag for complex numbers, and a name with its length."""
+    """Whether a file starts as version 4 does, which has no signature: five integers and a name."""
     for order, machine in (("<", 0), (">", 1)):
         kind, rows, columns, imaginary, length = struct.unpack(order + "5i", head[:20].ljust(20))
         digits = re.fullmatch(f"{machine}0[0-5][0-2]", f"{kind:04}")

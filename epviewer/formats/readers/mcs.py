@@ -138,7 +138,7 @@ def _stream_source(stream: Any) -> Source:
 
 
 def _with_breaks(source: Source, stamps: np.ndarray | None, tick_us: int) -> Source:
-    """Each row of `stamps` is a stretch: its start in µs, its first sample and its last."""
+    """The source with gaps between its stretches, each a row of `stamps`: µs, first and last sample."""
     if stamps is None or len(stamps) < 2 or tick_us <= 0:
         return source
     starts_us, firsts = stamps[:, 0].astype(float), stamps[:, 1]

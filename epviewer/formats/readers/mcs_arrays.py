@@ -19,7 +19,7 @@ _MOST_LABELLED = 0.8  # the rest may be the reference electrode and analog input
 
 
 def with_array(source: Source, model: str) -> Source:
-    """`model` is the file's name for the array, such as 60MEA200/30iR-Ti, and may be empty."""
+    """The source with the layout of this model of array, such as 60MEA200/30iR-Ti, or with a note."""
     names, stated = list(source.names or ()), _PITCH_UM.search(model)
     pitch_mm = int(stated[1]) / 1000 if stated else None
     is_one_grid = not _NOT_ONE_GRID.search(model)

@@ -36,13 +36,13 @@ def head_of(path: Path) -> bytes:
 
 
 def is_hdf5(head: bytes) -> bool:
-    """The signature may follow a user block, as it does in MATLAB v7.3."""
+    """Whether a file starts as HDF5, perhaps after a user block as in MATLAB v7.3."""
     return any(head.startswith(_HDF5_SIGNATURE, offset) for offset in (0, 512, 1024, 2048, 4096, 8192))
 
 
 @contextmanager
 def open_variables(path: Path, progress: Progress = no_progress) -> Iterator[Variables]:
-    """Arrays by dotted name. `array[()]` reads one whole."""
+    """Open a file's arrays, by dotted name. `array[()]` reads one whole."""
     head = head_of(path)
     if is_hdf5(head):
         with open_hdf5(path) as file:
@@ -146,7 +146,7 @@ class _Walk:
 
 
 class _Transposed:
-    """MATLAB stores its arrays with their dimensions reversed."""
+    """A MATLAB v7.3 data set in its own shape, since it is stored with its dimensions reversed."""
 
     def __init__(self, dataset: "h5py.Dataset", is_logical: bool) -> None:
         self.dataset = dataset

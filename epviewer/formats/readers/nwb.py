@@ -22,7 +22,7 @@ from epviewer.formats.readers.hdf5 import (
 )
 from epviewer.formats.readers.matrices import reader_of
 from epviewer.formats.readers.scaling import scaling_of
-from epviewer.formats.readers.variables import Surroundings, Variables
+from epviewer.formats.readers.variables import Metadata, Variables
 from epviewer.formats.source import Source, listed
 from epviewer.formats.timing import MOST_TIMES, on_clock
 from epviewer.formats.units import voltage_unit
@@ -37,7 +37,7 @@ _LEAST_PITCH_UM = 5
 
 
 def is_nwb(file: "h5py.File") -> bool:
-    """By its own word, or by a series laid out as NWB's are."""
+    """Whether the file says that it is NWB, or has a series laid out as NWB's are."""
     if "nwb_version" in file.attrs or text_attribute(file, "neurodata_type") == "NWBFile":
         return True
     with suppress(InputError):  # a link, which the reader of any HDF5 file names in a note
@@ -71,7 +71,7 @@ def nwb_source(file: "h5py.File", options: ReadOptions) -> Source:
     if stated["channel_conversion"] is not None and stated["channel_conversion"].size != source.channels:
         raise InputError("its channel_conversion does not fit its channels, so the scale is unknown; mend it")
     variables = Variables({key: np.asarray(value) for key, value in stated.items() if value is not None})
-    scaling = scaling_of(Surroundings(variables, "data"), source.channels)
+    scaling = scaling_of(Metadata(variables, "data"), source.channels)
     columns = _electrode_columns(file, series, source)
     source = source.corrected(read=scaling.applied_to(source.read), names=_names(columns))
     subject = _node(file, "/general/subject")
@@ -81,7 +81,7 @@ def nwb_source(file: "h5py.File", options: ReadOptions) -> Source:
 
 
 def _node(group: "h5py.Group", path: str, hops: int = 0) -> Any:
-    """None if it is absent. A soft link is followed step by step, so that it cannot leave the file."""
+    """The node at this path, or None. Soft links are followed step by step, and never out of the file."""
     import h5py
 
     node = group.file if path.startswith("/") else group
@@ -171,7 +171,7 @@ def _electrode_columns(file: "h5py.File", series: "h5py.Group", source: Source) 
 
 
 def _names(columns: dict[str, np.ndarray]) -> list[str] | None:
-    """Ids that only count the channels from 0 are no names."""
+    """The channels' names from the electrode table. Ids that only count from 0 are no names."""
     for key in ("channel_name", "label", "name", "id"):
         names = [text_of(value) for value in columns.get(key, ())]
         if (
@@ -184,7 +184,7 @@ def _names(columns: dict[str, np.ndarray]) -> list[str] | None:
 
 
 def _placed(source: Source, columns: dict[str, np.ndarray], options: ReadOptions) -> Source:
-    """Positions are in µm: within the electrode's group, or else in the body."""
+    """The source with its electrodes' positions, which are in µm within their group or in the body."""
     candidates = []
     for prefix in ("rel_", ""):
         axes = [columns[prefix + axis].astype(float) for axis in "xyz" if prefix + axis in columns]

@@ -6,7 +6,7 @@ import numpy as np
 
 from epviewer.errors import InputError
 from epviewer.formats.readers.matrices import Read
-from epviewer.formats.readers.variables import Surroundings, key_of
+from epviewer.formats.readers.variables import Metadata, key_of
 
 # Names of a factor, each with that of the offset which its convention adds afterwards.
 _FACTORS = {
@@ -44,28 +44,28 @@ class Scaling:
         return bool(same) and np.array_equal(self.missing, other.missing)
 
 
-def scaling_of(around: Surroundings, channels: int) -> Scaling:
-    """A `gain` is not applied: files also use the word for what has been divided out already."""
+def scaling_of(metadata: Metadata, channels: int) -> Scaling:
+    """The scaling that the file states. A `gain` is no part: it may have been divided out already."""
     scaling = Scaling()
     offset_key = "addoffset"
-    if factor := _per_channel(around, "|".join(_FACTORS), channels):
+    if factor := _per_channel(metadata, "|".join(_FACTORS), channels):
         scaling.factor, offset_key = _checked(*factor), _FACTORS[key_of(factor[0])]
         scaling.names.append(factor[0])
-    if each := _per_channel(around, "channelconversion", channels):
+    if each := _per_channel(metadata, "channelconversion", channels):
         scaling.factor = scaling.factor * _checked(*each)
         scaling.names.append(each[0])
-    if offset := _per_channel(around, offset_key, channels):
+    if offset := _per_channel(metadata, offset_key, channels):
         scaling.offset = offset[1]
         scaling.names.append(offset[0])
-    for name, values in around.numbers("fillvalue|missingvalue"):
+    for name, values in metadata.numbers("fillvalue|missingvalue"):
         scaling.missing = np.union1d(scaling.missing, values[np.isfinite(values)])
         scaling.names.append(name)
     return scaling
 
 
-def scaled_twice_notes(around: Surroundings, scaling: Scaling, stored: np.ndarray) -> list[str]:
+def scaled_twice_notes(metadata: Metadata, scaling: Scaling, stored: np.ndarray) -> list[str]:
     """A warning if a `scale` lies beside values that are not counts, as in Spike2's MATLAB export."""
-    beside = [n for n in scaling.names if "scal" in key_of(n) and not n.startswith(f"{around.signals}.")]
+    beside = [n for n in scaling.names if "scal" in key_of(n) and not n.startswith(f"{metadata.signals}.")]
     if not beside or (scaling.factor == 1).all() or not (np.nan_to_num(stored) % 1).any():
         return []
     return [
@@ -74,15 +74,15 @@ def scaled_twice_notes(around: Surroundings, scaling: Scaling, stored: np.ndarra
     ]
 
 
-def earlier_scaling_of(around: Surroundings, channels: int) -> Scaling:
-    """As much of it as release 0.1 applied."""
-    factor = _per_channel(around, "scale|scalefactor", channels)
+def earlier_scaling_of(metadata: Metadata, channels: int) -> Scaling:
+    """The part of the scaling that release 0.1 applied."""
+    factor = _per_channel(metadata, "scale|scalefactor", channels)
     return Scaling(factor[1]) if factor else Scaling()
 
 
-def _per_channel(around: Surroundings, keys: str, channels: int) -> tuple[str, np.ndarray] | None:
+def _per_channel(metadata: Metadata, keys: str, channels: int) -> tuple[str, np.ndarray] | None:
     fitting = (
-        (name, values.ravel()) for name, values in around.numbers(keys) if values.size in (1, channels)
+        (name, values.ravel()) for name, values in metadata.numbers(keys) if values.size in (1, channels)
     )
     return next(fitting, None)
 

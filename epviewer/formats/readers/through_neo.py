@@ -143,7 +143,7 @@ class _Part(NamedTuple):
 
 
 def _parts(reader: Any) -> dict[str, _Part]:
-    """By name. The stream with the most voltages comes first."""
+    """Every stream and segment by name, the one with the most voltages first."""
     header = reader.header
     segments = [
         (block, k) for block in range(reader.block_count()) for k in range(reader.segment_count(block))

@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from epviewer.formats.readers.variables import TIMES, Surroundings, key_of, long_axes
+from epviewer.formats.readers.variables import TIMES, Metadata, key_of, long_axes
 from epviewer.formats.source import Source, listed
 from epviewer.geometry.layout import Layout
 
@@ -34,79 +34,81 @@ _HARMLESS = (
 )
 
 
-def unused_notes(source: Source, around: Surroundings, used: Collection[str]) -> list[str]:
-    variables = around.variables
-    own = [name for name in variables if name.rpartition(".")[0] == around.signals]
+def unused_notes(source: Source, metadata: Metadata, used: Collection[str]) -> list[str]:
+    variables = metadata.variables
+    own = [name for name in variables if name.rpartition(".")[0] == metadata.signals]
     # An attribute of the signals is about them, whatever it is called.
-    unknown = [name for name in own if _is_telling(around, name) and not re.match(_HARMLESS, key_of(name))]
+    unknown = [name for name in own if _is_telling(metadata, name) and not re.match(_HARMLESS, key_of(name))]
     of_values = [
-        name for name in around.named(_OF_VALUES) if _is_telling(around, name) or _is_text(around, name)
+        name for name in metadata.named(_OF_VALUES) if _is_telling(metadata, name) or _is_text(metadata, name)
     ]
-    if key_of(around.signals) == "potvals":  # its gain has been applied
+    if key_of(metadata.signals) == "potvals":  # its gain has been applied
         of_values = [name for name in of_values if key_of(name) != "gain"]
     doubts = {
         "scale the values; if the voltages look wrong, set --scale": [*of_values, *unknown],
-        "give the channels' order; if it does, set --channels": _of_each_channel(around, _OF_ORDER, source),
-        "name the channels": [] if source.names else _of_names(around, source),
+        "give the channels' order; if it does, set --channels": _of_each_channel(metadata, _OF_ORDER, source),
+        "name the channels": [] if source.names else _of_names(metadata, source),
         "place the electrodes; for maps, set --layout": []
         if isinstance(source.layout, Layout)
-        else _of_each_channel(around, _OF_POSITIONS, source),
+        else _of_each_channel(metadata, _OF_POSITIONS, source),
         "list bad channels; those are judged here by their signals": [
-            name for name in around.named(_OF_BAD_CHANNELS) if around.values(name).size
+            name for name in metadata.named(_OF_BAD_CHANNELS) if metadata.values(name).size
         ],
         "give the samples' times": [
-            name for name in around.named(TIMES) if long_axes(variables[name]) == [source.samples]
+            name for name in metadata.named(TIMES) if long_axes(variables[name]) == [source.samples]
         ],
     }
     notes = []
     for effect, names in doubts.items():
-        if left := [name for name in dict.fromkeys(names) if name not in used and name != around.signals]:
+        if left := [name for name in dict.fromkeys(names) if name not in used and name != metadata.signals]:
             notes.append(f"the file's {listed(left)} is not used, although it might {effect}")
     return notes
 
 
-def _is_text(around: Surroundings, name: str) -> bool:
-    return around.variables[name].dtype.kind in "SUO"
+def _is_text(metadata: Metadata, name: str) -> bool:
+    return metadata.variables[name].dtype.kind in "SUO"
 
 
-def _is_telling(around: Surroundings, name: str) -> bool:
-    """Whether it holds numbers that would change something. NWB gives an unknown resolution as -1."""
-    if around.variables[name].dtype.kind not in "iufb" or not (values := around.values(name)).size:
+def _is_telling(metadata: Metadata, name: str) -> bool:
+    """Whether a variable holds numbers that would change the values. NWB gives -1 for unknown."""
+    if metadata.variables[name].dtype.kind not in "iufb" or not (values := metadata.values(name)).size:
         return False
     key = key_of(name)
     neutral = 0 if re.search("offset|zero|baseline|intercept|exponent|invert|unsigned", key) else 1
     return not (values == neutral).all() and not (key == "resolution" and not (values > 0).any())
 
 
-def _of_each_channel(around: Surroundings, keys: str, source: Source) -> list[str]:
-    """Those with about an entry for each channel, unless they only count the channels."""
+def _of_each_channel(metadata: Metadata, keys: str, source: Source) -> list[str]:
+    """The variables with about an entry for each channel, unless they only count the channels."""
     found = []
-    for name in around.named(keys):
-        array = around.variables[name]
+    for name in metadata.named(keys):
+        array = metadata.variables[name]
         sizes = (*long_axes(array), math.prod(array.shape))
         if any(source.channels / 2 <= size <= 2 * source.channels for size in sizes) and sizes[-1] > 1:
-            values = around.values(name).ravel()
+            values = metadata.values(name).ravel()
             counts = values.dtype.kind in "iuf" and values.size and (np.diff(values) == 1).all()
             found += [] if counts and values[0] in (0, 1) else [name]
     return found
 
 
-def _of_names(around: Surroundings, source: Source) -> list[str]:
-    """Lists nearby, and a field of each struct in an array, as EEGLAB's `chanlocs.1.labels`."""
+def _of_names(metadata: Metadata, source: Source) -> list[str]:
+    """The variables that may name the channels: lists, or fields such as EEGLAB's `chanlocs.1.labels`."""
     last = f".{source.channels}."
-    fields = [name for name in around.variables if last in name and re.fullmatch(_OF_NAMES, key_of(name))]
+    fields = [name for name in metadata.variables if last in name and re.fullmatch(_OF_NAMES, key_of(name))]
     lists = [
-        name for name in around.named(_OF_NAMES) if _is_text(around, name) and around.values(name).size > 1
+        name
+        for name in metadata.named(_OF_NAMES)
+        if _is_text(metadata, name) and metadata.values(name).size > 1
     ]
     inner = [
         name
-        for name, array in around.variables.items()
-        if _is_text(around, name) and math.prod(array.shape) == source.channels > 1
+        for name, array in metadata.variables.items()
+        if _is_text(metadata, name) and math.prod(array.shape) == source.channels > 1
         if "unit" not in key_of(name)
     ]
     return [
         *lists,
         *inner,
-        *_of_each_channel(around, _OF_NAMES, source),
+        *_of_each_channel(metadata, _OF_NAMES, source),
         *(n.replace(last, ".N.") for n in fields),
     ]

@@ -39,7 +39,7 @@ class Variables(dict[str, Any]):
         self.has_object_data = False
 
     def add(self, name: str, array: Any) -> None:
-        """Records become a table, and a type that cannot be signals or describe them stays unread."""
+        """Add an array. Records become a table, and complex numbers are listed as unread."""
         fields = array.dtype.names or ()
         if array.dtype.kind == "c" or set(fields) in ({"real", "imag"}, {"r", "i"}):
             self.unread[name] = "complex"
@@ -52,7 +52,7 @@ class Variables(dict[str, Any]):
             self.unread[name] = "an array of records"
 
     def add_table(self, name: str, columns: Mapping[str, np.ndarray], units: Mapping[str, str]) -> None:
-        """Its numeric columns as a matrix, with their names, units and times as its attributes."""
+        """Add a table's numeric columns as a matrix, with their names, units and times as its attributes."""
         numeric = {}
         for heading, column in columns.items():
             unit = time_heading(heading)
@@ -116,6 +116,7 @@ def key_of(name: str) -> str:
 
 
 def long_axes(array: Any) -> list[int]:
+    """The shape without its dimensions of 1."""
     return [length for length in array.shape or () if length != 1]
 
 
@@ -174,7 +175,7 @@ def choose(variables: Variables, wanted: str | None) -> str:
 
 
 def _called(variables: Variables, wanted: str, found: list[str]) -> list[str]:
-    """By full name, else by the struct that holds it, else by the end of its name."""
+    """The variables that `wanted` means: a full name, else a struct, else the end of a name."""
     wanted = re.sub(r"[/({]", ".", re.sub(r"[)}]", "", wanted.strip())).strip(".")
     if wanted in variables:
         return [wanted]
@@ -182,7 +183,7 @@ def _called(variables: Variables, wanted: str, found: list[str]) -> list[str]:
     return candidates(variables, wanted.lower() + ".") or ending
 
 
-class Surroundings:
+class Metadata:
     """The small variables that describe the signals: their attributes first, then siblings, then outward."""
 
     def __init__(self, variables: Variables, signals: str, own_only: bool = False) -> None:
@@ -227,8 +228,8 @@ class Surroundings:
 
         `keys` is a pattern for other names that the neighbour may start with.
         """
-        own = Surroundings(self.variables, name, own_only=True).texts("units?")
-        beside = Surroundings(self.variables, name).texts(f"({key_of(name)}|{keys})units?")
+        own = Metadata(self.variables, name, own_only=True).texts("units?")
+        beside = Metadata(self.variables, name).texts(f"({key_of(name)}|{keys})units?")
         return "".join(next(own, None) or next(beside, []))
 
     def texts(self, keys: str) -> Iterator[list[str]]:

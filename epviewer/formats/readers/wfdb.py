@@ -136,7 +136,7 @@ def _signal(line: str) -> _Signal:
 
 
 def wfdb_source(path: Path, options: ReadOptions, progress: Progress) -> Source:
-    """From the header, or from the signal file of the same name."""
+    """Read a record from its header, or from the signal file of the same name."""
     header = path if path.suffix.lower() == ".hea" else sibling(path, ".hea") or path
     with closing(lines_of(header, options.encoding)) as text:
         lines = [line.strip() for line in itertools.islice(text, 2 * MOST_CHANNELS) if line.strip()]

@@ -46,7 +46,7 @@ class Numerals:
     decimal_marks: str = "."
 
     def number(self, cell: str) -> float:
-        """NaN for an empty cell or a gap marker. Raises ValueError for anything else that is no number."""
+        """The number in a cell; NaN if it is empty or marks a gap. Raises ValueError for other text."""
         if is_gap(cell):
             return math.nan
         if not is_number(cell):

@@ -34,7 +34,7 @@ codecs.register_error(UTF8_ELSE_WINDOWS, _as_windows)
 
 
 def encoding_of(path: Path, asked: str | None = None) -> str | None:
-    """By the file's byte-order mark, else as asked, else by its bytes. None if it is not text."""
+    """The encoding by the byte-order mark, else as asked, else by the bytes; None if it is not text."""
     with path.open("rb") as stream:
         head = stream.read(_PROBE_BYTES)
     encoding = next((name for mark, name in _MARKS if head.startswith(mark)), asked) or _unmarked(head)

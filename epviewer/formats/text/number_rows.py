@@ -30,7 +30,7 @@ def is_comment(row: Row) -> bool:
 
 
 @dataclass
-class Body:
+class NumberRows:
     """What to take from each row; after `read`, also what else was met on the way."""
 
     numerals: Numerals

@@ -33,6 +33,7 @@ class TableShape:
 
 
 def find_shape(stream: RowStream) -> TableShape:
+    """Find the title, the headings, the units and the samples in a table's first rows."""
     rows = [row for row in stream.head if any(row.cells)]
     typical = _typical(rows)
     is_ragged = stream.delimiter == WORKBOOK  # a sheet does not store the empty cells that end a row
@@ -111,7 +112,7 @@ def _is_sample(row: Row, text: Sequence[int], least_width: int) -> bool:
 
 
 def _is_padded_title(row: Row, below: Row) -> bool:
-    """In a sheet, "Site 3" or "Rate, 1000" is as wide as a labelled row; so is a channel with no samples."""
+    """Whether a row is a title such as "Rate, 1000", which a sheet pads to the width of the samples."""
     if _filled_width(row.cells) > min(3, _filled_width(below.cells) // 3 or 1):
         return False
     forms = [re.sub(r"[^\W\d]", "a", re.sub(r"\d+", "9", each.cells[0])) for each in (row, below)]
@@ -183,7 +184,7 @@ def _reads_as_title(cells: Sequence[str]) -> bool:
 
 
 def _refuse_damaged_sample(row: Row, least_width: int, fits: bool) -> None:
-    """Passing it over as a title would shift every time."""
+    """Refuse a damaged first sample, since passing it over as a title would shift every time."""
     filled = [cell for cell in row.cells if cell]
     is_numeric = 2 * sum(map(is_number, filled)) > max(len(filled), 2) and 2 * len(filled) >= least_width
     if is_numeric and not (_is_times(row.cells) or (fits and _are_labels(filled))):
@@ -192,6 +193,7 @@ def _refuse_damaged_sample(row: Row, least_width: int, fits: bool) -> None:
 
 
 def _refuse_double_duty(cells: Sequence[str], columns: int) -> None:
+    """Refuse a table whose commas seem to be both decimal marks and delimiters."""
     if len(cells) > 1 and all(cells) and columns in (2 * len(cells), 2 * len(cells) - 1):
         raise InputError(
             f"it has {len(cells)} headings over {columns} columns, so commas may be both decimal marks and "
@@ -200,7 +202,7 @@ def _refuse_double_duty(cells: Sequence[str], columns: int) -> None:
 
 
 def _is_times(cells: Sequence[str]) -> bool:
-    """A word over the channels' numbers, then each sample's time."""
+    """Whether a row is a heading for the channels' names, followed by each sample's time."""
     return bool(re.match("(?i)ch|lead|electrode|name|label|t$|time", cells[0])) and len(cells) > 3
 
 
@@ -218,7 +220,7 @@ def _heading_cells(row: Row, delimiter: str) -> list[str]:
 
 
 def _is_numbered_heading(rows: Sequence[Row], text: Sequence[int]) -> bool:
-    """Channels' numbers over the columns: they alone count on, or they alone are whole."""
+    """Whether the first row is the channels' numbers: it alone counts on, or is whole."""
     first = [cell for cell in rows[0].cells if cell]
     if text or len(rows) < 2 or len(first) < 2 or not all(map(is_number, first)) or not _are_labels(first):
         return False

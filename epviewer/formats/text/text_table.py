@@ -87,7 +87,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def _find_delimiter(lines: Sequence[str]) -> str:
-    """Judged on the lines that hold numbers, and on the later ones, since a title may hold anything."""
+    """The delimiter of the later lines that hold numbers, since a title may hold anything."""
     counted = [line for line in lines if re.search("[0-9]", line) and line.lstrip()[:1] not in "#%"] or lines
     late = counted[len(counted) // 2 :][-30:]
     bare = [_QUOTED.sub("q", line) for line in late]
