@@ -15,6 +15,7 @@ distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::DeprecationWarning:(tornado|distributed)"
 )
+PATIENCE_S = 300  # on a busy machine, a worker answers nothing while it imports its libraries
 
 
 class Sabotage(distributed.WorkerPlugin):
@@ -69,15 +70,23 @@ def test_a_cluster_refuses_unfit_workers_and_survives_lost_ones(command, cohort,
     import dask
 
     monkeypatch.setattr("epviewer.cohort.cluster._MOST_TRIES", 2)
+    monkeypatch.setattr("epviewer.cohort.cluster._CONNECT_S", PATIENCE_S)
+    config = {
+        "distributed.scheduler.allowed-failures": 0,
+        "distributed.comm.timeouts.connect": PATIENCE_S,
+        "distributed.comm.timeouts.tcp": PATIENCE_S,
+        "temporary-directory": str(tmp_path),
+    }
 
     run_batch(plan_batch(cohort, tmp_path / "here", Recipe()), lambda todo: (jobs.work(job) for job in todo))
     (cohort / "poison.h5").write_bytes((cohort / "=beat.h5").read_bytes())
     local = {
         "host": "127.0.0.1",
+        "memory_limit": 0,
         "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     }
     with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 0, "temporary-directory": str(tmp_path)}),
+        dask.config.set(config),
         distributed.LocalCluster(
             n_workers=2, threads_per_worker=1, dashboard_address=None, silence_logs=50, **local
         ) as cluster,
@@ -91,6 +100,7 @@ def test_a_cluster_refuses_unfit_workers_and_survives_lost_ones(command, cohort,
         outcome = command(
             "batch", cohort, "--out", tmp_path / "there", "--scheduler", cluster.scheduler_address
         )
+        client.wait_for_workers(2, PATIENCE_S)  # closing the cluster while a worker restarts can fail
     assert outcome.status == 1 and (tmp_path / "died").exists()
     *rows, poisoned = table(tmp_path / "there" / "summary.csv")
     assert rows == table(tmp_path / "here" / "summary.csv") and "died" in poisoned["error"]

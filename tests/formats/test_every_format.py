@@ -100,7 +100,8 @@ def test_reading_can_be_cancelled(written):
 
 
 @pytest.mark.parametrize(
-    "write", sorted(set(writers.ALL) - {writers.csv, writers.carto}, key=lambda w: w.__name__)
+    "write",
+    sorted(set(writers.ALL) - {writers.csv, writers.carto, writers.labchart_text}, key=lambda w: w.__name__),
 )
 def test_a_file_cut_short_is_called_truncated(write, tmp_path):
     path, options = write(tmp_path)

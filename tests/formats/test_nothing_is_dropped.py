@@ -213,8 +213,7 @@ def test_labcharts_text_has_its_units_and_blocks(read, tmp_path, before):
 
 
 def test_edits_on_labcharts_text_follow_from_when_its_times_were_a_channel(read, tmp_path):
-    header = [["Interval=", "0.001 s"], ["ChannelTitle=", *NAMES], ["Range=", *["2 mV"] * 4]]
-    path = lines_to(tmp_path / "a.txt", joined(header + writers.table_rows()[1:], "\t"))
+    path, _ = writers.labchart_text(tmp_path)
     assert read(path, rate_hz=1000).earlier_reading().names == {"ChannelTitle=": ""}
 
 

@@ -109,6 +109,11 @@ def labchart(folder):
     return folder / "a.mat", PLAIN
 
 
+def labchart_text(folder):
+    header = [["Interval=", "1 ms"], ["ChannelTitle=", *NAMES], ["Range=", *["5.000 mV"] * 4]]
+    return lines_to(folder / "a.txt", joined(header + table_rows()[1:], "\t")), PLAIN
+
+
 def nwb(folder):
     with h5py.File(folder / "a.nwb", "w") as file:
         file.attrs["nwb_version"], file["general/subject/subject_id"] = "2.7.0", PATIENT
@@ -246,6 +251,7 @@ ALL = (
     matlab73,
     matlab4,
     labchart,
+    labchart_text,
     nwb,
     hdf5,
     mcs,
