@@ -5,6 +5,7 @@
 Run it after each new consensus model. FOLDER keeps the simulations from one run to the next.
 """
 
+import itertools
 import json
 import sys
 import tempfile
@@ -28,12 +29,14 @@ from epviewer.simulation.settings import SimulationSettings
 from epviewer.simulation.truth import Truth, read_truth
 from epviewer.study.analysis import analyse
 from epviewer.study.choice import EstimatorChoice
-from epviewer.study.reviewing import second_opinions, surroundings_of
+from epviewer.study.reviewing import alternative_marks, clue_finder_of
 
 # Scenario, seed, and the electrodes' height in mm. No benchmark uses these seeds.
 RUNS = (("wall", 101, 0.5), ("wall", 102, 0.9), ("wall", 103, 1.3), ("wall", 104, 1.6), ("af", 105, 1.2))
 DURATION_MS = 2500.0
 NOISE_MV = 0.06  # added to a second copy of each run, so that the model also meets signals that it finds hard
+# For a run and its noisy copy, and then for the next run and its copy.
+_ESTIMATORS = (("consensus", "standard"), ("consensus",), ("consensus", "gradient"), ("consensus",))
 _RIDGE = 1.0
 # On the tissue that it was trained on, the model leaves the other clues little to add. On a patient it may
 # be sure and wrong, so each of them keeps this much weight.
@@ -42,6 +45,8 @@ _OF_THE_MODEL = ("improbable", "inactive", "rival", "unconfident")
 
 
 def recordings(folder: Path) -> Iterator[tuple[Recording, Truth]]:
+    """Each simulated run, followed by its noisy copy."""
+    folder.mkdir(parents=True, exist_ok=True)
     for scenario, seed, height_mm in RUNS:
         path = folder / f"{scenario}-{seed}.h5"
         if not path.exists():
@@ -58,11 +63,11 @@ def recordings(folder: Path) -> Iterator[tuple[Recording, Truth]]:
 def examples(recording: Recording, truth: Truth, estimator: str) -> Iterator[tuple[str, np.ndarray]]:
     """For the marks and for the gaps: a row of clues for each place, and last whether an error is there."""
     analysis = analyse(recording, Settings().having(EstimatorChoice(estimator)))
-    known = surroundings_of(analysis, second_opinions(analysis))
+    finder = clue_finder_of(analysis, alternative_marks(analysis))
     faults, activations, (start_ms, end_ms) = true_errors(
         analysis.marks, truth, analysis.signals.good, recording.end_ms
     )
-    gaps = gaps_in(known, analysis.edits, recording.channel_names)
+    gaps = gaps_in(finder, analysis.edits, recording.channel_names)
     for name, places in (
         ("model_marks" if estimator == "consensus" else "other_marks", analysis.marks),
         ("gaps", gaps),
@@ -73,8 +78,11 @@ def examples(recording: Recording, truth: Truth, estimator: str) -> Iterator[tup
             & (places.lat_ms < end_ms)
         )
         places = places.where(judged)
-        at_fault = faults.nearest(places.channel, places.lat_ms, known.reach_ms) >= 0
-        yield name, np.column_stack([known.clues(places.channel, places.lat_ms, places.confidence), at_fault])
+        at_fault = faults.nearest(places.channel, places.lat_ms, finder.reach_ms) >= 0
+        yield (
+            name,
+            np.column_stack([finder.clues(places.channel, places.lat_ms, places.confidence), at_fault]),
+        )
 
 
 def fitted(table: np.ndarray, sign: int) -> dict[str, float]:
@@ -96,10 +104,9 @@ def fitted(table: np.ndarray, sign: int) -> dict[str, float]:
 def main() -> None:
     tables = defaultdict(list)
     with tempfile.TemporaryDirectory() as scratch:
-        for number, (recording, truth) in enumerate(
-            recordings(Path(sys.argv[1] if sys.argv[1:] else scratch))
-        ):
-            for estimator in ("consensus", ("standard", "gradient")[number // 2 % 2])[: 2 - number % 2]:
+        folder = Path(sys.argv[1] if sys.argv[1:] else scratch)
+        for (recording, truth), estimators in zip(recordings(folder), itertools.cycle(_ESTIMATORS)):
+            for estimator in estimators:
                 for name, table in examples(recording, truth, estimator):
                     tables[name].append(table)
     # A clue against an activation raises a mark's risk and lowers a gap's.

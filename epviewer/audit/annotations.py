@@ -225,6 +225,7 @@ class Signature(Annotation):
     counts: Mapping[str, int]
     error_bound: float | None  # per activation, at 95%; None without a finished spot check
     spot_check: str  # its result in words
+    edits_digest: str  # of the edits that were signed; see `Edits.digest_for_signing`
     bad_channels: tuple[str, ...]
     marks: Mapping[str, SignedMarks] = dataclasses.field(repr=False)  # for each good channel
 
@@ -248,6 +249,7 @@ class Signature(Annotation):
             {name: int(count) for name, count in fields["counts"].items()},
             None if fields["error_bound"] is None else finite(fields["error_bound"]),
             str(fields["spot_check"]),
+            str(fields["edits_digest"]),
             tuple(renaming.get(name, str(name)) for name in fields["bad_channels"]),
             marks,
         )
@@ -258,6 +260,11 @@ class Signature(Annotation):
 
     def __hash__(self) -> int:
         return hash((self.who, self.when))
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """The channels that were signed: the good ones, then the bad ones."""
+        return *self.marks, *self.bad_channels
 
     @property
     def span_ms(self) -> tuple[float, float]:

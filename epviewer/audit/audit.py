@@ -27,6 +27,8 @@ from epviewer.recording import Recording
 
 @dataclass(frozen=True)
 class SaveState:
+    """Whether and where the edits are saved."""
+
     saved: bool  # false if closing now would lose an edit that the user expects to keep
     label: str  # a word or two, for the status bar
     message: str  # in full
@@ -72,7 +74,10 @@ def remember_author(name: str) -> None:
 
 
 class Audit:
-    """Use it from one thread at a time. No method raises for trouble with the disk: see `save_state`."""
+    """Makes, undoes and saves a recording's edits.
+
+    Use it from one thread at a time. No method raises for trouble with the disk: see `save_state`.
+    """
 
     def __init__(self, store: Store | None, recording: Recording, author: str) -> None:
         self.author = author

@@ -51,8 +51,8 @@ def _mean(values: np.ndarray, counted: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Surroundings:
-    """All that is known about a set of marks."""
+class ClueFinder:
+    """Works out the clues at any place from the marks, the other estimators and the layout."""
 
     marks: Marks
     candidates: Marks  # every possible activation, with its probability as confidence

@@ -1,6 +1,7 @@
-"""The auditor's layer, kept by channel name and by time from the file's first sample."""
+"""The auditor's edits and the changes to them, kept by channel name and by time."""
 
 import hashlib
+import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
@@ -9,13 +10,15 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from epviewer.audit.annotations import Annotation, Exclusion, KindCorrection, RecordingLabel
+from epviewer.audit.annotations import Annotation, Exclusion, KindCorrection, RecordingLabel, Signature
 from epviewer.lat.marks import NO_WAVE, Marks
 
 A = TypeVar("A", bound=Annotation)
 
 
 class State(StrEnum):
+    """What an auditor has done with a mark."""
+
     AUTOMATIC = "automatic"  # it has a comment, and is otherwise left to the estimator
     CHECKED = "checked"
     EDITED = "edited"
@@ -32,7 +35,7 @@ class Companion(NamedTuple):
 
 
 class MarkEdit(NamedTuple):
-    """All that auditors have said about one mark."""
+    """The edited state of one mark."""
 
     state: State
     lat_ms: float
@@ -74,7 +77,7 @@ class MarkChange(NamedTuple):
 
 
 class ChannelChange(NamedTuple):
-    """Verdicts are true for good, false for bad, and None where detection decides."""
+    """A change of a channel's verdict: true for good, false for bad, None where detection decides."""
 
     channel: str
     before: bool | None
@@ -88,7 +91,7 @@ class AnnotationChange(NamedTuple):
 
     @property
     def annotation(self) -> Annotation:
-        """The one that is made, or else the one that is removed."""
+        """The annotation that is made, or else the one that is removed."""
         found = self.after or self.before
         assert found is not None
         return found
@@ -99,7 +102,7 @@ Change = MarkChange | ChannelChange | AnnotationChange
 
 @dataclass(frozen=True)
 class Step:
-    """What one undo takes back."""
+    """One action of an auditor: the changes that one undo takes back."""
 
     action: str  # one word; docs/journal.md lists them
     label: str
@@ -155,12 +158,11 @@ _UNEDITED = ChannelEdits({})
 
 @dataclass(frozen=True)
 class Edits:
-    """A snapshot that never changes, so that the worker thread can hold one."""
+    """All the edits in force. It never changes, so that the worker thread can hold one."""
 
     channels: Mapping[str, ChannelEdits] = field(default_factory=dict)
     is_good: Mapping[str, bool] = field(default_factory=dict)
     annotations: Mapping[str, Annotation] = field(default_factory=dict)  # by key, the latest last
-    outdated: frozenset[str] = frozenset()  # the keys of the signatures that later steps have overtaken
     hides_automatic: bool = False  # only in the window, while a stretch is marked blind
 
     def __len__(self) -> int:
@@ -172,10 +174,41 @@ class Edits:
 
     @cached_property
     def digest(self) -> str:
-        """The same for the same edits, however they came about."""
+        """A hash that is the same for the same edits, however they came about."""
         parts = [(name, edits.digest) for name, edits in sorted(self.channels.items())]
-        others = sorted(self.is_good.items()), sorted(self.annotations.items()), sorted(self.outdated)
+        others = sorted(self.is_good.items()), sorted(self.annotations.items())
         return hashlib.sha256(repr((parts, others, self.hides_automatic)).encode()).hexdigest()
+
+    def digest_for_signing(self, span_ms: tuple[float, float], channel_names: Sequence[str]) -> str:
+        """A digest of the edits in this time and on these channels, which a signature stores.
+
+        It is part of the journal's format. It leaves channel names out, which a corrected reader may change.
+        """
+        start_ms, end_ms = span_ms
+        marks = [
+            [
+                (key, e.state, float(e.lat_ms), e.wave_of and float(e.wave_of.lat_ms), e.comment)
+                for key, e in sorted(self.on(name).by_key.items())
+                if start_ms <= e.lat_ms <= end_ms or start_ms <= e.origin_ms <= end_ms
+            ]
+            for name in channel_names
+        ]
+        annotations = [
+            (key, [value for value in each.as_fields().values() if isinstance(value, str)])
+            for key, each in sorted(self.annotations.items())
+            if each.span_ms[0] < end_ms and each.span_ms[1] > start_ms and not isinstance(each, Signature)
+        ]
+        text = json.dumps([marks, [self.is_good.get(name) for name in channel_names], annotations])
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    @cached_property
+    def outdated_signatures(self) -> frozenset[Signature]:
+        """The signatures whose edits differ from these: by a later step, a merged journal or a lost line."""
+        return frozenset(
+            each
+            for each in self.of_kind(Signature).values()
+            if self.digest_for_signing(each.span_ms, each.channels) != each.edits_digest
+        )
 
     @property
     def patient(self) -> str:

@@ -11,14 +11,14 @@ _LONG_CYCLE = 1.6  # times the channel's usual one
 _MOST_DROPPED_BEATS = 3  # a longer pause is a silence, in which the rhythm points to no time
 
 
-def find_gaps(marks: Marks, opinions: Sequence[Marks], neighbours: np.ndarray, reach_ms: float) -> Marks:
+def find_gaps(marks: Marks, alternatives: Sequence[Marks], neighbours: np.ndarray, reach_ms: float) -> Marks:
     """The time proposed at each gap. No two lie within reach of each other, and none within reach of a mark.
 
-    `opinions` are other sets of possible activations, the most trusted first. A time from one of them lies
-    on a deflection, so it goes before a time that only the neighbours or the rhythm suggest.
+    `alternatives` are other sets of possible activations, the most trusted first. Their times lie on a
+    deflection, so they go before a time that only the neighbours or the rhythm suggest.
     """
     gaps = Marks.joined([])
-    for proposed in (*opinions, _holes(marks, neighbours, reach_ms), _dropped_beats(marks)):
+    for proposed in (*alternatives, _holes(marks, neighbours, reach_ms), _dropped_beats(marks)):
         free = [each.nearest(proposed.channel, proposed.lat_ms, reach_ms) < 0 for each in (marks, gaps)]
         gaps = Marks.joined([gaps, _likeliest(proposed.where(free[0] & free[1]), reach_ms)])
     return gaps

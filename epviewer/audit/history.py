@@ -1,15 +1,15 @@
 """The edits, and what can be undone and redone, as they follow from the entries."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
-from epviewer.audit.annotations import Signature
-from epviewer.audit.edits import AnnotationChange, Change, Edits, MarkChange, is_permanent
+from epviewer.audit.edits import Edits, is_permanent
 from epviewer.audit.entries import Entry
 
 
 class History:
+    """A journal's entries in order, with the undo and redo stacks and the edits that they lead to."""
+
     def __init__(self) -> None:
         self.by_id: dict[str, Entry] = {}
         self.settings: dict[str, Mapping[str, Any]] = {}
@@ -25,6 +25,11 @@ class History:
     @property
     def next_number(self) -> int:
         return self.entries[-1].number + 1 if self.entries else 1
+
+    @property
+    def latest_audit_step(self) -> Entry | None:
+        """The latest step in force that was made while looking at marks, which a label is not."""
+        return next((entry for entry in reversed(self.done.values()) if entry.action != "label"), None)
 
     def take(self, entries: Iterable[Entry], outcome: Edits | None = None) -> list[Entry]:
         """Apply the entries that are new, and return them. The order of arrival makes no difference.
@@ -48,19 +53,8 @@ class History:
         self.entries += pending
         if outcome is None or pending is not new:
             outcome = self.edits.after(change for entry in pending for change in entry.changes)
-        keys = frozenset(key for key, each in outcome.of_kind(Signature).items() if self._is_overtaken(each))
-        self.edits = outcome if keys == outcome.outdated else replace(outcome, outdated=keys)
+        self.edits = outcome
         return new
-
-    def _is_overtaken(self, signature: Signature) -> bool:
-        """Whether a later step that is not undone changed something in the time that was signed."""
-        for entry in reversed(self.entries):
-            if not entry.of and any(change.after == signature for change in entry.changes[:1]):
-                return False
-            in_force = entry.id in self.done
-            if any((in_force or is_permanent(c)) and _concerns(c, signature) for c in entry.changes):
-                return True
-        return False
 
     def _stack(self, entry: Entry) -> None:
         if all(map(is_permanent, entry.changes)) and entry.changes:
@@ -73,14 +67,3 @@ class History:
         source.pop(entry.of, None)
         if entry.of in self.by_id:  # unless its line was damaged
             target[entry.of] = self.by_id[entry.of]
-
-
-def _concerns(change: Change, signature: Signature) -> bool:
-    if isinstance(change, MarkChange):
-        times_ms = [edit.lat_ms for edit in (change.before, change.after) if edit]
-        return any(signature.start_ms <= time_ms <= signature.end_ms for time_ms in times_ms)
-    if isinstance(change, AnnotationChange):
-        start_ms, end_ms = change.annotation.span_ms
-        overlaps = start_ms < signature.end_ms and end_ms > signature.start_ms
-        return overlaps and not isinstance(change.annotation, Signature)
-    return True

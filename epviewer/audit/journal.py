@@ -16,7 +16,7 @@ from epviewer.errors import InputError
 from epviewer.recording import Recording
 
 # Ends a line that was cut short, once the user has been told of it.
-_SEAL = b" <cut short>"
+_CUT_SHORT = b" <cut short>"
 _HEADER_START = as_line({"format": FORMAT})[:-2]
 _HANDED_OVER = {"handed_over": True}
 _REMEMBERED_BYTES = 2048
@@ -73,7 +73,7 @@ def _may_begin_a_header(tail: bytes) -> bool:
 def belongs_to(path: Path, recording: Recording) -> bool:
     """Whether the journal at `path` is of these signals, going by its header alone."""
     with suppress(OSError), path.open("rb") as file:
-        header = next((line for line in file if not line.rstrip().endswith(_SEAL)), b"")
+        header = next((line for line in file if not line.rstrip().endswith(_CUT_SHORT)), b"")
         return _renaming(_parsed(header) or {}, recording) is not None
     return False
 
@@ -85,9 +85,9 @@ class Journal:
         self.path = path
         self._recording = recording
         self._unsure: set[str] = set()  # in a write that failed, so perhaps only in the system's cache
-        self._forget()
+        self._reset()
 
-    def _forget(self) -> None:
+    def _reset(self) -> None:
         self.ids: set[str] = set()
         self.damaged_lines: list[int] = []
         self._arrived: list[Entry] = []
@@ -108,7 +108,7 @@ class Journal:
             with self.path.open("rb") as file:
                 self._catch_up(file)
         except (FileNotFoundError, NotADirectoryError):
-            self._forget()
+            self._reset()
         except OSError as error:
             if os.path.lexists(self.path):
                 raise RefusedJournalError(
@@ -119,7 +119,7 @@ class Journal:
         return arrived
 
     def append(self, entries: Iterable[Entry], changes_json: Mapping[str, bytes]) -> None:
-        """Returns once they are on the disk; raises OSError if they may not be.
+        """Write entries, and return once they are on the disk; raises OSError if they may not be.
 
         `changes_json` holds, by id, the changes of entries that were encoded beforehand.
         """
@@ -130,10 +130,10 @@ class Journal:
             self._unsure.difference_update(entry.id for entry in new)
             self.ids.update(entry.id for entry in new)
 
-    def hand_over(self, heir: "Journal") -> None:
-        """Retire the entries so far, if `heir` has them all."""
+    def hand_over(self, successor: "Journal") -> None:
+        """Mark the entries so far as moved to `successor`, if that has them all."""
         with self._writing() as file:
-            if self.ids <= heir.ids:
+            if self.ids <= successor.ids:
                 self._write(file, as_line(_HANDED_OVER))
                 self.ids.clear()
 
@@ -144,7 +144,7 @@ class Journal:
             yield file
 
     def _write(self, file: IO[bytes], lines: bytes) -> None:
-        ending = (_SEAL + b"\n" if self.is_cut else b"\n") if self._tail else b""
+        ending = (_CUT_SHORT + b"\n" if self.is_cut else b"\n") if self._tail else b""
         # A further header keeps an older release from misreading the lines below it.
         data = ending + (b"" if self._has_own_header else header_of(self._recording)) + lines
         left = memoryview(data)
@@ -155,11 +155,11 @@ class Journal:
             _sync_folder(self.path.parent)
         # Only if another wrote at the same moment, for want of locks, is there need to read it back.
         if file.tell() == self._offset + len(self._tail) + len(data):
-            self._pass(self._tail + data)
+            self._advance(self._tail + data)
             self._has_header = self._has_own_header = True
             self._renaming, self._tail = {}, b""
 
-    def _pass(self, lines: bytes) -> None:
+    def _advance(self, lines: bytes) -> None:
         self._offset += len(lines)
         self._lines += lines.count(b"\n")
         self._seen_last = (self._seen_last + lines[-_REMEMBERED_BYTES:])[-_REMEMBERED_BYTES:]
@@ -167,16 +167,16 @@ class Journal:
     def _catch_up(self, file: IO[bytes]) -> None:
         file.seek(self._offset - len(self._seen_last))
         if file.read(len(self._seen_last)) != self._seen_last:
-            self._forget()  # it was replaced, as by a backup or a synchronised folder
+            self._reset()  # it was replaced, as by a backup or a synchronised folder
         file.seek(self._offset)
         data = file.read()
         *lines, tail = data.split(b"\n")
         for number, line in enumerate(lines, self._lines + 1):
-            if line.strip() and not line.rstrip().endswith(_SEAL) and not self._take(line):
+            if line.strip() and not line.rstrip().endswith(_CUT_SHORT) and not self._take(line):
                 self.damaged_lines.append(number)
         if self._has_header or _parsed(tail) or not _may_begin_a_header(tail):
             self._take(tail)  # a line that lacks only its break is whole
-        self._pass(data[: len(data) - len(tail)])
+        self._advance(data[: len(data) - len(tail)])
         self._tail = tail
 
     def _take(self, line: bytes) -> bool:

@@ -8,7 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from epviewer.audit.edits import Step
+from epviewer.audit.annotations import Exclusion
+from epviewer.audit.edits import Edits, Step
+from epviewer.audit.overlay import in_stretches
 from epviewer.audit.steps import Editor, counted
 from epviewer.errors import InputError, NotAvailableError
 from epviewer.formats.failures import explained
@@ -25,6 +27,8 @@ _TIMES = ("lat|latms|(local)?activationtime", "time|timems|t")  # the second onl
 
 @dataclass(frozen=True, eq=False)
 class MarksFile:
+    """The marks read from a table, and the rows that could not be used."""
+
     marks: Marks
     unusable: tuple[str, ...]  # for each row that does not fit the recording: why
     notes: tuple[str, ...]
@@ -41,23 +45,29 @@ class MarksFile:
         return "; ".join(self.unusable[:3]) + more
 
     def import_step(self, editor: Editor, source: str, complete_ms: tuple[float, float] | None) -> Step:
-        """With `complete_ms`, its marks are all that its channels have in that time."""
+        """The step that imports it; with `complete_ms`, as all that its channels have in that time."""
         if complete_ms is None:
             return editor.import_marks(self.places, source)
         return editor.import_complete(self.places, source, self.channels, complete_ms)
 
-    def on_bad_channels(self, good: np.ndarray, channel_names: Sequence[str]) -> str:
-        """A warning about the marks that an import keeps but does not show; empty if there are none."""
-        hidden = self.marks.channel[~good[self.marks.channel]]
-        listed = ", ".join(channel_names[channel] for channel in np.unique(hidden))
-        fate = "kept, but not shown or exported until the channel is marked good"
-        return f"{counted(len(hidden), 'mark')} on a bad channel ({listed}): {fate}" if len(hidden) else ""
+    def hidden_notes(self, good: np.ndarray, edits: Edits, channel_names: Sequence[str]) -> list[str]:
+        """Warnings about the marks that an import keeps but does not show."""
+        notes, kept = [], "kept, but not shown or exported until"
+        if len(bad := self.marks.channel[~good[self.marks.channel]]):
+            listed = ", ".join(channel_names[channel] for channel in np.unique(bad))
+            notes.append(
+                f"{counted(len(bad), 'mark')} on a bad channel ({listed}): {kept} the channel is marked good"
+            )
+        excluded = in_stretches(edits, Exclusion, channel_names, self.marks.channel, self.marks.lat_ms)
+        if count := int(excluded.sum()):
+            notes.append(f"{counted(count, 'mark')} in excluded time: {kept} the exclusion is withdrawn")
+        return notes
 
 
 def read_marks(
     path: Path, recording: Recording, decimal: str | None = None, encoding: str | None = None
 ) -> MarksFile:
-    """Raises InputError for a table that cannot be read, or of which no row fits the recording."""
+    """Read a table of marks. Raises InputError if it cannot be read, or if no row fits the recording."""
     with explained(path):
         table = read_table(path, decimal, encoding)
         found = _marks_in(table, _columns(table), recording)

@@ -129,7 +129,7 @@ def _add_manual(layer: Layer, manual: Claims) -> np.ndarray:
 
 
 class _Overlay:
-    """Remembers its work on one set of automatic marks. Each memory is one tuple, so threads can share it."""
+    """The overlay on one set of automatic marks. Each cache is one tuple, so that threads can share it."""
 
     def __init__(self, automatic: Marks) -> None:
         self._automatic = automatic

@@ -9,7 +9,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from epviewer.audit.annotations import CompleteStretch, Exclusion
-from epviewer.audit.clues import CLUES, Surroundings
+from epviewer.audit.clues import CLUES, ClueFinder
 from epviewer.audit.edits import Edits
 from epviewer.audit.gaps import find_gaps
 from epviewer.audit.overlay import in_stretches
@@ -99,15 +99,17 @@ def _weights(name: str) -> np.ndarray:
     return np.array([fitted[clue] for clue in ("intercept", *CLUES)])
 
 
-def gaps_in(known: Surroundings, edits: Edits, channel_names: Sequence[str]) -> Marks:
-    gaps = find_gaps(known.marks, [known.candidates, *known.other_marks], known.neighbours, known.reach_ms)
-    gaps = gaps.where(known.good[gaps.channel])
-    gaps = gaps.where(~_ruled_out(gaps.channel, gaps.lat_ms, edits, channel_names, known.reach_ms))
+def gaps_in(finder: ClueFinder, edits: Edits, channel_names: Sequence[str]) -> Marks:
+    gaps = find_gaps(
+        finder.marks, [finder.candidates, *finder.other_marks], finder.neighbours, finder.reach_ms
+    )
+    gaps = gaps.where(finder.good[gaps.channel])
+    gaps = gaps.where(~_ruled_out(gaps.channel, gaps.lat_ms, edits, channel_names, finder.reach_ms))
     return dataclasses.replace(gaps, confidence=np.ones(len(gaps)))
 
 
 def review(
-    known: Surroundings,
+    finder: ClueFinder,
     edits: Edits,
     channel_names: Sequence[str],
     by_model: bool,
@@ -115,10 +117,10 @@ def review(
 ) -> Review:
     """Rank the places. `by_model` says that the marks were chosen by the model that gave the candidates."""
     marks, gaps = (
-        known.marks.where(known.marks.status == Status.AUTOMATIC),
-        gaps_in(known, edits, channel_names),
+        finder.marks.where(finder.marks.status == Status.AUTOMATIC),
+        gaps_in(finder, edits, channel_names),
     )
-    wave = wave_near(known.marks, known.neighbours[gaps.channel], gaps.lat_ms[:, None], known.reach_ms)
+    wave = wave_near(finder.marks, finder.neighbours[gaps.channel], gaps.lat_ms[:, None], finder.reach_ms)
     places = Marks.of(
         np.concatenate([marks.channel, gaps.channel]),
         np.concatenate([marks.lat_ms, gaps.lat_ms]),
@@ -132,6 +134,6 @@ def review(
         progress(first / len(places))
         at = slice(first, first + _PLACES_AT_ONCE)
         own = weights[is_gap[at].astype(int)]
-        terms = known.clues(places.channel[at], places.lat_ms[at], places.confidence[at]) * own[:, 1:]
+        terms = finder.clues(places.channel[at], places.lat_ms[at], places.confidence[at]) * own[:, 1:]
         risk[at], clue[at] = 1 / (1 + np.exp(-own[:, 0] - terms.sum(axis=1))), terms.argmax(axis=1)
-    return Review(places.channel, places.lat_ms, is_gap, risk, places.wave, clue, known.reach_ms)
+    return Review(places.channel, places.lat_ms, is_gap, risk, places.wave, clue, finder.reach_ms)

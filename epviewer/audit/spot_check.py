@@ -36,6 +36,8 @@ class OpenPlace(NamedTuple):
 
 
 class SpotResult(NamedTuple):
+    """The counts of a spot check, and the bound that they give."""
+
     drawn: int
     decided: int
     errors: int
@@ -73,7 +75,9 @@ def drawn_places(draws: Mapping[str, SpotDraw]) -> list[OpenPlace]:
 
 
 def rounded_up_percent(share: float) -> float:
-    return math.ceil(share * 1e4 - 1e-9) / 100
+    """A share as a percentage, rounded up: to two decimals, or from 10% on to none."""
+    steps = 100 if share < 0.1 else 1
+    return math.ceil(share * 100 * steps - 1e-9) / steps
 
 
 def most_faulty(population: int, drawn: int, found: int, risk: float) -> int:
@@ -164,11 +168,15 @@ class SpotCheck:
         for each in decided:
             del decisions[each.key]
         errors = sum(map(self._errors, decided))
-        bound = self._bound(errors) if self.places and not self.undecided else None
+        bound = (
+            self._bound(errors, sum(map(self._corrections, decided)))
+            if self.places and not self.undecided
+            else None
+        )
         earlier_errors = sum(decision.errors for decision in decisions.values())
         return SpotResult(len(self.places), len(decided), errors, bound, len(decisions), earlier_errors)
 
-    def _bound(self, errors: int) -> float:
+    def _bound(self, errors: int, mended: int) -> float:
         draws = list(self._draws.values())
         population = drawn = left = 0
         for draw in draws:
@@ -182,15 +190,19 @@ class SpotCheck:
         found = min(errors, drawn)
         # Undoing earlier work, or making a channel good, opens places that no draw has vouched for.
         reopened = max(int(self._unseen(draws[0].places_per_channel).sum()) - left, 0)
-        remaining = most_faulty(population, drawn, found, risk) - found + reopened
+        remaining = most_faulty(population, drawn, found, risk) - min(mended, found) + reopened
         return remaining / max(len(self.marks) - remaining, 1)
 
     def _errors(self, drawn: OpenPlace) -> int:
-        """The corrections made at a place since it was drawn. A decision is never revised downwards."""
-        place, decision = drawn.place, self.edits.annotations.get(drawn.key)
-        recorded = decision.errors if isinstance(decision, SpotDecision) else 0
+        """The errors found at a place. Taking a correction back does not lower them."""
+        decision = self.edits.annotations.get(drawn.key)
+        return max(decision.errors if isinstance(decision, SpotDecision) else 0, self._corrections(drawn))
+
+    def _corrections(self, drawn: OpenPlace) -> int:
+        """The marks at a place that were added, deleted or moved since it was drawn."""
+        place = drawn.place
         if place.channel not in self.channel_names:
-            return recorded
+            return 0
         margin_ms, channel = drawn.tolerance_ms, self.channel_names.index(place.channel)
         then_ms = np.array(place.marks_ms)
         now_ms = self._times_ms(channel, place.start_ms - margin_ms, place.end_ms + margin_ms)
@@ -199,7 +211,7 @@ class SpotCheck:
             int(np.count_nonzero(~kept & (times_ms >= place.start_ms) & (times_ms < place.end_ms)))
             for times_ms, kept in ((then_ms, same.any(axis=1)), (now_ms, same.any(axis=0)))
         )
-        return max(recorded, gone, new)
+        return max(gone, new)
 
     def _times_ms(self, channel: int, start_ms: float, end_ms: float) -> np.ndarray:
         return self.marks.lat_ms[slice(*self.marks.slots(channel, [start_ms, end_ms]))]

@@ -60,7 +60,7 @@ def _reach_for(cycle_ms: float, longest_ms: float) -> float:
 
 @dataclass(frozen=True)
 class Editor:
-    """What the auditor sees. Each method returns a step for `Audit.apply`, and changes nothing itself."""
+    """Builds steps on the marks that the auditor sees, for `Audit.apply`. It changes nothing itself."""
 
     edits: Edits
     marks: Marks  # with these edits laid over them
@@ -86,7 +86,7 @@ class Editor:
         return self._placed(places).step("add", "Add {}")
 
     def import_marks(self, places: Iterable[tuple[int, float]], source: str) -> Step:
-        """As `add`; `source` is the name of the file that they came from."""
+        """Add a table's marks, as `add` does. `source` is the name of its file."""
         return self._imported(places).step("import", "Import {}", f" from {source}")
 
     def import_complete(
@@ -96,7 +96,7 @@ class Editor:
         channels: Iterable[int],
         span_ms: tuple[float, float],
     ) -> Step:
-        """As `import_marks`, and these channels then have no other marks in this time."""
+        """Import marks as all that these channels have in this time."""
         draft = self._imported(places)
         stretch = CompleteStretch(*_checked_span(span_ms), self._names(channels), f"imported from {source}")
         for name in stretch.channels or ():
@@ -268,7 +268,7 @@ class Editor:
         return (index_of[key] for key in wanted)
 
     def _imported(self, places: Iterable[tuple[int, float]]) -> "_Draft":
-        """The table's own rhythm limits the reach too, since the estimator may have missed a fast one."""
+        """Place a table's marks. Its own rhythm limits their reach, as the estimator may have missed it."""
         places = list(dict.fromkeys(places))
         channel, lat_ms = np.array(places).reshape(-1, 2).T
         shows_rhythm = len(places) > _LOCAL_CYCLES * len(np.unique(channel))
@@ -334,7 +334,7 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def _key_of(stretch: TimeStretch) -> str:
-    """Made from the stretch, so that making the same one twice changes nothing."""
+    """A key made from the stretch, so that making the same one twice changes nothing."""
     channels = zlib.crc32(repr(stretch.channels).encode(errors="replace"))
     return f"{stretch.KIND} {stretch.start_ms!r} {stretch.end_ms!r} {channels:08x}"
 
@@ -351,7 +351,7 @@ class _Draft:
         self._times_ms: dict[int, list[float]] = {}
 
     def times_ms(self, channel: int) -> list[float]:
-        """Of a channel's marks."""
+        """The times of a channel's marks."""
         if channel not in self._times_ms:
             marks = self.editor.marks
             self._times_ms[channel] = marks.lat_ms[marks.on_channel(channel)].tolist()
@@ -368,7 +368,7 @@ class _Draft:
         return _reach_for(cycle_ms, self.editor.blanking_ms)
 
     def _reach_nearby_ms(self, lat_ms: float) -> float:
-        """For a channel with too few marks to show the rhythm: go by the other channels."""
+        """The reach by the rhythm of all channels, for one with too few marks to show it."""
         second = round(lat_ms / 1000)
         if second not in self._reaches_ms:
             marks = self.editor.marks

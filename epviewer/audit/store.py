@@ -61,9 +61,9 @@ class Store:
         self._own = Journal(journal_beside(self._path), recording)
         self._spare_folder = user_folder() / "journals"
         self._journals = [self._own]
-        self._is_awake = False
+        self._has_further_journals = False
         self._changes_json: Mapping[str, bytes] = {}  # of the save in hand
-        self._orphan: Journal | None = None
+        self._misnamed: Journal | None = None  # under the name that the recording had before
         # An upgrade may remove whatever lies inside the installed package.
         self._installed = _PACKAGE in path.resolve().parents
 
@@ -73,21 +73,22 @@ class Store:
 
     @cached_property
     def _second(self) -> Journal:
-        """Takes the edits if the first journal is refused."""
+        """The journal that takes the edits if the first is refused."""
         return Journal(journal_beside(self._path, f"-{self._tag}"), self._recording)
 
     @cached_property
     def _spare(self) -> Journal:
+        """The journal in the user's folder, for when none can be written beside the recording."""
         place = _short(f"{self._path.resolve()} {self._tag}")
         return Journal(journal_beside(self._spare_folder / place), self._recording)
 
-    def _wake(self) -> None:
-        """Name the further journals. That takes the signals' digest, which is slow for a long recording."""
-        if not self._is_awake:
-            self._is_awake = True
+    def _add_further_journals(self) -> None:
+        """Add the second and the spare journal. Their names take a digest, which is slow for a long file."""
+        if not self._has_further_journals:
+            self._has_further_journals = True
             self._journals += [self._second, self._spare]
 
-    def _any_journal_in_sight(self) -> bool:
+    def _may_have_a_journal(self) -> bool:
         for folder in (self._path.parent, self._path.resolve().parent, self._spare_folder):
             with suppress(OSError):
                 if any(folder.glob(f"*{_MARKER}*.jsonl")):
@@ -102,16 +103,16 @@ class Store:
     @property
     def spare_path(self) -> Path | None:
         """The journal in the user's folder, if it holds any."""
-        return self._spare.path if self._is_awake and self._spare.ids else None
+        return self._spare.path if self._has_further_journals and self._spare.ids else None
 
     def lacking(self, entries: Mapping[str, Entry]) -> set[str]:
         """The ids of the entries that no journal holds."""
         return set(entries).difference(*(journal.ids for journal in self._journals))
 
     def open(self) -> list[Entry]:
-        if self._recording.on_disk and not self._any_journal_in_sight():
+        if self._recording.on_disk and not self._may_have_a_journal():
             return []
-        self._wake()
+        self._add_further_journals()
         entries = self.read()
         if self._spare.ids - self._own.ids - self._second.ids and not self._installed:
             self.notices.append(
@@ -120,9 +121,9 @@ class Store:
         for path in self._of_these_signals(self._path.parent):
             entries += self._from_the_same_folder(path)
         if self._path.is_symlink():
-            entries += self._adopt(journal_beside(self._path.resolve()))
+            entries += self._merge(journal_beside(self._path.resolve()))
         for path in self._of_these_signals(self._spare.path.parent):
-            entries += self._adopt(path)  # the recording has left the folder that could not be written
+            entries += self._merge(path)  # the recording has left the folder that could not be written
         if isinstance(self.refusal, OtherSignalsError) and entries:
             self.refusal = None  # these signals have a journal of their own, as each variable of a file may
         for journal in self._journals:
@@ -145,7 +146,7 @@ class Store:
 
     def save(self, entries: Mapping[str, Entry], changes_json: Mapping[str, bytes]) -> str:
         """See that all of `entries` are on disk. Returns why some are not, if so."""
-        self._wake()
+        self._add_further_journals()
         self._changes_json = changes_json
         beside = self._own if self._own in self._journals else self._second
         if not self._installed:
@@ -172,11 +173,11 @@ class Store:
             self._journals.append(journal)
 
     def _save_beside(self, beside: Journal, entries: Mapping[str, Entry]) -> None:
-        if self._orphan and not beside.path.exists():
+        if self._misnamed and not beside.path.exists():
             with suppress(OSError):  # then its entries are copied instead
-                self._orphan.path.rename(beside.path)
-                self._orphan.ids.clear()
-        self._orphan = None
+                self._misnamed.path.rename(beside.path)
+                self._misnamed.ids.clear()
+        self._misnamed = None
         self._append(beside, entries, entries.keys() - beside.ids)
         if self._spare.ids or self._spare.is_cut:
             with suppress(OSError, RefusedJournalError):
@@ -195,19 +196,19 @@ class Store:
         """A journal under another name is this recording's, unless it is a copy's that is still there."""
         owner = _recording_of(path)
         if owner == self._path:  # such as a synchronised folder's conflicting copy
-            return self._adopt(path, even_unrelated=True)
+            return self._merge(path, even_unrelated=True)
         if not owner.exists():
-            entries = self._adopt(path)
+            entries = self._merge(path)
             if entries and self.paths == [path]:
-                self._orphan = self._journals[-1]
+                self._misnamed = self._journals[-1]
             return entries
         if owner.stem == self._path.stem or owner.resolve() == self._path.resolve():
-            return self._adopt(path)  # a header and its data file, or a file and its conversion
+            return self._merge(path)  # a header and its data file, or a file and its conversion
         if not self.paths:
-            self._report_apart(path)
+            self._report_separate_audit(path)
         return []
 
-    def _adopt(self, path: Path, even_unrelated: bool = False) -> list[Entry]:
+    def _merge(self, path: Path, even_unrelated: bool = False) -> list[Entry]:
         """Take a journal in, unless it and the entries so far are two separate audits."""
         journal = Journal(path, self._recording)
         known = set[str]().union(*(other.ids for other in self._journals))
@@ -215,13 +216,13 @@ class Store:
         if journal.ids <= known:
             return []
         if known and known.isdisjoint(journal.ids) and not even_unrelated:
-            self._report_apart(path)
+            self._report_separate_audit(path)
             return []
         self._journals.append(journal)
         self.notices.append(f"Edits were read from {path}, which was made on these signals.")
         return entries
 
-    def _report_apart(self, path: Path) -> None:
+    def _report_separate_audit(self, path: Path) -> None:
         self.notices.append(
             f"{path} holds a separate audit of these signals, which is not applied; "
             f"to merge it in, copy it to {journal_beside(self._path, '-merged').name} beside the recording."

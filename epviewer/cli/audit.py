@@ -108,7 +108,7 @@ def _check_request(args: argparse.Namespace) -> None:
 
 
 def _complete_span_ms(args: argparse.Namespace, study: Study) -> tuple[float, float] | None:
-    """Cut to what was read, since rows outside that are left out."""
+    """The time of a complete import, cut to what was read, since rows outside that are left out."""
     if args.complete is None:
         return None
     read_ms = study.recording.start_ms, study.recording.end_ms
@@ -154,8 +154,8 @@ def _import(
     found: MarksFile, source: str, complete_ms: tuple[float, float] | None, study: Study, analysis: Analysis
 ) -> Analysis:
     changed = _save(found.import_step(editor_of(analysis), source, complete_ms), study, analysis)
-    if unseen := found.on_bad_channels(analysis.signals.good, study.recording.channel_names):
-        say(f"note: {unseen}")
+    for note in found.hidden_notes(analysis.signals.good, analysis.edits, study.recording.channel_names):
+        say(f"note: {note}")
     count = counted(len(found.marks), "mark")
     if complete_ms:
         channels = counted(len(found.channels), "channel")

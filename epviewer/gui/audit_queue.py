@@ -16,7 +16,7 @@ from epviewer.lat.consensus import ConsensusSettings
 from epviewer.lat.marks import NO_WAVE, Marks
 from epviewer.progress import Progress
 from epviewer.study.analysis import Analysis
-from epviewer.study.reviewing import review_of, second_opinions
+from epviewer.study.reviewing import alternative_marks, review_of
 
 _FIRST_DELAY_S = 0.2  # the first maps go ahead
 _PAUSE_S = 0.5  # after an edit, before the places are ranked again; longer where that takes longer
@@ -37,12 +37,11 @@ class AuditQueue(QObject):
     def _clear(self) -> None:
         self.review = Review.by_confidence(Marks.joined([]))
         self.is_ranked = False  # until then, the places are only marks, in order of confidence
-        self.is_wanted = (
-            False  # ranking a long recording takes as long as marking it, so that waits for a wish
-        )
+        # Ranking a long recording takes as long as marking it, so that waits until the user asks for it.
+        self.is_wanted = False
         self._waiting = np.empty(0, bool)  # for each place
         self._listed = np.empty(0, int)  # the places that are risky enough for the queue, the riskiest first
-        self._opinions: tuple[Marks, ...] | None = None
+        self._alternatives: tuple[Marks, ...] | None = None
         self._basis: object = None
         self._asked: object = None
         self._ranked_edits = Edits()
@@ -56,7 +55,7 @@ class AuditQueue(QObject):
 
     @property
     def expected_errors(self) -> float:
-        """At all places that await a decision, those too safe for the queue included."""
+        """The sum of the risks of all undecided places, those too safe for the queue included."""
         return float(self.review.risk @ self._waiting)
 
     def is_waiting(self, channel: int, time_ms: float) -> bool:
@@ -127,7 +126,7 @@ class AuditQueue(QObject):
         basis = analysis.automatic, analysis.settings.of(ConsensusSettings), blind
         if basis != self._basis:
             session.worker.drop("queue")
-            self._basis, self._opinions, self.is_ranked = basis, None, False
+            self._basis, self._alternatives, self.is_ranked = basis, None, False
             self._take(Review.by_confidence(analysis.marks), analysis)
         elif not self.is_ranked and analysis.edits is not self._edits:
             self._take(Review.by_confidence(analysis.marks), analysis)
@@ -142,36 +141,38 @@ class AuditQueue(QObject):
             self._rank(analysis)
 
     def _rank(self, analysis: Analysis) -> None:
-        opinions, worker = self._opinions, self._session.worker
+        alternatives, worker = self._alternatives, self._session.worker
 
-        def ask_opinions(progress: Progress) -> tuple[Marks, ...]:
-            return second_opinions(analysis, progress, cached=True)
+        def find_alternatives(progress: Progress) -> tuple[Marks, ...]:
+            return alternative_marks(analysis, progress, cached=True)
 
-        def have_opinions(found: tuple[Marks, ...]) -> None:
+        def take_alternatives(found: tuple[Marks, ...]) -> None:
             assert self._session.analysis is not None
-            self._opinions = found
+            self._alternatives = found
             self._rank(self._session.analysis)
 
         def rank(progress: Progress) -> Review:
-            review = review_of(analysis, progress, opinions)
+            review = review_of(analysis, progress, alternatives)
             review.as_marks.slots(0, 0)  # builds the index, which is work for this thread
             return review
 
-        def have_review(review: Review) -> None:
+        def take_review(review: Review) -> None:
             assert self._session.analysis is not None
             self.is_ranked = True
             self._take(review, self._session.analysis)
 
-        if opinions is not None:
+        if alternatives is not None:
             pause_s = _PAUSE_S + len(analysis.marks) / _MARKS_RANKED_IN_A_SECOND if self.is_ranked else 0.01
-            worker.run("queue", "", rank, have_review, stopped=self._forget_request, delay_s=pause_s)
-        elif not worker.has("queue"):  # no edit of a mark changes the opinions, so the job in hand goes on
+            worker.run("queue", "", rank, take_review, stopped=self._forget_request, delay_s=pause_s)
+        elif not worker.has(
+            "queue"
+        ):  # no edit of a mark changes the alternatives, so the job in hand goes on
             label = "Ranking the queue" if analysis.recording.on_disk else ""
             worker.run(
                 "queue",
                 label,
-                ask_opinions,
-                have_opinions,
+                find_alternatives,
+                take_alternatives,
                 stopped=self._forget_request,
                 delay_s=_FIRST_DELAY_S,
             )

@@ -1,14 +1,15 @@
 """Carries the user's edits to the audit, and says whether they are on disk."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from PyQt5.QtCore import QObject, QTimer, pyqtSignal
 
-from epviewer.audit.annotations import TimeStretch
+from epviewer.audit.annotations import Exclusion, TimeStretch
 from epviewer.audit.audit import PreparedStep
-from epviewer.audit.edits import AnnotationChange, ChannelChange, Step, is_permanent
+from epviewer.audit.edits import AnnotationChange, ChannelChange, MarkChange, Step, is_permanent
 from epviewer.audit.entries import Entry
 from epviewer.audit.spot_check import OpenPlace
 from epviewer.audit.steps import Editor, counted
@@ -24,6 +25,8 @@ _WATCH_MS = 1000
 
 
 class Auditor(QObject):
+    """Every edit in the window goes through here."""
+
     changed = pyqtSignal()  # the undo history or the save state
     edited = pyqtSignal(object)  # a Step was made
     suggested = pyqtSignal()
@@ -34,9 +37,12 @@ class Auditor(QObject):
         self._session = session
         self.suggestions: dict[int, float] = {}  # a mark's key: the time that the last correction points to
         self.spot_place: OpenPlace | None = None  # the place of a spot check that is on screen
+        # The steps that the worker is building, by label, each with the arguments of `edit_in_background`.
+        self._pending: dict[str, tuple[Callable[[Analysis], Step], Callable[[bool], None]]] = {}
         self.queue = AuditQueue(session)
         self.queue.changed.connect(self.queue_changed)
         session.opened.connect(self._begin)
+        session.leaving.connect(self._finish_pending)
         session.analysed.connect(self._withdraw_suggestions)
         self._watch = QTimer(self)
         self._watch.timeout.connect(self.catch_up)
@@ -52,15 +58,29 @@ class Auditor(QObject):
         assert session.study is not None and session.analysis is not None
         try:
             step = make(replace(editor_of(session.analysis), edits=session.study.audit.edits))
+            self._refuse_hidden_marks(step)
         except InputError as error:
             session.status_message.emit(explained(error))
             return False
         return self._apply(step)
 
+    def _refuse_hidden_marks(self, step: Step) -> None:
+        """Raise InputError if the step puts a mark where it would vanish at once."""
+        assert self._session.study is not None
+        audit = self._session.study.audit
+        blind, exclusions = audit.blind_stretch, audit.edits.of_kind(Exclusion).values()
+        for change in step.changes:
+            if isinstance(change, MarkChange) and change.after and change.after.is_manual:
+                place = change.channel, change.after.lat_ms
+                if blind and not blind.holds(*place):
+                    raise InputError("that lies outside the stretch that you are marking blind")
+                if any(each.holds(*place) for each in exclusions):
+                    raise InputError("that time is excluded; Shift+E withdraws the exclusion")
+
     def edit_in_background(
         self, label: str, make: Callable[[Analysis], Step], then: Callable[[bool], None]
     ) -> None:
-        """As `edit`, for a step of thousands of marks. `then` is told whether it changed anything."""
+        """Build a step of thousands of marks on the worker. `then` learns whether it changed anything."""
         session, study, analysis = self._session, self._session.study, self._session.analysis
         if study is None or analysis is None or session.needs_all_marks():
             session.warned.emit(f"Nothing was changed: {session.needs_all_marks()}.")
@@ -78,12 +98,34 @@ class Auditor(QObject):
 
         def done(made: tuple[Step, PreparedStep]) -> None:
             now = session.analysis
+            del self._pending[label]
             if now is None or study.audit.edits is not edits or now.marks is not analysis.marks:
                 self.edit_in_background(label, make, then)
             else:
                 then(self._apply(*made))
 
-        session.worker.run(label, label, work, done)
+        def not_made(cause: str) -> None:
+            del self._pending[label]
+            session.warned.emit(f"Nothing was changed: {label.lower()[:1]}{label[1:]} {cause}")
+
+        self._pending[label] = make, then
+        session.worker.run(
+            label,
+            label,
+            work,
+            done,
+            failed=lambda error: not_made(f"failed. {explained(error)}"),
+            stopped=lambda: not_made("was cancelled."),
+        )
+
+    def _finish_pending(self) -> None:
+        """Make the steps that the worker still has, which would be dropped with the study."""
+        session, pending, self._pending = self._session, self._pending, {}
+        for label, (make, then) in pending.items():
+            session.worker.drop(label)
+            if session.analysis is not None and not session.needs_all_marks():
+                with suppress(InputError):  # a step that cannot be made is no edit to lose
+                    then(self._apply(make(session.analysis)))
 
     def _apply(self, step: Step, prepared: PreparedStep | None = None) -> bool:
         session, study, analysis = self._session, self._session.study, self._session.analysis
@@ -91,7 +133,7 @@ class Auditor(QObject):
         if not apply_step(study.audit, step, analysis, prepared):
             return False
         session.update()
-        self._report()
+        self._announce()
         session.status_message.emit(f"Done: {step.label}")
         if len(step.keys) == 1 and (index := self._index_of(step.keys[0])) is not None:
             session.select_mark(index)
@@ -118,26 +160,18 @@ class Auditor(QObject):
 
     def move(self, times_ms: dict[int, float]) -> bool:
         """Give marks, by key, new times within the recording."""
-        return self.edit(lambda editor: editor.move({key: self._within(ms) for key, ms in times_ms.items()}))
+        return self.edit(lambda editor: editor.move({key: self._clipped(ms) for key, ms in times_ms.items()}))
 
     def add(self, places: list[tuple[int, float]]) -> bool:
         analysis = self._session.analysis
         usable = [
-            (channel, self._within(ms))
+            (channel, self._clipped(ms))
             for channel, ms in places
             if analysis and analysis.signals.good[channel]
         ]
         if not usable:
             self._session.status_message.emit("A bad channel takes no marks; mark it good first.")
             return False
-        study = self._session.study
-        if study and (blind := study.audit.blind_stretch):
-            usable = [
-                place for place in usable if blind.holds(study.recording.channel_names[place[0]], place[1])
-            ]
-            if not usable:
-                self._session.status_message.emit("That lies outside the stretch that you are marking blind.")
-                return False
         return self.edit(lambda editor: editor.add(usable))
 
     def take_suggestions(self) -> None:
@@ -146,11 +180,11 @@ class Auditor(QObject):
 
     def undo(self) -> None:
         if self._session.study is not None:
-            self._revisited("Undone", self._session.study.audit.undo())
+            self._show_undone_or_redone("Undone", self._session.study.audit.undo())
 
     def redo(self) -> None:
         if self._session.study is not None:
-            self._revisited("Redone", self._session.study.audit.redo())
+            self._show_undone_or_redone("Redone", self._session.study.audit.redo())
 
     def catch_up(self) -> None:
         """Take in what another window has saved, and try again to save what could not be."""
@@ -161,9 +195,9 @@ class Auditor(QObject):
             if news:
                 self._session.update()
             if news or study.audit.save_state != before:
-                self._report()
+                self._announce()
 
-    def _within(self, time_ms: float) -> float:
+    def _clipped(self, time_ms: float) -> float:
         recording = self._session.recording
         assert recording is not None
         return float(np.clip(time_ms, recording.start_ms, recording.end_ms - 1000 / recording.rate_hz))
@@ -172,11 +206,11 @@ class Auditor(QObject):
         found = np.flatnonzero(self._session.marks.key == key)
         return int(found[0]) if len(found) else None
 
-    def _revisited(self, word: str, entry: Entry | None) -> None:
+    def _show_undone_or_redone(self, word: str, entry: Entry | None) -> None:
         """Show what was undone or redone, which may lie in another wave."""
         session = self._session
         session.update()
-        self._report()
+        self._announce()
         if entry is None or session.recording is None:
             return
         session.status_message.emit(f"{word}: {entry.label}")
@@ -199,12 +233,12 @@ class Auditor(QObject):
             select(names.index(change.channel), edit.origin_ms)
 
     def _begin(self) -> None:
-        self.spot_place = None
+        self.spot_place, self._pending = None, {}
         if self._session.study is not None:
             self._session.study.audit.is_on_screen = True
-        self._report()
+        self._announce()
 
-    def _report(self) -> None:
+    def _announce(self) -> None:
         if self._session.study is not None:
             for notice in self._session.study.audit.take_notices():
                 self._session.warned.emit(notice)

@@ -19,6 +19,8 @@ Reason = Callable[[], str | None]
 
 @dataclass(frozen=True)
 class Command:
+    """One thing that the user can do, with its menu entry and its keys."""
+
     name: str
     text: str
     tip: str
@@ -29,6 +31,7 @@ class Command:
     needs: Reason = lambda: None
     checked: Callable[[], bool] | None = None
     edits: bool = False  # then its keys do nothing while a list, a field or a button has the focus
+    own_list: QObject | None = None  # a list that it acts on, in which its keys do work
 
 
 class Commands(QObject):
@@ -94,14 +97,17 @@ class Commands(QObject):
             self._due.start(_REFRESH_MS)
 
     def before_key(self) -> None:
-        """A key that comes ahead of that refresh must not meet a command that is still disabled."""
+        """Refresh the disabled commands now, for a key that comes ahead of `refresh_soon`."""
         if self._due.isActive():
             for name, command in self.table.items():
                 if command.keys and self._reasons[name]:
                     self._refresh(command)
 
-    def _would_edit(self, key: QKeySequence) -> bool:
-        return any(each.edits and key in self._actions[name].shortcuts() for name, each in self.table.items())
+    def _would_edit(self, key: QKeySequence, control: QObject | None) -> bool:
+        return any(
+            each.edits and each.own_list is not control and key in self._actions[name].shortcuts()
+            for name, each in self.table.items()
+        )
 
     def _run(self, command: Command) -> None:
         if command.needs() is None:

@@ -39,7 +39,7 @@ class KeyGuard(QObject):
 
     edit_withheld = pyqtSignal()  # a key that would have edited, and that the control has no plain use for
 
-    def __init__(self, window: QWidget, would_edit: Callable[[QKeySequence], bool]) -> None:
+    def __init__(self, window: QWidget, would_edit: Callable[[QKeySequence, QObject | None], bool]) -> None:
         super().__init__(window)
         self._window, self._would_edit = window, would_edit
         application = QApplication.instance()
@@ -59,7 +59,7 @@ class KeyGuard(QObject):
             modifiers = int(event.modifiers()) & ~int(Qt.KeyboardModifier.KeypadModifier)
             in_popup = QApplication.activePopupWidget() is not None
             is_its_own = in_popup or event.key() in kept
-            if is_its_own or self._would_edit(QKeySequence(modifiers | event.key())):
+            if is_its_own or self._would_edit(QKeySequence(modifiers | event.key()), control):
                 if not is_its_own and isinstance(
                     control, QAbstractItemView | QAbstractButton | QAbstractSlider
                 ):

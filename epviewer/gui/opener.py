@@ -97,6 +97,7 @@ class Opener(QObject):
 
     def may_leave(self) -> bool:
         """Whether the open study can be closed with no edit lost, or the user accepts the loss."""
+        self._session.leaving.emit()
         study = self._session.study
         if study is None or study.audit.close():
             return True

@@ -20,6 +20,7 @@ from epviewer.settings import Settings
 from epviewer.study.analysis import Analysis
 from epviewer.study.choice import chosen_estimator
 from epviewer.study.opening import Study
+from epviewer.times import format_time
 
 _FIRST_SPAN_MS = 300.0
 _SILENCE_MS = 600.0  # further than this from a wave, the cursor is shown with none
@@ -29,7 +30,10 @@ _LONGEST_SPAN_MS = 4000.0  # of a time window, the electrograms show the start, 
 
 
 class Session(QObject):
+    """The open study, its analysis and the selection. Each `needs_` method says why a command must wait."""
+
     opened = pyqtSignal()  # another study; its analysis is None until `analysed`
+    leaving = pyqtSignal()  # the study is about to be closed
     analysed = pyqtSignal()  # the signals, the marks, the settings or the stage changed
     wave_changed = pyqtSignal()  # another wave or time window
     selected = pyqtSignal()  # other electrodes
@@ -295,7 +299,7 @@ class Session(QObject):
         look = Look(self.looks[index])
         trust = f"confidence {self.marks.confidence[index]:.2f}"
         state = {Look.AUTOMATIC: trust, Look.DOUBTFUL: f"{trust}, doubtful"}.get(look, look.name.lower())
-        return f"{name}   {self.marks.lat_ms[index]:,.1f} ms   {state}"
+        return f"{name}   {format_time(self.marks.lat_ms[index], 1)}   {state}"
 
     def _with_wave(self, selection: Selection, wave: int | None) -> Selection:
         if wave is None or not 0 <= wave < self.marks.wave_count or not self.marks.wave_sizes[wave]:

@@ -62,7 +62,7 @@ _importing = threading.Lock()
 
 
 def _import_shared_libraries() -> None:
-    """Two threads that import scipy's entwined parts at once can each be handed half a module."""
+    """Import scipy's parts under a lock: two threads that do so at once can each get half a module."""
     with _importing:
         for name in ("sparse.csgraph", "spatial", "fft", "ndimage"):
             importlib.import_module(f"scipy.{name}")
@@ -83,7 +83,7 @@ def _collect() -> None:
 
 
 class Worker(QObject):
-    """Jobs have keys. A new job replaces the one with its key, and the two never run at once."""
+    """Runs jobs on threads. A new job replaces the one with its key, and the two never run at once."""
 
     changed = pyqtSignal()  # a job started or ended
     failed = pyqtSignal(str)  # a job without a handler of its own failed
@@ -159,7 +159,7 @@ class Worker(QObject):
         self.changed.emit()
 
     def stop_all(self) -> None:
-        """The user's Cancel."""
+        """Cancel every job and call its `stopped` handler, as the Cancel button does."""
         jobs = self.jobs
         for job in jobs:
             self._forget(job.key)

@@ -146,7 +146,7 @@ def map_kind(name: str) -> MapKind:
 def conditioned_for(
     recording: Recording, settings: Settings, edits: Edits, progress: Progress
 ) -> Conditioned:
-    """Of a recording on disk, the pieces are conditioned only as they are read."""
+    """The conditioned signals under the auditor's verdicts. On disk, each piece is done as it is read."""
     section, verdicts = settings.of(ConditioningSettings), edits.verdicts(recording.channel_names)
 
     def under(verdicts: dict[int, bool]) -> Conditioned:

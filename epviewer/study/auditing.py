@@ -1,6 +1,7 @@
 """An audit of an analysis: making its steps, checking and signing it, and saying where it stands."""
 
 import hashlib
+import zlib
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,14 +16,14 @@ from epviewer.audit.edits import AnnotationChange, Edits, State, Step
 from epviewer.audit.spot_check import SpotCheck, rounded_up_percent
 from epviewer.audit.steps import Editor, blanking_of, counted
 from epviewer.errors import InputError
-from epviewer.lat import consensus
+from epviewer.lat import consensus, rhythm
 from epviewer.lat.estimator import Estimator
 from epviewer.lat.marks import Status
 from epviewer.recording import Recording
 from epviewer.settings import Settings
 from epviewer.study import signing
 from epviewer.study.analysis import Analysis
-from epviewer.study.choice import chosen_estimator
+from epviewer.study.choice import AUTOMATIC, EstimatorChoice, chosen_estimator
 from epviewer.study.settings_file import as_dict
 from epviewer.times import format_span
 from epviewer.version import __version__
@@ -71,19 +72,16 @@ def model_of(estimator: Estimator, settings: Settings) -> str:
 
 
 def marks_model(analysis: Analysis) -> str:
-    """As `model_of`; for signed marks, the model that made them."""
-    held = _holding_all(analysis.edits, analysis.recording, analysis.settings)
-    return held.model if held else model_of(analysis.estimator, analysis.settings)
-
-
-def _holding_all(edits: Edits, recording: Recording, settings: Settings) -> Signature | None:
-    """The signature from which all the automatic marks come, if there is one."""
-    signatures = signing.holding_signatures(edits, recording, settings)
-    return signatures[-1] if signatures and signing.covers(signatures[-1], recording) else None
+    """The checksum of the model that made an analysis' marks, which for signed ones may be an earlier one."""
+    signed = signing.signature_of_all_marks(analysis.edits, analysis.recording, analysis.settings)
+    return signed.model if signed else model_of(analysis.estimator, analysis.settings)
 
 
 def editor_of(analysis: Analysis) -> Editor:
+    """The editor that makes steps on an analysis' marks."""
     blanking_ms = blanking_of(analysis.settings.of(analysis.estimator.settings))
+    if analysis.edits.hides_automatic:  # no marks are on view from which the editor could take the rhythm
+        blanking_ms = min(blanking_ms, rhythm.blanking_ms(analysis.automatic))
     return Editor(analysis.edits, analysis.marks, analysis.recording.channel_names, blanking_ms)
 
 
@@ -98,9 +96,9 @@ def apply_step(audit: Audit, step: Step, analysis: Analysis, prepared: PreparedS
 
 
 def recomputed_notice(audit: Audit, recording: Recording, settings: Settings) -> str:
-    """What to tell the user if the audit's latest step was made on the marks of another model."""
-    latest = next(reversed(audit.history.done.values()), None)
-    if latest is None or not audit.edits.channels or _holding_all(audit.edits, recording, settings):
+    """What to tell the user if the audit was made on the marks of another release, model or estimator."""
+    latest = audit.history.latest_audit_step
+    if latest is None or signing.signature_of_all_marks(audit.edits, recording, settings):
         return ""
     if latest.model is None:
         origin = "an earlier release of epviewer"
@@ -110,9 +108,12 @@ def recomputed_notice(audit: Audit, recording: Recording, settings: Settings) ->
             model = model_of(estimator, settings)
         except InputError:  # the analysis will say why
             return ""
-        if latest.estimator != estimator.name or latest.model == model:
+        if latest.estimator == estimator.name and latest.model != model:
+            origin = f"another model ({latest.model}; now {model})"
+        elif latest.estimator != estimator.name and settings.of(EstimatorChoice).estimator == AUTOMATIC:
+            origin = f"another estimator ({latest.estimator}; now {estimator.name})"
+        else:
             return ""
-        origin = f"another model ({latest.model}; now {model})"
     return (
         f"This audit was made on the marks of {origin}, so its automatic marks were recomputed. "
         "All its edits are kept; marks that nobody checked may have moved."
@@ -120,11 +121,11 @@ def recomputed_notice(audit: Audit, recording: Recording, settings: Settings) ->
 
 
 def _marking_of(analysis: Analysis) -> str:
-    """Identifies the automatic marks by all that makes them."""
+    """A hash of all that makes the automatic marks, by which a spot check knows its own."""
     recording, settings = analysis.recording, analysis.settings
-    held = _holding_all(analysis.edits, recording, settings)
-    if held and held.span_ms == (recording.start_ms, recording.end_ms):
-        return held.marking
+    signed = signing.signature_of_all_marks(analysis.edits, recording, settings)
+    if signed and signed.span_ms == (recording.start_ms, recording.end_ms):
+        return signed.marking
     sections = [settings.of(kind) for kind in signing.marking_sections(analysis.estimator.name)]
     made_by = __version__, analysis.estimator.name, marks_model(analysis), sections
     return hashlib.sha256(
@@ -133,7 +134,7 @@ def _marking_of(analysis: Analysis) -> str:
 
 
 def _good(analysis: Analysis) -> np.ndarray:
-    """An auditor's verdict counts at once, before the signals have been conditioned again."""
+    """Which channels are good. A verdict counts at once, before the signals are conditioned again."""
     judged_bad = [analysis.edits.is_good.get(name) is False for name in analysis.recording.channel_names]
     return analysis.signals.good & ~np.array(judged_bad)
 
@@ -177,12 +178,13 @@ def sign_off(analysis: Analysis, who: str) -> Step:
         raise InputError("a stretch is still being marked blind; finish that first")
     recording, names, good = analysis.recording, analysis.recording.channel_names, _good(analysis)
     automatic = signing.with_signed_marks(analysis.automatic, analysis.edits, recording, analysis.settings)
-    check = spot_check_of(analysis)
+    check, span_ms = spot_check_of(analysis), (float(recording.start_ms), float(recording.end_ms))
+    marks = signing.signed_marks(automatic, analysis.marks, names, good)
+    bad_channels = tuple(name for name in names if name not in marks)
     signature = Signature(
         who,
         timestamp(),
-        float(recording.start_ms),
-        float(recording.end_ms),
+        *span_ms,
         analysis.estimator.name,
         marks_model(analysis),
         __version__,
@@ -191,29 +193,30 @@ def sign_off(analysis: Analysis, who: str) -> Step:
         counts_of(analysis),
         check.result.bound,
         check.result.sentence,
-        tuple(name for name, is_good in zip(names, good, strict=True) if not is_good),
-        signing.signed_marks(automatic, analysis.marks, names, good),
+        analysis.edits.digest_for_signing(span_ms, (*marks, *bad_channels)),
+        bad_channels,
+        marks,
     )
-    key = f"signature {signature.start_ms!r} {signature.end_ms!r}"
+    # Signing replaces only a signature of the same time and channels.
+    channels = zlib.crc32(repr(sorted(names)).encode(errors="replace"))
+    key = f"signature {signature.start_ms!r} {signature.end_ms!r} {channels:08x}"
     return Step("sign", "Sign off", (AnnotationChange(key, analysis.edits.annotations.get(key), signature),))
 
 
 def audit_status(
     edits: Edits, recording: Recording, settings: Settings
 ) -> tuple[AuditStatus, Signature | None]:
-    """The status, which needs no marks, and the signature that it speaks of."""
-    signatures = [
-        (key, each) for key, each in edits.of_kind(Signature).items() if signing.covers(each, recording)
-    ]
-    if not signatures:
+    """The audit's status, and the signature that it refers to. It needs no marks."""
+    signature = signing.latest_covering(signing.signatures_on(edits, recording), recording)
+    if signature is None:
         begun = len(edits) > bool(edits.patient) + bool(edits.site)
         return AuditStatus.IN_PROGRESS if begun else AuditStatus.NEW, None
-    key, signature = max(signatures, key=lambda signed: signed[1].when)
-    holds = key not in edits.outdated and signing.has_signed_settings(signature, settings)
+    holds = signature not in edits.outdated_signatures and signing.has_signed_settings(signature, settings)
     return AuditStatus.SIGNED if holds else AuditStatus.OUT_OF_DATE, signature
 
 
 def audit_state(analysis: Analysis) -> AuditState:
+    """The audit's status, with its statement and its bound on the errors."""
     edits = analysis.edits
     status, signature = audit_status(edits, analysis.recording, analysis.settings)
     if status is AuditStatus.NEW:
@@ -224,10 +227,12 @@ def audit_state(analysis: Analysis) -> AuditState:
         made = _how_marked(signature.program, signature.estimator, signature.model, signature.counts)
         sentence = f"{made} {signature.spot_check} Signed off by {signature.who} on {signature.when[:10]}."
         # The bound is an average over all that was signed, and need not hold for a part of it.
-        is_part = signature.span_ms != (analysis.recording.start_ms, analysis.recording.end_ms)
-        sentence += (
-            f" That is of {format_span(*signature.span_ms)}, of which this is a part." if is_part else ""
-        )
+        recording, signed_channels = analysis.recording, len(signature.channels)
+        is_part = signature.span_ms != (recording.start_ms, recording.end_ms)
+        is_part |= signed_channels != recording.channels
+        if is_part:
+            signed = f"{counted(signed_channels, 'channel')} from {format_span(*signature.span_ms)}"
+            sentence += f" That is of {signed}, of which this is a part."
         return AuditState(
             status, sentence, signature, None if is_part else signature.error_bound, edits.patient, edits.site
         )

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from epviewer.audit.annotations import Signature
 from epviewer.audit.audit import Audit
 from epviewer.conditioning.pipeline import Conditioned
 from epviewer.errors import InputError, NotAvailableError
@@ -19,7 +18,7 @@ from epviewer.study.analysis import Analysis, analyse
 from epviewer.study.auditing import recomputed_notice
 from epviewer.study.choice import EstimatorChoice, chosen_estimator
 from epviewer.study.settings_file import differences, with_values
-from epviewer.study.signing import settings_for
+from epviewer.study.signing import leading_signature, restored_settings, signed_settings, with_signed_settings
 from epviewer.study.stored_settings import store_settings, stored_settings
 
 
@@ -34,7 +33,6 @@ class Study:
     path: Path | None = None  # None for a recording in memory, of which nothing is stored
     options: ReadOptions = field(default_factory=ReadOptions)
     notes: tuple[str, ...] = ()
-    own_settings: bool = False  # whether the window has stored settings for this recording
     usual_settings: Settings = field(default_factory=Settings)  # what the window would use without flags
     conditioned: Conditioned | None = None  # made ahead, for the window's pipeline to take
 
@@ -49,7 +47,6 @@ class Study:
         self.usual_settings = with_values(self.usual_settings, differences(before, self.settings))
         if self.path is not None:
             store_settings(self.recording, self.usual_settings)
-            self.own_settings = True
 
     def analyse(self, progress: Progress = no_progress, cached: bool = False) -> Analysis:
         """`cached` uses and fills the cache that the window reads."""
@@ -71,9 +68,13 @@ def read_study(
     name, path = path.name, recording_file(path, options)
     recording, audit = _read(path, options, edits, progress, author)
     audit.require_complete()
-    settings = settings_for(audit.edits, settings or Settings())
-    notes = (*recording.notes, *filter(None, [recomputed_notice(audit, recording, settings)]))
-    return Study(recording, audit, settings, name, path, options, notes)
+    given = settings or Settings()
+    settings = with_signed_settings(given, audit.edits, recording)
+    notes = (
+        _settings_note("The settings that were signed", given, settings),
+        recomputed_notice(audit, recording, settings),
+    )
+    return Study(recording, audit, settings, name, path, options, (*recording.notes, *filter(None, notes)))
 
 
 def open_analysis(
@@ -100,8 +101,8 @@ def open_study(
 ) -> Study:
     """A study for the window. It stores nothing.
 
-    Its settings are the `given` ones, else the stored ones, else those of a signed audit, else `fallback`.
-    Settings that cannot be used give way to the defaults, with a note.
+    Its settings are the first there are of: the `given` ones, the signed ones, the stored ones, those of the
+    audit's latest step, and `fallback`. Settings that cannot be used give way to the defaults, with a note.
     """
     name, path = path.name, recording_file(path, options)
     recording, audit = _read(path, options, True, progress, None)
@@ -110,16 +111,37 @@ def open_study(
         stored = stored_settings(recording)
     except InputError as error:
         notes += [] if given else [f"The stored settings are not used: {error}."]
-    is_signed = bool(audit.edits.of_kind(Signature))
-    usual = stored or (None if is_signed else fallback) or settings_for(audit.edits, Settings())
-    settings = usual if given is None else settings_for(audit.edits, given)
+    audited = _settings_of_latest_step(audit)
+    if signature := leading_signature(audit.edits, recording):
+        is_reopened = signature in audit.edits.outdated_signatures
+        usual = (audited if is_reopened else None) or signed_settings(signature)
+    else:
+        usual = stored or audited or fallback or Settings()
+    if given is None and usual is audited:
+        notes += filter(None, [_settings_note("The settings of the latest edit", Settings(), usual)])
+    settings = usual if given is None else with_signed_settings(given, audit.edits, recording)
     try:
         chosen_estimator(settings, recording.layout)
     except NotAvailableError as error:
         settings = settings.having(EstimatorChoice())
         notes.append(f"The default estimator is used: {error}.")
     notes += filter(None, [recomputed_notice(audit, recording, settings)])
-    return Study(recording, audit, settings, name, path, options, tuple(notes), stored is not None, usual)
+    return Study(recording, audit, settings, name, path, options, tuple(notes), usual)
+
+
+def _settings_of_latest_step(audit: Audit) -> Settings | None:
+    latest = audit.history.latest_audit_step
+    # The steps of release 0.1 record no model, and their settings repeat defaults that have changed.
+    if latest is None or latest.model is None or latest.settings_id not in audit.history.settings:
+        return None
+    return restored_settings(audit.history.settings[latest.settings_id])
+
+
+def _settings_note(which: str, expected: Settings, used: Settings) -> str:
+    """A sentence that lists the values of `used` which the user would not expect; empty without any."""
+    changed = differences(expected, used).items()
+    values = ", ".join(f"{name}.{key} = {value}" for name, own in changed for key, value in own.items())
+    return values and f"{which} apply: {values}."
 
 
 def study_in_memory(recording: Recording, name: str, settings: Settings | None = None) -> Study:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from epviewer.audit.clues import Surroundings
+from epviewer.audit.clues import ClueFinder
 from epviewer.audit.doubtful import DoubtSettings
 from epviewer.audit.review import Review, review
 from epviewer.lat import consensus
@@ -24,7 +24,7 @@ _QUICK_ESTIMATORS = ("standard", "gradient")
 _SHARE_OF_CANDIDATES = 0.8  # of the work
 
 
-def second_opinions(
+def alternative_marks(
     analysis: Analysis, progress: Progress = no_progress, cached: bool = False
 ) -> tuple[Marks, ...]:
     """The model's candidates, and then the marks of the quick estimators. No edit of a mark changes them."""
@@ -53,26 +53,26 @@ def second_opinions(
     if not cached:
         return compute()
     model = consensus.model_id(analysis.settings.of(consensus.ConsensusSettings))
-    return cache.cached(analysis, f"second opinions {model} {sections}", compute)
+    return cache.cached(analysis, f"alternative marks {model} {sections}", compute)
 
 
-def surroundings_of(analysis: Analysis, opinions: tuple[Marks, ...]) -> Surroundings:
+def clue_finder_of(analysis: Analysis, alternatives: tuple[Marks, ...]) -> ClueFinder:
     signals = analysis.signals
     layout = (
         signals.layout if signals.layout_trusted and signals.layout and len(signals.layout.edges) else None
     )
     block = np.empty(0) if layout is None else block_rule(analysis.request()).block_ms_per_mm
-    return Surroundings(analysis.marks, opinions[0], opinions[1:], signals.good, layout, block)
+    return ClueFinder(analysis.marks, alternatives[0], alternatives[1:], signals.good, layout, block)
 
 
 def review_of(
-    analysis: Analysis, progress: Progress = no_progress, opinions: tuple[Marks, ...] | None = None
+    analysis: Analysis, progress: Progress = no_progress, alternatives: tuple[Marks, ...] | None = None
 ) -> Review:
-    """Every unchecked mark and every gap, with its risk. Given `second_opinions`, it is quick."""
-    if opinions is None:
-        opinions, progress = second_opinions(analysis, part(progress, 0, 0.9)), part(progress, 0.9, 1)
+    """Every unchecked mark and every gap, with its risk. Given `alternative_marks`, it is quick."""
+    if alternatives is None:
+        alternatives, progress = alternative_marks(analysis, part(progress, 0, 0.9)), part(progress, 0.9, 1)
     by_model, names = analysis.estimator is consensus.ESTIMATOR, analysis.recording.channel_names
-    found = review(surroundings_of(analysis, opinions), analysis.edits, names, by_model, progress)
+    found = review(clue_finder_of(analysis, alternatives), analysis.edits, names, by_model, progress)
     return found.where(~(found.is_gap & _unreadable(analysis, found.channel, found.time_ms)))
 
 

@@ -1,4 +1,4 @@
-"""What a signature holds in place: the signed marks, channels and settings."""
+"""Keeps a signed audit as it was signed: its marks, its good channels and its settings."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -15,13 +15,14 @@ from epviewer.audit.edits import Edits
 from epviewer.conditioning.settings import ConditioningSettings
 from epviewer.errors import InputError
 from epviewer.geometry.layout import Layout
+from epviewer.lat.consensus import ConsensusSettings
 from epviewer.lat.marks import NO_WAVE, Marks, Status
 from epviewer.lat.registry import ESTIMATORS
 from epviewer.lat.waves.grouping import WaveSettings, group_into_waves
 from epviewer.recording import Recording
 from epviewer.settings import Section, Settings
 from epviewer.study.choice import EstimatorChoice
-from epviewer.study.settings_file import with_values
+from epviewer.study.settings_file import differences, with_values
 
 _LETTERS = {Status.AUTOMATIC: "a", Status.CHECKED: "c", Status.EDITED: "e"}
 _REPLACED = "r"
@@ -50,60 +51,82 @@ def signed_settings(signature: Signature) -> Settings:
     return restored_settings(signature.settings)
 
 
-def settings_for(edits: Edits, given: Settings) -> Settings:
+def signatures_on(edits: Edits, recording: Recording) -> list[Signature]:
+    """The signatures that overlap the time and channels that were read, the latest last."""
+    found = (
+        each
+        for each in edits.of_kind(Signature).values()
+        if each.start_ms < recording.end_ms
+        and each.end_ms > recording.start_ms
+        and not set(each.channels).isdisjoint(recording.channel_names)
+    )
+    return sorted(found, key=lambda each: each.when)
+
+
+def latest_covering(signatures: Sequence[Signature], recording: Recording) -> Signature | None:
+    """The last of these signatures that is of all the time and channels that were read."""
+    for each in reversed(signatures):
+        start_ms, end_ms = each.start_ms - _ROUNDING_MS, each.end_ms + _ROUNDING_MS
+        during = start_ms <= recording.start_ms and recording.end_ms <= end_ms
+        if during and set(each.channels).issuperset(recording.channel_names):
+            return each
+    return None
+
+
+def leading_signature(edits: Edits, recording: Recording) -> Signature | None:
+    """The signature whose settings the recording opens with: one of all of it goes before one of a part."""
+    signatures = signatures_on(edits, recording)
+    return latest_covering(signatures, recording) or next(reversed(signatures), None)
+
+
+def with_signed_settings(given: Settings, edits: Edits, recording: Recording) -> Settings:
     """The settings of a signed audit, with whatever `given` changes from the defaults on top."""
-    signature = next(reversed(edits.of_kind(Signature).values()), None)
+    signature = leading_signature(edits, recording)
     if signature is None:
         return given
-    settings = signed_settings(signature)
-    for section in given.changed:
-        usual = dataclasses.asdict(Settings().of(type(section)))
-        values = {name: value for name, value in dataclasses.asdict(section).items() if value != usual[name]}
-        settings = with_values(settings, {section.NAME: values})
-    return settings
+    return with_values(signed_settings(signature), differences(Settings(), given))
 
 
 def has_signed_settings(signature: Signature, settings: Settings) -> bool:
     """Whether no setting that changes a result differs from those that were signed."""
     ignored = EstimatorChoice(), DoubtSettings(), ComparisonSettings()
+    settings = _with_model_as_signed(signature, settings)
     same = settings.having(*ignored) == signed_settings(signature).having(*ignored)
     return same and _marks_as_signed(signature, settings)
 
 
+def _with_model_as_signed(signature: Signature, settings: Settings) -> Settings:
+    """A model is the same wherever its file lies, so this gives the signed one its signed path."""
+    own, signed = settings.of(ConsensusSettings), signed_settings(signature).of(ConsensusSettings)
+    if not (own.model and signed.model and own.model_checksum.endswith(f":{signature.model}")):
+        return settings
+    moved = dataclasses.replace(own, model=signed.model, model_checksum=signed.model_checksum)
+    return settings.having(moved)
+
+
 def _marks_as_signed(signature: Signature, settings: Settings) -> bool:
-    signed = signed_settings(signature)
+    """Whether the settings on which the automatic marks depend are those that were signed."""
+    signed, settings = signed_settings(signature), _with_model_as_signed(signature, settings)
     choices = signed.of(EstimatorChoice).estimator, signature.estimator
     same = all(settings.of(kind) == signed.of(kind) for kind in marking_sections(signature.estimator))
     return same and settings.of(EstimatorChoice).estimator in choices
 
 
-def overlaps(signature: Signature, recording: Recording) -> bool:
-    return signature.start_ms < recording.end_ms and signature.end_ms > recording.start_ms
+def _signatures_in_use(edits: Edits, recording: Recording, settings: Settings) -> list[Signature]:
+    """The signatures whose marks are shown in place of the estimator's, the latest last."""
+    return [each for each in signatures_on(edits, recording) if _marks_as_signed(each, settings)]
 
 
-def covers(signature: Signature, recording: Recording) -> bool:
-    """Whether it is of all the time and channels that were read."""
-    during = (
-        signature.start_ms - _ROUNDING_MS <= recording.start_ms
-        and recording.end_ms <= signature.end_ms + _ROUNDING_MS
-    )
-    return during and {*signature.marks, *signature.bad_channels}.issuperset(recording.channel_names)
-
-
-def holding_signatures(edits: Edits, recording: Recording, settings: Settings) -> list[Signature]:
-    """The signatures whose marks stand in for the estimator's, the latest last."""
-    signatures = edits.of_kind(Signature).values()
-    return [each for each in signatures if overlaps(each, recording) and _marks_as_signed(each, settings)]
+def signature_of_all_marks(edits: Edits, recording: Recording, settings: Settings) -> Signature | None:
+    """The signature from which all the automatic marks come, if there is one."""
+    return latest_covering(_signatures_in_use(edits, recording, settings), recording)
 
 
 def channels_as_signed(
     edits: Edits, recording: Recording, settings: Settings, good: np.ndarray
 ) -> dict[int, bool]:
     """The channels that detection now judges otherwise than at the signing: whether they were good."""
-    signature = next(
-        (each for each in holding_signatures(edits, recording, settings)[::-1] if covers(each, recording)),
-        None,
-    )
+    signature = signature_of_all_marks(edits, recording, settings)
     if signature is None:
         return {}
     unjudged = (
@@ -116,31 +139,35 @@ def channels_as_signed(
 
 def with_signed_marks(automatic: Marks, edits: Edits, recording: Recording, settings: Settings) -> Marks:
     """The automatic marks, with those that were signed in place of what the estimator finds today."""
-    signatures = tuple(holding_signatures(edits, recording, settings))
+    signatures = tuple(_signatures_in_use(edits, recording, settings))
     if not signatures:
         return automatic
-    revived = frozenset(name for each in signatures for name in each.bad_channels if edits.is_good.get(name))
-    whole = covers(signatures[-1], recording) and not revived
+    whole = latest_covering(signatures, recording)
+    signatures = (whole,) if whole else signatures
+    now_good = frozenset(name for each in signatures for name in each.bad_channels if edits.is_good.get(name))
+    replace_all = whole is not None and not now_good
     reading = recording.channel_names, (recording.start_ms, recording.end_ms), recording.layout
-    return _with_signed_marks(automatic, signatures, revived, whole, *reading, settings.of(WaveSettings))
+    return _with_signed_marks(
+        automatic, signatures, now_good, replace_all, *reading, settings.of(WaveSettings)
+    )
 
 
 @lru_cache(maxsize=2)  # every edit asks again
 def _with_signed_marks(
     automatic: Marks,
     signatures: tuple[Signature, ...],
-    revived: frozenset[str],
-    whole: bool,
+    now_good: frozenset[str],  # signed as bad channels, and judged good since
+    replace_all: bool,
     channel_names: tuple[str, ...],
     span_ms: tuple[float, float],
     layout: Layout | None,
     settings: WaveSettings,
 ) -> Marks:
-    if whole:
+    if replace_all:
         return _automatic_marks(signatures[-1], channel_names, span_ms)
     marks = automatic
     for signature in signatures:
-        signed = {*signature.marks, *(set(signature.bad_channels) - revived)}
+        signed = {*signature.marks, *(set(signature.bad_channels) - now_good)}
         replaced = np.array([name in signed for name in channel_names])[marks.channel]
         replaced &= (marks.lat_ms >= signature.start_ms) & (marks.lat_ms < signature.end_ms)
         marks = Marks.joined([marks.where(~replaced), _automatic_marks(signature, channel_names, span_ms)])

@@ -13,7 +13,7 @@ from epviewer.study.settings_file import read_settings, write_settings
 
 
 def stored_settings(recording: Recording) -> Settings | None:
-    """None if the recording has none. Raises InputError if they cannot be read."""
+    """The recording's stored settings, or None. Raises InputError if they cannot be read."""
     file = _file(recording.fingerprint)
     if not file.exists() and _may_be_filed_by_all_samples(recording):
         entry = cache.CacheEntry("digest of samples", recording.fingerprint, recording.source_stamp)

@@ -1,6 +1,5 @@
 """The recordings of a folder as a day's work: opening each with what carries over, and where each stands."""
 
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -12,25 +11,23 @@ from epviewer.formats.remembered import remembered_options
 from epviewer.progress import Progress, no_progress, part
 from epviewer.settings import Settings
 from epviewer.study.auditing import AuditStatus, audit_status
-from epviewer.study.choice import chosen_estimator
 from epviewer.study.opening import Study, open_study
-from epviewer.study.reviewing import review_of, second_opinions
-from epviewer.study.signing import restored_settings
+from epviewer.study.reviewing import alternative_marks, review_of
 
 _OF_THE_LAYOUT = ("layout", "pitch_mm", "wiring", "flip", "turn", "channels", "aux")
 
 
 @dataclass(frozen=True)
 class CarriedOver:
-    """What goes to the recordings that have none of their own."""
+    """The settings and layout for the recordings that have none of their own."""
 
     settings: Settings = field(default_factory=Settings)
     options: ReadOptions | None = None  # with the layout that the user confirmed for the folder
 
 
 @dataclass(frozen=True)
-class Standing:
-    """One recording's row of the worklist."""
+class RecordingState:
+    """What the worklist shows of one recording."""
 
     status: AuditStatus | None = None  # None until it is known
     left: int | None = None  # places in its queue; None until it is analysed
@@ -43,7 +40,7 @@ def open_listed(path: Path, carried: CarriedOver, progress: Progress = no_progre
     """Open a recording with its own options and settings, or else with those that carry over."""
 
     def opened(options: ReadOptions) -> Study:
-        return _with_audited_settings(open_study(path, options, None, progress, carried.settings))
+        return open_study(path, options, None, progress, carried.settings)
 
     own = remembered_options(path) or next(iter(audited_options(path)), ReadOptions())
     if carried.options is None or own.layout:
@@ -61,35 +58,24 @@ def open_listed(path: Path, carried: CarriedOver, progress: Progress = no_progre
         return replace(study, notes=(*study.notes, f"The folder's layout is not used: {error}."))
 
 
-def _with_audited_settings(study: Study) -> Study:
-    """An audit that is under way goes on with the settings of its latest step, not with another's."""
-    history = study.audit.history
-    latest = next((entry for entry in reversed(history.done.values()) if entry.model is not None), None)
-    if not study.own_settings and latest and latest.settings_id in history.settings:
-        with suppress(InputError):
-            settings = restored_settings(history.settings[latest.settings_id])
-            chosen_estimator(settings, study.recording.layout)
-            return replace(study, settings=settings, usual_settings=settings)
-    return study
-
-
-def standing_of(
+def recording_state(
     path: Path, carried: CarriedOver, analysed: bool, progress: Progress = no_progress
-) -> Standing:
-    """With `analysed`, this also fills the cache, so that the window then opens the recording at once."""
+) -> RecordingState:
+    """A recording's state. With `analysed` its queue too, which fills the cache so that it opens at once."""
     try:
         study = open_listed(path, carried, part(progress, 0, 0.1))
+        study.audit.require_complete()  # or else an audit whose journal is refused would be listed as new
     except InputError as error:
-        return Standing(problem=str(error))
+        return RecordingState(problem=str(error))
     status, _ = audit_status(study.audit.edits, study.recording, study.settings)
-    standing = Standing(status, is_long=study.recording.on_disk)
+    state = RecordingState(status, is_long=study.recording.on_disk)
     if not analysed:
-        return standing
+        return state
     try:
         analysis = study.analyse(part(progress, 0.1, 0.6), cached=True)
-        opinions = second_opinions(analysis, part(progress, 0.6, 0.95), cached=True)
-        risk = review_of(analysis, part(progress, 0.95, 1), opinions).risk
+        alternatives = alternative_marks(analysis, part(progress, 0.6, 0.95), cached=True)
+        risk = review_of(analysis, part(progress, 0.95, 1), alternatives).risk
     except InputError as error:
-        return replace(standing, problem=str(error))
+        return replace(state, problem=str(error))
     left = int((risk >= study.settings.of(DoubtSettings).least_risk).sum())
-    return replace(standing, left=left, findings=tuple(finding.kind for finding in analysis.findings))
+    return replace(state, left=left, findings=tuple(finding.kind for finding in analysis.findings))

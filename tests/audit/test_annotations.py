@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from epviewer.audit import overlay
-from epviewer.audit.annotations import KINDS, Exclusion
+from epviewer.audit.annotations import KINDS, Exclusion, Signature
+from epviewer.audit.history import History
 from epviewer.audit.store import journal_beside
 from epviewer.errors import InputError
 from epviewer.lat.marks import NO_WAVE, Marks
@@ -163,3 +164,8 @@ def test_a_journal_of_version_2_opens(path):
     assert (desk.times(0), desk.times(1), desk.times(2)) == ([100, 300, 400, 500], [105], [102, 302, 502])
     assert (edits.patient, edits.wave_kinds(desk.marks, NAMES)) == ("P7", {1: "premature"})
     assert desk.audit.history.reading == {"layout": "2x3"}
+    # Every later release must come to the stored digest, or it would call signed audits out of date.
+    signing = [entry.action for entry in desk.audit.history.entries].index("sign")
+    then = History()
+    then.take(desk.audit.history.entries[: signing + 1])
+    assert (len(then.edits.of_kind(Signature)), then.edits.outdated_signatures) == (1, frozenset())

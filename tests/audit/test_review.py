@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from epviewer.audit.clues import CLUES, Surroundings
+from epviewer.audit.clues import CLUES, ClueFinder
 from epviewer.audit.edits import Edits
 from epviewer.audit.gaps import find_gaps
 from epviewer.geometry.layout import Layout
@@ -16,7 +16,7 @@ from epviewer.settings import Settings
 from epviewer.study.analysis import analyse
 from epviewer.study.auditing import editor_of
 from epviewer.study.choice import EstimatorChoice
-from epviewer.study.reviewing import review_of, second_opinions
+from epviewer.study.reviewing import alternative_marks, review_of
 from tests.audit.desk import beating, beating_file
 
 LAYOUT = Layout.grid(4, 4, 2.0)
@@ -35,12 +35,12 @@ def test_each_kind_of_gap_is_found_once():
     full = plane_waves()
     holed, no_neighbours = full.where((full.channel != 5) | (full.wave != 2)), np.empty((16, 0), int)
     candidates = Marks.joined([one(5, 507, 0.3), one(5, 490, 0.1), one(9, 220, 0.2), one(9, 310, 0.9)])
-    for opinions, neighbours, expected in (
+    for alternatives, neighbours, expected in (
         ([], LAYOUT.neighbours, [(5, 502)]),
         ([], no_neighbours, [(5, 502)]),
         ([candidates, one(5, 499), one(2, 410)], LAYOUT.neighbours, [(2, 410), (5, 507), (9, 220)]),
     ):
-        gaps = find_gaps(holed, opinions, neighbours, 40.0)
+        gaps = find_gaps(holed, alternatives, neighbours, 40.0)
         assert list(zip(gaps.channel, gaps.lat_ms, strict=True)) == expected
     assert not len(find_gaps(full, [full], LAYOUT.neighbours, 40.0))
 
@@ -49,7 +49,7 @@ def test_each_fault_raises_its_own_clues_and_a_plain_mark_raises_none():
     full = plane_waves()
 
     def raised(marks, time_ms):
-        known = Surroundings(marks, marks, [full], np.ones(16, bool), LAYOUT, np.full(16, 6.0))
+        known = ClueFinder(marks, marks, [full], np.ones(16, bool), LAYOUT, np.full(16, 6.0))
         clues = known.clues(np.array([5]), np.array([time_ms]), np.ones(1))[0]
         return {name for name, value in zip(CLUES, clues, strict=True) if value > 0.3}
 
@@ -83,8 +83,8 @@ def test_a_decided_place_leaves_the_queue_at_once_and_at_the_next_ranking():
     analysis = analyse(beating(), Settings().having(EstimatorChoice("standard")))
     marks, names = analysis.automatic, analysis.recording.channel_names
     analysis = replace(analysis, automatic=marks.where((marks.channel > 3) | (marks.wave != 1)))
-    opinions, editor = second_opinions(analysis), editor_of(analysis)
-    before = review_of(analysis, opinions=opinions)
+    alternatives, editor = alternative_marks(analysis), editor_of(analysis)
+    before = review_of(analysis, alternatives=alternatives)
     steps = (
         editor.fill_gap(0, 300.0),
         editor.dismiss_gap(1, 302.0),
@@ -94,7 +94,9 @@ def test_a_decided_place_leaves_the_queue_at_once_and_at_the_next_ranking():
     edited = analysis.with_edits(Edits().after(change for step in steps for change in step.changes))
     waiting = before.undecided(np.arange(len(before)), edited.marks, edited.edits, names)
     assert before.channel[~waiting].tolist() == [0, 1, 2, 15]
-    np.testing.assert_array_equal(review_of(edited, opinions=opinions).time_ms, before.time_ms[waiting])
+    np.testing.assert_array_equal(
+        review_of(edited, alternatives=alternatives).time_ms, before.time_ms[waiting]
+    )
 
 
 def test_the_command_lists_every_unchecked_mark_by_falling_risk(command, tmp_path):

@@ -1,6 +1,7 @@
 """Signatures, the model that an audit remembers, and the evidence that it gives."""
 
 import csv
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 from epviewer.audit.evidence import audit_evidence
 from epviewer.audit.store import journal_beside
+from epviewer.bundled import RESOURCES
 from epviewer.formats.options import ReadOptions
 from epviewer.formats.readers.native import write_native
 from epviewer.lat import consensus
@@ -17,11 +19,13 @@ from epviewer.settings import Settings
 from epviewer.study import opening
 from epviewer.study.auditing import AuditStatus, apply_step, audit_state, editor_of, sign_off
 from epviewer.study.choice import EstimatorChoice
-from epviewer.study.opening import read_study
+from epviewer.study.opening import open_study, read_study
 from epviewer.study.signing import channels_as_signed
+from epviewer.study.stored_settings import store_settings, stored_settings
 from tests.audit.desk import beating, beating_file
 
 STANDARD = Settings().having(EstimatorChoice("standard"))
+GRADIENT = Settings().having(EstimatorChoice("gradient"))
 
 
 class Work:
@@ -100,6 +104,71 @@ def test_a_part_that_was_signed_keeps_its_marks_within_the_whole(file):
     assert audit_state(Work(file, options=part.study.options).analysis).status is AuditStatus.SIGNED
 
 
+def test_steps_that_are_merged_in_or_lost_put_the_signature_out_of_date(signed, file, tmp_path_factory):
+    journal = journal_beside(file)
+    other = Work(beating_file(tmp_path_factory.mktemp("second")), author="second")
+    other.do("delete", [other.key(5, 300)])  # its step 1 sorts before the signature
+    merged = shutil.copy(journal_beside(other.study.path), journal_beside(file, "-merged"))
+    assert audit_state(Work(file).analysis).status is AuditStatus.OUT_OF_DATE
+    merged.unlink()
+    assert audit_state(Work(file).analysis).status is AuditStatus.SIGNED
+    journal.write_text(journal.read_text().replace('"action": "delete"', "damaged"))
+    assert audit_state(Work(file).analysis).status is AuditStatus.OUT_OF_DATE
+
+
+def test_a_signature_does_not_cover_what_another_window_saved_just_before(file):
+    one, other = Work(file), Work(file, author="second")
+    other.do("delete", [other.key(5, 300)])
+    one.sign()
+    assert audit_state(one.analysis).status is AuditStatus.OUT_OF_DATE
+
+
+def test_groups_of_channels_are_signed_apart(file):
+    groups = ReadOptions(channels="1-8"), ReadOptions(channels="9-16")
+    for options in groups:
+        work = Work(file, options=options)
+        work.do("delete", [work.key(0, 300)])
+        work.sign()
+    assert [audit_state(Work(file, options=each).analysis).status for each in groups] == ["signed off"] * 2
+
+
+def test_signing_the_whole_again_prevails_over_a_part_that_was_signed_between(signed, file):
+    Work(file, options=ReadOptions(duration_ms=400)).sign()
+    Work(file, GRADIENT).sign()
+    analysis = Work(file, settings=None).analysis
+    assert (analysis.estimator.name, audit_state(analysis).status) == ("gradient", AuditStatus.SIGNED)
+
+
+def test_the_window_opens_a_signed_audit_as_signed_whatever_settings_are_stored(signed, file):
+    store_settings(signed.study.recording, GRADIENT)
+    assert open_study(file, ReadOptions(), fallback=GRADIENT).settings == STANDARD
+    assert read_study(file).notes == ("The settings that were signed apply: lat.estimator = standard.",)
+    reopened = Work(file, GRADIENT)
+    reopened.do("accept", [reopened.key(3, 300)])
+    assert open_study(file, ReadOptions()).settings == GRADIENT
+
+
+def test_an_audit_under_way_keeps_its_estimator_in_the_window_and_commands_name_it(file):
+    work = Work(file)
+    work.do("accept", [work.key(3, 300)])
+    Work(file, settings=None).do("label_recording", "P7")
+    study = open_study(file, ReadOptions(), fallback=GRADIENT)
+    assert (study.settings, stored_settings(study.recording)) == (STANDARD, None)
+    assert study.notes == ("The settings of the latest edit apply: lat.estimator = standard.",)
+    assert "another estimator (standard; now consensus)" in read_study(file).notes[0]
+    assert read_study(file, settings=GRADIENT).notes == ()
+
+
+def test_a_signature_holds_when_its_model_lies_in_another_folder(file, tmp_path):
+    here, there = (
+        shutil.copy(RESOURCES / "consensus_model.npz", tmp_path / name) for name in ("here.npz", "there.npz")
+    )
+    Work(file, Settings().having(consensus.ConsensusSettings(model=str(here)))).sign()
+    here.unlink()
+    moved = Work(file, Settings().having(consensus.ConsensusSettings(model=str(there))))
+    assert audit_state(moved.analysis).status is AuditStatus.SIGNED
+
+
 def test_the_report_and_the_batch_table_carry_the_signature(signed, file, command, tmp_path_factory):
     from pypdf import PdfReader
 
@@ -168,6 +237,22 @@ def test_a_second_reader_who_imports_the_same_marks_has_them_as_evidence_too(fil
     assert evidence.settings["lat"] == {"estimator": "standard"}
     for own in evidence.authors["first"], evidence.authors["second"]:
         assert (own.independent.lat_ms.tolist(), own.complete) == ([304, 504], ((0, 200, 650),))
+
+
+def test_marks_of_a_fast_rhythm_can_be_added_blind(file):
+    work = Work(file)
+    work.study.audit.is_on_screen = True
+    work._analysis = replace(work.analysis, automatic=Marks.of([0] * 20, np.arange(20) * 40.0, [1] * 20))
+    work.do("begin_blind", (0, 500), [0])
+    for time_ms in 100.0, 140.0, 180.0:
+        work.do("add", [(0, time_ms)])
+    assert work.analysis.marks.lat_ms.tolist() == [100, 140, 180]
+
+
+def test_an_import_into_excluded_time_says_that_its_marks_are_hidden(file, command):
+    Work(file).do("exclude", (200, 400), None, "noise")
+    (table := file.with_name("marks.csv")).write_text("channel,lat_ms\nA1,305\nA1,505\n")
+    assert "1 mark in excluded time" in command("audit", file, "--import", table).err
 
 
 def test_a_recording_that_nobody_audited_gives_no_evidence(file):

@@ -104,6 +104,17 @@ def test_neither_undo_nor_another_draw_nor_other_marks_erase_a_bad_result(path):
     assert "found 1 error at 16 places" in check_of(desk, "other").result.sentence
 
 
+def test_a_correction_that_is_taken_back_counts_as_an_error_that_remains():
+    desk = Desk()
+    draw(desk, 99)
+    desk.do("delete", [desk.key(0, 300)])
+    decide_all(desk)
+    assert check_of(desk).result[2:4] == (1, 0)
+    while desk.audit.undo():
+        pass
+    assert check_of(desk).result[2:4] == (1, pytest.approx(1 / 23))
+
+
 def test_undoing_earlier_work_loosens_the_bound():
     desk = Desk()
     desk.do("exclude", (0, 1000), [0], "noise")

@@ -9,6 +9,8 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QApplication, QComboBox, QLineEdit, QListWidget, QPushButton, QSlider, QSpinBox
 
+from epviewer.audit.annotations import Signature
+from epviewer.audit.audit import read_edits
 from epviewer.audit.edits import State
 from epviewer.audit.steps import Editor
 from epviewer.formats.options import ReadOptions
@@ -18,6 +20,8 @@ from epviewer.lat.marks import Marks, Status
 from epviewer.lat.registry import ESTIMATORS
 from epviewer.settings import Settings
 from epviewer.study.choice import EstimatorChoice
+from epviewer.study.opening import study_in_memory
+from epviewer.study.stored_settings import stored_settings
 from tests.audit.desk import beating, beating_file
 
 STANDARD = Settings().having(EstimatorChoice("standard"))
@@ -109,7 +113,7 @@ def test_no_key_that_is_meant_for_a_control_edits(user, window, monkeypatch):
         monkeypatch.setattr(asking, question, lambda *given: asked.append(given))
     keys = [key for command in window.commands.table.values() if command.edits for key in command.keys]
     boxes = [box for box in window.findChildren(QComboBox) if box.isVisible() and box.count()]
-    assert len(boxes) > 3 and {"Return", "Del", "M"} <= set(keys)
+    assert len(boxes) > 3 and {"Return", "Del", "M", "R"} <= set(keys)
     for box in boxes:
         for key in (Qt.Key_Return, Qt.Key_Enter):
             box.showPopup()
@@ -148,6 +152,9 @@ def test_an_exclusion_leaves_the_maps_and_comes_back_with_undo(user, window, mon
     assert np.isnan(window.map_panels[0].data.values[channel])
     gaps = session.analysis.request().signals.gaps
     assert gaps[channel, 200] and not gaps[channel, 500] and not gaps[channel - 1].any()
+    later = int(session.marks.key[session.marks.nearest(channel, 500)])
+    assert not window.auditor.add([(channel, 200.0)]) and not window.auditor.move({later: 390.0})
+    assert "excluded" in window.status.word.text()
     user.press(window, "Ctrl+Z")
     assert len(session.marks.lat_ms[session.marks.on_channel(channel)]) >= 4
 
@@ -177,6 +184,19 @@ def test_a_spot_check_and_a_signature_end_the_audit(user, window, monkeypatch):
     assert window.status.state.text() == "Signature out of date"
 
 
+@pytest.mark.parametrize("leave", ["close", "open another"])
+def test_a_signature_that_is_still_being_made_is_saved_before_the_study_goes(window, monkeypatch, leave):
+    study = window.session.study
+    monkeypatch.setattr(asking, "text", lambda *_: "A. Reader")
+    window.commands["sign-off"].trigger()
+    if leave == "close":
+        window.close()
+    else:
+        window.opener.show(study_in_memory(beating(seed=1), "other", STANDARD))
+    saved = read_edits(study.path, study.recording)
+    assert [each.who for each in saved.of_kind(Signature).values()] == ["A. Reader"]
+
+
 def test_blind_marking_shows_no_automatic_mark_until_it_is_finished(user, window, monkeypatch):
     session = window.session
     session.select(channel=2)
@@ -186,6 +206,7 @@ def test_blind_marking_shows_no_automatic_mark_until_it_is_finished(user, window
     assert (len(session.marks), window.rivals.marks, len(window.auditor.queue.places)) == (0, {}, 0)
     window.auditor.add([(2, 306.0)])
     window.auditor.add([(2, 800.0)])
+    window.auditor.move({int(session.marks.key[0]): 190.0})
     assert session.marks.lat_ms.tolist() == [306] and session.mark == 0
     window.commands["blind-finish"].trigger()
     assert session.marks.lat_ms[session.marks.on_channel(2)].round().tolist() == [104, 306, 704]
@@ -231,13 +252,15 @@ def test_a_folder_is_a_worklist_to_which_settings_and_a_confirmed_layout_carry_o
         window.commands[name].trigger()
         user.wait(window)
     assert (session.study.name, session.analysis.estimator.name, len(asked)) == ("b.h5", "standard", 1)
-    assert session.layout.is_grid and not session.study.own_settings
+    assert session.layout.is_grid and stored_settings(session.recording) is None
     user.press(window, "A")
     window.panels["worklist"].bring_up()
     user.wait(window)
-    rows = window.panels["worklist"].widget().rows
-    assert [row.standing.status for row in rows] == ["signed off", "in progress", None, "new"]
-    assert rows[2].standing.problem and rows[3].standing.left is not None
+    view = window.panels["worklist"].widget()
+    rows, cells = view.rows, [view.model().index(row, 1).data() for row in range(4)]
+    assert cells == ["signed off", "in progress", "cannot be opened", "new"]
+    assert {type(cell) for cell in cells} == {str}
+    assert rows[2].state.problem and rows[3].state.left is not None
     for _ in range(2):
         user.press(window, "J")
         user.wait(window)

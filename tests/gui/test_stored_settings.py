@@ -29,10 +29,10 @@ def test_flags_hold_for_one_sitting_and_a_change_is_stored_without_them(user, sh
 
 def test_a_fallback_is_used_only_without_stored_settings_and_is_not_stored(short_af):
     study = open_study(short_af, ReadOptions(), fallback=STANDARD)
-    assert (study.settings, study.own_settings, stored_settings(study.recording)) == (STANDARD, False, None)
+    assert (study.settings, stored_settings(study.recording)) == (STANDARD, None)
     store_settings(study.recording, GRADIENT)
     study = open_study(short_af, ReadOptions(), fallback=STANDARD)
-    assert (study.settings, study.own_settings) == (GRADIENT, True)
+    assert study.settings == GRADIENT
 
 
 def test_stored_settings_that_cannot_be_read_are_set_aside_and_not_lost(short_af):

@@ -79,7 +79,7 @@ class Closing:
             self._auditor.edit_in_background("Signing off", partial(sign_off, who=name), self._signed)
 
     def _signed(self, _changed: bool) -> None:
-        self._session.warned.emit(audit_state(present(self._session.analysis)).sentence)
+        self._session.status_message.emit("Signed off. Edit > Copy the audit's statement describes it.")
 
     def copy_statement(self) -> None:
         present(QApplication.clipboard()).setText(audit_state(present(self._session.analysis)).sentence)

@@ -32,7 +32,7 @@ class Reference:
     _found: tuple[object, Marks] | None = None
 
     def marks(self, analysis: Analysis, progress: Progress) -> Marks:
-        """An estimator runs again when the signals or the settings change, but not for an edit."""
+        """The reference's marks. An estimator runs again when the signals or settings change."""
         basis = analysis.conditioned, analysis.settings
         if self._found is None or self._found[0] != basis:
             self._found = basis, self.find(analysis, progress)
@@ -266,6 +266,8 @@ def install(window: Window) -> None:
             30,
             ("R",),
             it.needs_chosen,
+            edits=True,
+            own_list=it.view.list,
         ),
         Command(
             "export-agreement",

@@ -97,8 +97,9 @@ def _import(window: Window, complete: bool, path: Path, found: MarksFile) -> Non
         analysis = present(session.analysis)
         if not changed:
             session.warned.emit("Nothing was imported: these marks are there already.")
-        elif unseen := found.on_bad_channels(analysis.signals.good, analysis.recording.channel_names):
-            session.warned.emit(f"{unseen}.")
+            return
+        for note in found.hidden_notes(analysis.signals.good, analysis.edits, study.recording.channel_names):
+            session.warned.emit(f"{note}.")
 
     if study is session.study:
         window.auditor.edit_in_background(

@@ -18,6 +18,8 @@ _SAME_PLACE_MS = 1.0
 
 
 class Visit(NamedTuple):
+    """A place that was shown to the auditor."""
+
     channel: int
     time_ms: float
     wave: int | None  # that it was shown in
@@ -99,7 +101,8 @@ class QueueWalk:
                 [*self._trail, self._trail[self._at]._replace(drawn=None)],
                 len(self._trail),
             )
-            session.warned.emit(f"{check.result.sentence} Edit > Sign off ends the audit.")
+            session.warned.emit(check.result.sentence)
+            session.status_message.emit("The spot check is finished. Edit > Sign off ends the audit.")
         else:
             self._next_in_queue()
 
@@ -114,7 +117,7 @@ class QueueWalk:
         self._show_visit()
 
     def _note_move(self) -> None:
-        """A way back leads to where the mark is now."""
+        """Record where the visited mark is now, so that going back finds it after a move."""
         if (visit := self._current()) is not None and (index := self._session.mark) is not None:
             self._trail[self._at] = visit._replace(time_ms=float(self._session.marks.lat_ms[index]))
 

@@ -23,26 +23,32 @@ from epviewer.gui.worker import explained
 from epviewer.progress import Progress
 from epviewer.study.auditing import AuditStatus, audit_status
 from epviewer.study.opening import Study
-from epviewer.study.worklist import CarriedOver, Standing, open_listed, standing_of
+from epviewer.study.worklist import CarriedOver, RecordingState, open_listed, recording_state
 
 _BETWEEN_S = 0.3  # any delay makes a job give way to the user
 
 
-class Listed(NamedTuple):
+class WorklistRow(NamedTuple):
     name: str  # the path below the folder
-    standing: Standing
+    state: RecordingState
+
+
+def _state_text(row: WorklistRow) -> str:
+    if row.state.status is None:
+        return "cannot be opened" if row.state.problem else "…"
+    return row.state.status.value  # Qt draws nothing for an enum
 
 
 _COLUMNS = (
     Column("Recording", lambda row: row.name),
-    Column("State", lambda row: row.standing.status or ("cannot be opened" if row.standing.problem else "…")),
-    Column("Queue", lambda row: "" if row.standing.left is None else f"{row.standing.left:,}", numeric=True),
-    Column("Findings", lambda row: row.standing.problem or ", ".join(dict.fromkeys(row.standing.findings))),
+    Column("State", _state_text),
+    Column("Queue", lambda row: "" if row.state.left is None else f"{row.state.left:,}", numeric=True),
+    Column("Findings", lambda row: row.state.problem or ", ".join(dict.fromkeys(row.state.findings))),
 )
 
 
 def _key_of(folder: Path) -> str:
-    """A folder's name may be a patient's, so the preferences hold a digest of it."""
+    """A digest of the folder's path for the preferences, since its name may be a patient's."""
     return hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:16]
 
 
@@ -56,13 +62,13 @@ class Worklist:
     def __init__(self, window: Window) -> None:
         self._window, self._session = window, window.session
         self._folder = Path()
-        self.standings: dict[str, Standing] = {}  # by name, in the folder's order
+        self.states: dict[str, RecordingState] = {}  # by name, in the folder's order
         self._analysed: dict[str, CarriedOver] = {}  # by name: what carried over to that analysis
         self._options: ReadOptions | None = None
         self._declined: ReadOptions | None = None
-        self._in_hand: object = None
+        self._running_job: object = None
         self._current: int | None = None  # the row of the recording on screen, as last drawn
-        self._passed: set[str] = set()  # that were asked for and did not open
+        self._unopened: set[str] = set()  # that were asked for and did not open
         self.view = RowsView(_COLUMNS, "The folder's recordings. Double-click one to open it.")
         self.view.activated.connect(lambda index: self.open(self.view.rows[index.row()].name))
         self._summary = Line("muted")
@@ -83,20 +89,20 @@ class Worklist:
         if not path or not path.absolute().is_relative_to(self._folder):
             return None
         name = path.absolute().relative_to(self._folder).as_posix()
-        return name if name in self.standings else None
+        return name if name in self.states else None
 
     def _ahead(self) -> list[str]:
         """The other recordings, from the next one on, round to the one before."""
-        names, shown = list(self.standings), self._shown
+        names, shown = list(self.states), self._shown
         at = names.index(shown) if shown else -1
         return names[at + 1 :] + names[: max(at, 0)]
 
     def _next(self) -> str | None:
-        waiting = (name for name in self._ahead() if self.standings[name].status is not AuditStatus.SIGNED)
-        return next((name for name in waiting if name not in self._passed), None)
+        waiting = (name for name in self._ahead() if self.states[name].status is not AuditStatus.SIGNED)
+        return next((name for name in waiting if name not in self._unopened), None)
 
     def needs_next(self) -> str | None:
-        if not self.standings:
+        if not self.states:
             return "no folder is open"
         return None if self._next() else "no other recording of the folder awaits its audit"
 
@@ -116,25 +122,25 @@ class Worklist:
 
         folder, carried = folder.absolute(), CarriedOver(self._session.settings, _confirmed_options(folder))
 
-        def listed(progress: Progress) -> dict[str, Standing]:
+        def listed(progress: Progress) -> dict[str, RecordingState]:
             """Read as far as the first recording that is not signed off."""
-            standings = dict.fromkeys(find_recordings(folder)[0], Standing())
-            for name in standings:
-                standings[name] = standing_of(folder / name, carried, False, progress)
-                if standings[name].status is not AuditStatus.SIGNED:
+            states = dict.fromkeys(find_recordings(folder)[0], RecordingState())
+            for name in states:
+                states[name] = recording_state(folder / name, carried, False, progress)
+                if states[name].status is not AuditStatus.SIGNED:
                     break
-            return standings
+            return states
 
-        def show(standings: dict[str, Standing]) -> None:
-            if not standings:
+        def show(states: dict[str, RecordingState]) -> None:
+            if not states:
                 self._session.warned.emit(f"There are no recordings below {folder}.")
                 return
             self._session.worker.drop("worklist")
-            self._folder, self.standings, self._options = folder, standings, carried.options
-            self._analysed, self._passed, self._declined, self._in_hand = {}, set(), None, None
+            self._folder, self.states, self._options = folder, states, carried.options
+            self._analysed, self._unopened, self._declined, self._running_job = {}, set(), None, None
             self.panel.bring_up()
             if self._shown is None:
-                self.open(self._next() or next(iter(standings)))
+                self.open(self._next() or next(iter(states)))
             self._follow()
 
         self._session.worker.run("folder", f"Listing {folder.name}", listed, show, outlives_study=True)
@@ -146,7 +152,7 @@ class Worklist:
     def open(self, name: str) -> None:
         self._offer_layout()
         path, carried, opener = self._folder / name, self._carried, self._window.opener
-        self._passed.add(name)  # until it is on screen, so that the key does not stick at a file that fails
+        self._unopened.add(name)  # until it is on screen, so that the key does not stick at a file that fails
 
         def show(study: Study) -> None:
             if study.is_bare_matrix and opener.may_ask:
@@ -158,7 +164,7 @@ class Worklist:
             if isinstance(error, MissingInformationError):
                 opener.open(path, fallback=carried.settings)  # which asks
                 return
-            self.standings[name] = Standing(problem=explained(error))
+            self.states[name] = RecordingState(problem=explained(error))
             self._session.warned.emit(f"Not opened. {name}: {explained(error)}")
             self._follow()
 
@@ -190,58 +196,58 @@ class Worklist:
 
     def _follow(self) -> None:
         """Take the row of the recording on screen from the window, and keep the background work going."""
-        if not self.standings:
+        if not self.states:
             return
         session, queue = self._session, self._window.auditor.queue
         if (name := self._shown) and (study := session.study):
-            self._passed.discard(name)
+            self._unopened.discard(name)
             status, _ = audit_status(study.audit.edits, study.recording, study.settings)
-            standing = dataclasses.replace(self.standings[name], status=status, problem="")
+            state = dataclasses.replace(self.states[name], status=status, problem="")
             if queue.is_ranked and session.analysis is not None:
                 findings = tuple(finding.kind for finding in session.analysis.findings)
-                standing = Standing(status, len(queue.places), findings, is_long=study.recording.on_disk)
+                state = RecordingState(status, len(queue.places), findings, is_long=study.recording.on_disk)
                 self._analysed[name] = self._carried
-            self.standings[name] = standing
+            self.states[name] = state
         self._show_rows()
-        if (job := self._next_job()) != self._in_hand:
-            self._in_hand = job
+        if (job := self._next_job()) != self._running_job:
+            self._running_job = job
             self._session.worker.drop("worklist")
             if job:
-                work = partial(standing_of, self._folder / job[0], *job[1:])
+                work = partial(recording_state, self._folder / job[0], *job[1:])
                 done = partial(self._take, *job)
                 session.worker.run(
                     "worklist",
                     "",
                     work,
                     done,
-                    lambda error: done(Standing(problem=explained(error))),
+                    lambda error: done(RecordingState(problem=explained(error))),
                     delay_s=_BETWEEN_S,
                     outlives_study=True,
                 )
 
     def _next_job(self) -> tuple[str, CarriedOver, bool] | None:
-        """The next recording is analysed first. Then come every state, and then the other analyses."""
+        """The work to do next: analyse the next recording, then read every state, then analyse the rest."""
         carried, following, ahead = self._carried, self._next(), self._ahead()
         if following and self._analysed.get(following) != carried:
             return following, carried, True
         for name in ahead:
-            if self.standings[name] == Standing():
+            if self.states[name] == RecordingState():
                 return name, carried, False
         for name in ahead:
-            if self._analysed.get(name) != carried and not self.standings[name].is_long:
+            if self._analysed.get(name) != carried and not self.states[name].is_long:
                 return name, carried, True
         return None
 
-    def _take(self, name: str, carried: CarriedOver, analysed: bool, standing: Standing) -> None:
-        self.standings[name] = standing
-        if analysed or standing.problem:
+    def _take(self, name: str, carried: CarriedOver, analysed: bool, state: RecordingState) -> None:
+        self.states[name] = state
+        if analysed or state.problem:
             self._analysed[name] = carried
         self._follow()
         self._window.commands.refresh_soon()
 
     def _show_rows(self) -> None:
-        rows, shown = [Listed(*item) for item in self.standings.items()], self._shown
-        current = list(self.standings).index(shown) if shown else None
+        rows, shown = [WorklistRow(*item) for item in self.states.items()], self._shown
+        current = list(self.states).index(shown) if shown else None
         if self.view.isVisible() and (rows != self.view.rows or current != self._current):
             scrolled = present(self.view.verticalScrollBar()).value()
             chosen = self.view.row if current == self._current else current
@@ -249,7 +255,7 @@ class Worklist:
             if current == self._current:
                 present(self.view.verticalScrollBar()).setValue(scrolled)
             self._current = current
-        signed = Counter(standing.status for standing in self.standings.values())[AuditStatus.SIGNED]
+        signed = Counter(state.status for state in self.states.values())[AuditStatus.SIGNED]
         self._summary.setText(
             f"{self._folder.name}: {signed:,} of {counted(len(rows), 'recording')} signed off"
         )

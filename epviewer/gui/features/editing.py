@@ -163,7 +163,7 @@ class Editing:
             self._auditor.edit(lambda editor: editor.comment(keys, text))
 
     def _unchanged(self, marks: object) -> bool:
-        """Keys may mean other marks if those were replaced while a dialog was open."""
+        """Whether the marks are as before a dialog opened. If not, their keys may mean other marks."""
         if marks is not self._session.marks:
             self._session.warned.emit(
                 "The marks changed while you were typing, so nothing was done. Try again."

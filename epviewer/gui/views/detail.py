@@ -269,7 +269,8 @@ class DetailView(Plot):
         )
         painter.setPen(QColor(look.muted))
         margin, line = frame.left() - 6, painter.fontMetrics().height()
-        painter.drawText(QRectF(4, self._main.top(), margin, self._main.height()), LEFT, "mV")
+        unit = "mV" if analysis.signals.calibrated else "a.u."
+        painter.drawText(QRectF(4, self._main.top(), margin, self._main.height()), LEFT, unit)
         painter.drawText(QRectF(0, self._slope.top(), margin, self._slope.height()), RIGHT, "slope")
         painter.drawText(QRectF(0, frame.bottom() + 2, margin - 10, line + 2), RIGHT, self._axes[0].unit)
         for channel, ruler in self._lanes.items():
@@ -320,8 +321,8 @@ class DetailView(Plot):
         for lat_ms, recovery_ms in self.recovery_ms.T.tolist():
             band, text = self._band(lat_ms, recovery_ms), f"ARI {recovery_ms - lat_ms:.0f} ms"
             draw_lines(painter, np.array([[(band.left(), y), (band.right(), y)]]))
-            if band.width() > painter.fontMetrics().horizontalAdvance(text) + 10:
-                painter.drawText(QPointF(band.left() + 6, y - 3), text)
+            if band.width() > (width := painter.fontMetrics().horizontalAdvance(text)) + 10:
+                painter.drawText(QPointF(band.right() - width - 6, y - 3), text)  # clear of the trough
             if self.time.low <= recovery_ms <= self.time.high:
                 mv = analysis.signals.mv_at(
                     np.array([self._session.selection.channel]), np.array([recovery_ms])
