@@ -1,21 +1,26 @@
 """Whole experiments: the time and memory of `epviewer lat` on ten minutes, and the window's launch on them.
 
-`python -m benchmarks.length [MINUTES]`. It needs Linux, and 4 GB free on disk. The recordings are simulated,
-and stored compressed in the native format.
+    python -m benchmarks.length [culture|af] [--minutes N]
+
+It needs Linux, and 4 GB free on disk. The recordings are simulated, and stored compressed in the native
+format. They stay in the temporary folder's `epviewer-benchmarks`, since writing them takes about a minute.
 """
 
+import argparse
 import os
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.driving import scratch_folder
-from benchmarks.measuring import Scorecard
+from benchmarks.measuring import KEPT_FOLDER, Scorecard
 from epviewer.bundled import DEFAULT_SAMPLE
 from epviewer.disk_array import DiskArray
 from epviewer.formats.opening import read_recording
@@ -26,9 +31,10 @@ from epviewer.recording import Recording
 _MINUTES = 10.0
 _CULTURE_BEATS = 11
 
-# The real command, with a watcher that ends it once the first activation map is painted.
+# The real command, with a watcher that ends it once the first activation map is painted, or after 2 min.
 LAUNCH = """
-import os, sys
+import os, signal, sys
+signal.alarm(120)
 from epviewer.cli.main import main
 from epviewer.gui.views.flat_map import FlatMap
 paint = FlatMap.annotate
@@ -49,7 +55,7 @@ class Cost(NamedTuple):
 
 
 def cost_of(*words: str | Path) -> Cost:
-    """Of Python run with these arguments, in a process of its own."""
+    """The time and memory of Python, run with these arguments in a process of its own."""
     started = time.perf_counter()
     with subprocess.Popen([sys.executable, *words]) as process:
         _, status, usage = os.wait4(process.pid, 0)
@@ -88,31 +94,49 @@ def repeated(recording: Recording, minutes: float) -> Recording:
     return replace(recording, signals_mv=endless(recording.signals_mv), aux_mv=aux_mv, source_digest="")
 
 
-def measure(card: Scorecard, title: str, recording: Recording, minutes: float, most_s: float) -> None:
+def stored(name: str, make: Callable[[], Recording], minutes: float) -> Path:
+    """The file of a recording that is repeated to this length. It is written only once."""
+    file = KEPT_FOLDER / f"{name}-{minutes:g}-min.h5"
+    if not file.exists():
+        KEPT_FOLDER.mkdir(exist_ok=True)
+        write_native(repeated(make(), minutes), file)
+    return file
+
+
+def measure(card: Scorecard, name: str, minutes: float) -> None:
+    title, make, most_s = PARTS[name]
+    long = stored(name, make, minutes)
     with scratch_folder() as folder:
-        long, tenth, table = folder / "long.h5", folder / "tenth.h5", folder / "marks.csv"
-        write_native(repeated(recording, minutes), long)
-        card.show(
-            f"{title}: launch to the first activation map", cost_of("-c", LAUNCH, long).wall_s, "s", most=2.5
-        )
+        table, launch = folder / "marks.csv", partial(cost_of, "-c", LAUNCH, long)
+        card.show(f"{title}: launch to the first activation map", launch().wall_s, "s", most=2.5)
         whole = cost_of("-m", "epviewer", "lat", long, "--out", table)
         card.show(f"{title}: epviewer lat", whole.wall_s, "s", most=most_s * minutes / _MINUTES)
         card.show(f"{title}: its processor time", whole.processor_s, "s")
         card.show(f"{title}: its peak memory", whole.peak_mb, "MB", most=1000)
         with table.open() as lines:
             card.show(f"{title}: thousands of marks", (sum(1 for _ in lines) - 1) / 1000)
-        card.show(f"{title}: launch again, from the cache", cost_of("-c", LAUNCH, long).wall_s, "s", most=2.5)
+        card.show(f"{title}: launch again, from the cache", launch().wall_s, "s", most=2.5)
         if minutes >= _MINUTES:
-            write_native(repeated(recording, minutes / 10 + 0.01), tenth)  # just long enough to stay on disk
+            tenth = stored(name, make, minutes / 10 + 0.01)  # just long enough to stay on disk
             part = cost_of("-m", "epviewer", "lat", tenth, "--out", table)
             card.show(f"{title}: ten times the length, times as long", whole.wall_s / part.wall_s, most=10)
             card.show(f"{title}: peak memory at a tenth of the length", part.peak_mb, "MB")
 
 
+# For each: a title, the recording to repeat, and the most seconds for ten minutes of it.
+PARTS: dict[str, tuple[str, Callable[[], Recording], float]] = {
+    "culture": ("64 × 10 kHz", culture, 60),
+    "af": ("8 × 24 of AF", partial(read_recording, DEFAULT_SAMPLE), 150),
+}
+
+
 def main() -> None:
-    card, minutes = Scorecard(), float(sys.argv[1]) if sys.argv[1:] else _MINUTES
-    measure(card, "64 × 10 kHz", culture(), minutes, most_s=60)
-    measure(card, "8 × 24 of AF", read_recording(DEFAULT_SAMPLE), minutes, most_s=150)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("part", nargs="?", choices=list(PARTS), help="both by default")
+    parser.add_argument("--minutes", type=float, default=_MINUTES)
+    args, card = parser.parse_args(), Scorecard()
+    for name in [args.part] if args.part else PARTS:
+        measure(card, name, args.minutes)
     card.exit()
 
 
