@@ -44,7 +44,8 @@ def memory_mb(name: str) -> float:
 
 def time_estimator(card: Scorecard, name: str, recording: Recording) -> None:
     signals, estimator, target_s = condition(recording).signals, ESTIMATORS[name], TARGETS_S[name]
-    settings, context_ms = estimator.settled(signals, estimator.settings()), estimator.context_ms(signals)
+    settings = estimator.settled(signals, estimator.settings())
+    context_ms = estimator.context_ms(signals, settings)
 
     def on_screen() -> None:
         estimator.mark(signals.between(3000 - context_ms, 3200 + context_ms), settings, no_progress)

@@ -30,8 +30,9 @@ def _folder() -> str:
 
 
 class ScratchArrays:
-    """The file is bounded: when it is full, the oldest arrays are overwritten. Threads may share it.
+    """Arrays kept by key in one temporary file. Threads may share it.
 
+    When the file is full, the oldest arrays are overwritten.
     Where nothing can be written, the last few arrays stay in memory.
     """
 

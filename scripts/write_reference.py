@@ -33,7 +33,7 @@ _PROMISED = {
     ),
     "Estimator": (
         "A way to mark activations: `mark(signals, settings, progress)` returns `Marks`. "
-        "`context_ms(signals)` says how much signal it needs on each side of a stretch.",
+        "`context_ms(signals, settings)` says how much signal it needs on each side of a stretch.",
         "name title summary settings mark context_ms",
     ),
     "Layout": ("Where the electrodes are; row k belongs to channel k.", "positions_mm grid_index triangles"),

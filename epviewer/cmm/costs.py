@@ -64,7 +64,7 @@ class Electrograms:
         return upstrokes.slopes(histogram) * gains.astype(np.float32) @ self._whitening * self._weights
 
     def cost(self, near: NearField, times: np.ndarray, gains: np.ndarray, rise: float) -> Misfit:
-        """The gradient by the tissue is left with `near`."""
+        """The misfit and its gradients. The gradient by the tissue is added up in `near`."""
         upstrokes, gains = self._upstrokes(times, rise), gains.astype(np.float32)
         slots = near.slots_of(upstrokes)
         histogram = near.histogram(*slots, upstrokes.bins) + self._distant
@@ -89,7 +89,7 @@ class Electrograms:
 def pace_cost(
     sheet: CellSheet, conductance: np.ndarray, times: np.ndarray, log_speed: float, weights: np.ndarray
 ) -> Pace:
-    """The eikonal-diffusion equation, loosely: speed goes with √σ, and a convex front is slower."""
+    """The cost of departing from the eikonal equation: speed goes with √σ, and a convex front is slower."""
     steps = (times.take(sheet.neighbours) - times).astype(np.float32)
     flux = conductance * steps
     squared = 0.5 * (flux * steps).sum(axis=0) + 1e-3
@@ -109,7 +109,7 @@ def pace_cost(
 def mark_cost(
     sheet: CellSheet, times: np.ndarray, marks: np.ndarray, weights: np.ndarray
 ) -> tuple[float, np.ndarray]:
-    """Of the distance from the marks, with its gradient. A wrong mark pulls no harder for being far."""
+    """The cost of the distance from the marks, with its gradient. A far mark pulls no harder."""
     errors = np.where(weights > 0, times[sheet.under] - marks, 0) / _MARK_SPREAD
     size = np.sqrt(1 + errors**2)
     pull = _MARKS * weights * errors / size / _MARK_SPREAD

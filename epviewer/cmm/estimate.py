@@ -67,7 +67,7 @@ def estimate_conductivity(
             solutions[tile.key], fit, whitening = solution, solution.fit, solution.operators.whitening
         else:
             fit, whitening = fit_as_published(*given, settings, fitting), None
-        regenerated, own_values = _checked(signals, tile, fit, whitening, part(share, 0.92, 1))
+        regenerated, own_values = _regenerated_and_map(signals, tile, fit, whitening, part(share, 0.92, 1))
         traces += [(tile.channels, wave) for wave in regenerated]
         own_power, own_misfit = np.sum([(wave.power, wave.misfit) for wave in regenerated], axis=0)
         power[tile.channels] += own_power
@@ -86,7 +86,7 @@ def estimate_conductivity(
     return Conductivity(cells, conductivity, np.nan_to_num(trust / weight), explained, traces), solutions
 
 
-def _checked(
+def _regenerated_and_map(
     signals: Signals, tile: Tile, fit: Fit, whitening: np.ndarray | None, progress: Progress
 ) -> tuple[list[Regenerated], np.ndarray]:
     """The fit's electrograms, and its map. The less they explain, the more the map rests on downstrokes."""

@@ -91,7 +91,10 @@ def _factor(logarithm: np.ndarray) -> np.ndarray:
 
 
 class JointProblem:
-    """`start` is the first guess: a spline through the marks, or what `earlier` found on the same sheet."""
+    """The function that the joint fit minimises, over one vector of all its unknowns.
+
+    `start` is the first guess: a spline through the marks, or what `earlier` found on the same sheet.
+    """
 
     def __init__(
         self,

@@ -49,7 +49,7 @@ def _peak(squared: np.ndarray, heights: np.ndarray) -> np.ndarray:
 
 
 class NearField:
-    """For one state of the tissue and the electrodes. It gathers the gradients of all waves."""
+    """The near field for one conductivity and set of heights. It sums the gradients of all waves."""
 
     def __init__(self, around: NearCells, conductance: np.ndarray, heights_mm: np.ndarray) -> None:
         self._around, self._conductance = around, conductance

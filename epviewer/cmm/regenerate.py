@@ -12,7 +12,7 @@ _ELECTRODES_PER_TERM = 10  # the far field gets too few terms to follow any one 
 
 @dataclass(frozen=True, eq=False)
 class Regenerated:
-    """One wave. Arrays of one dimension have an entry for each electrode."""
+    """The model's electrograms of one wave. Arrays of one dimension have an entry for each electrode."""
 
     mv: np.ndarray  # electrodes × samples; NaN outside the wave
     times_ms: np.ndarray

@@ -11,7 +11,10 @@ CELLS_PER_PITCH = 3
 
 @dataclass(frozen=True, eq=False)
 class CellSheet:
-    """Cells are counted along each row. Arrays of slots × cells hold one entry for each coupled neighbour."""
+    """A sheet of square cells, counted along each row.
+
+    A slot is one direction in which cells are coupled, so arrays of slots × cells hold the links.
+    """
 
     electrodes_mm: np.ndarray
     pitch_mm: float

@@ -33,7 +33,7 @@ class Tile:
         return self.channels.tobytes()
 
     def weight_at(self, positions_mm: np.ndarray) -> np.ndarray:
-        """For blending: it rises from the tile's rim inwards, and is 0 outside."""
+        """The tile's weight in the blend of tiles: it rises from the rim inwards, and is 0 outside."""
         inwards = np.minimum(positions_mm - self.low_mm, self.high_mm - positions_mm) / self.sheet.pitch_mm
         return (inwards + 0.5).clip(0, _OVERLAP).prod(axis=1) ** 2
 
@@ -49,7 +49,7 @@ def unsupported(layout: Layout) -> str | None:
 
 
 def tiles(signals: Signals, waves: list[Wave], fibres: FibreSettings, margin: float) -> Iterator[Tile]:
-    """No tile spans two tissues, such as the wells of a plate."""
+    """The tiles that have a wave to fit. None spans two tissues, such as the wells of a plate."""
     layout = signals.layout
     assert layout is not None
     positions_mm, pitch_mm = layout.positions_mm, layout.pitch_mm

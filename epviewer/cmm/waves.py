@@ -9,7 +9,7 @@ _LEAST_MARKS = 6
 
 @dataclass(frozen=True, eq=False)
 class Wave:
-    """Each array has one entry for each electrode."""
+    """One wave as the model fits it. Each array has one entry for each electrode."""
 
     mark: np.ndarray  # the index of its mark, or -1
     lat_ms: np.ndarray  # NaN without a mark

@@ -26,7 +26,10 @@ def share(part: float, whole: float) -> float:
 
 
 class Agreement(NamedTuple):
-    """Differences are the estimator's time minus the auditor's."""
+    """Counts and sums that compare an estimator's marks with audited ones, and add up over recordings.
+
+    A difference is the estimator's time minus the auditor's.
+    """
 
     marks: float = 0  # of the auditors
     paired: float = 0
@@ -80,7 +83,7 @@ class Matching:
 
     @cached_property
     def differences_ms(self) -> np.ndarray:
-        """For each mark of the reference; NaN for one that was missed."""
+        """For each audited mark, the estimator's time minus its own; NaN for one that was missed."""
         differences_ms = np.full(len(self.reference.marks), np.nan)
         differences_ms[self.comparison.pairs[:, 1]] = self.comparison.differences_ms
         return differences_ms
@@ -90,12 +93,15 @@ class Matching:
         return np.abs(self.differences_ms).round(6) <= self.comparison.settings.tolerance_ms
 
     def extra_in(self, coverage: Coverage) -> Marks:
-        """At a stretch's very end a mark may belong to an activation just outside, so it is not judged."""
+        """The estimator's unpaired marks in these stretches.
+
+        At a stretch's very end a mark may belong to an activation just outside, so it is not judged.
+        """
         unpaired = self.comparison.marks.where(self.comparison.extra)
         return unpaired.where(coverage.holds(unpaired, self.comparison.settings.tolerance_ms))
 
     @property
-    def repeated(self) -> Marks:
+    def at_rejected_places(self) -> Marks:
         """The unpaired marks at places where an auditor said that nothing is."""
         unpaired = self.comparison.marks.where(self.comparison.extra)
         reach_ms = 2 * self.comparison.settings.tolerance_ms
@@ -104,7 +110,7 @@ class Matching:
         )
 
     def agreement(self, chosen: np.ndarray, coverage: Coverage = Coverage.of([])) -> Agreement:
-        """With the `chosen` marks of the reference. Precision is taken only within `coverage`."""
+        """The agreement with the `chosen` audited marks. Precision is taken only within `coverage`."""
         paired = np.isfinite(self.differences_ms)
         differences_ms = self.differences_ms[chosen & paired]
         return Agreement(
@@ -127,8 +133,8 @@ class Matching:
         }
 
     def overall(self) -> Agreement:
-        """With all the evidence as one, and with a rejected mark that is made again as an extra one."""
-        whole, repeated = self.reference.whole, self.repeated
+        """The agreement with all kinds of evidence together. A mark at a rejected place counts as extra."""
+        whole, repeated = self.reference.whole, self.at_rejected_places
         found = self.agreement(np.ones(len(self.reference.marks), bool), whole)
         return found._replace(extra=found.extra + int((~whole.holds(repeated)).sum()))
 
@@ -184,7 +190,10 @@ def pooled(parts: Iterable[tuple[str, Iterable[float]]], figure: Callable[[np.nd
 
 
 def pooled_share(parts: Sequence[tuple[str, tuple[float, float]]]) -> Pooled:
-    """From parts and wholes. Where all groups are alike, as at 100%, Wilson's interval is wider."""
+    """The pooled share, from each group's part and whole.
+
+    Where all groups are alike, as at 100%, a jackknife has no width, so Wilson's interval is the least.
+    """
     found, count = pooled(parts, lambda sums: share(*sums)), sum(whole for _, (_, whole) in parts)
     if math.isnan(found.low):
         return found

@@ -30,7 +30,7 @@ HOW_TO_AUDIT = (
 
 @dataclass(frozen=True, eq=False)
 class AuditedRecording:
-    """All that is kept of each recording; its signals are not."""
+    """What one recording's audit says. It holds no signals, so a large folder fits in memory."""
 
     name: str  # the path below the folder
     patient: str
@@ -134,7 +134,7 @@ class AuditFolder:
 
 
 def groups_of(recordings: Sequence[AuditedRecording]) -> dict[str, str]:
-    """For each name, the first of the recordings that share its patient code or its signals."""
+    """Group the recordings that share a patient code or their signals: each name to its group's first."""
     group: dict[str, str] = {}
     first_with: dict[tuple[str, str], str] = {}
     for each in recordings:

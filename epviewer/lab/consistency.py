@@ -1,5 +1,6 @@
 """Whether audits mark at one offset from the model, and whether they contradict each other."""
 
+import statistics
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
@@ -30,6 +31,7 @@ def offset_ms(matchings: Sequence[Matching]) -> float:
 
 
 def _steady_offset_ms(matchings: Sequence[Matching]) -> float:
+    """The median by which the auditors mark later, if most marks keep to it; else NaN."""
     later_ms = -np.concatenate([each.differences_ms for each in matchings])
     later_ms, tolerance_ms = later_ms[np.isfinite(later_ms)], matchings[0].comparison.settings.tolerance_ms
     if len(later_ms) < _LEAST_PAIRS:
@@ -38,12 +40,16 @@ def _steady_offset_ms(matchings: Sequence[Matching]) -> float:
     return median_ms if np.mean(np.abs(later_ms - median_ms) <= tolerance_ms / 2) >= _STEADY_SHARE else np.nan
 
 
-def disputed(before: Mapping[AuditedExcerpt, Matching], settings: ComparisonSettings) -> dict[str, str]:
+def contradictory_audits(
+    before: Mapping[AuditedExcerpt, Matching], settings: ComparisonSettings
+) -> dict[str, str]:
     """Why each of a few recordings must be left out, by name. Raises InputError if there are many."""
     by_recording = defaultdict(list)
     for excerpt, matching in before.items():
         by_recording[excerpt.recording].append(matching)
-    reasons = _at_another_offset(by_recording, settings) | _marked_twice_unlike(list(by_recording), settings)
+    reasons = _at_another_offset(by_recording, settings) | _with_conflicting_audits(
+        list(by_recording), settings
+    )
     if len(reasons) >= _MOST_LEFT_OUT * len(by_recording):
         raise InputError(
             f"the audits contradict each other: {next(iter(reasons.values()))}; agree on one way to mark and "
@@ -57,7 +63,8 @@ def _at_another_offset(
 ) -> dict[str, str]:
     offsets_ms = {each.name: _steady_offset_ms(own) for each, own in by_recording.items()}
     offsets_ms = {name: ms for name, ms in sorted(offsets_ms.items()) if np.isfinite(ms)}
-    usual_ms = np.median(list(offsets_ms.values()) or [0])
+    # One recording's own offset: between two camps of equal size, neither would be far from the median.
+    usual_ms = statistics.median_low(list(offsets_ms.values()) or [0])
     return {
         name: f"{name} is marked {ms:+z.1f} ms from the model, but {other} {offsets_ms[other]:+z.1f} ms"
         for name, ms in offsets_ms.items()
@@ -66,10 +73,13 @@ def _at_another_offset(
     }
 
 
-def _marked_twice_unlike(
+def _with_conflicting_audits(
     recordings: Sequence[AuditedRecording], settings: ComparisonSettings
 ) -> dict[str, str]:
-    """Only complete stretches count: elsewhere, a second auditor marks just what the first got wrong."""
+    """The recordings whose two audits mostly disagree, by name, with the reason.
+
+    Only complete stretches count: elsewhere, a second auditor marks just what the first got wrong.
+    """
     reasons: dict[str, str] = {}
     for opinion in second_opinions(recordings, settings):
         found = opinion.agreement[EvidenceKind.COMPLETE]

@@ -41,7 +41,10 @@ class AuditedExcerpt:
 def gather_excerpts(
     audits: AuditFolder, settings: Settings, progress: Progress
 ) -> tuple[list[AuditedExcerpt], bool]:
-    """The excerpts, and whether they are all. If memory is short, each recording gives one before any two."""
+    """The audited excerpts of the folder, and whether all of them fitted in memory.
+
+    If they do not, every recording gives one excerpt before any gives a second.
+    """
     random, kept, is_all = np.random.default_rng(0), list[tuple[float, int, AuditedExcerpt]](), True
     for recording, signals, own in audits.read(progress):
         for number, excerpt in enumerate(
@@ -63,7 +66,7 @@ def _cut(
 ) -> Iterator[AuditedExcerpt]:
     """A recording's excerpts, in random order."""
     section = consensus.settled(signals.excerpt(), settings.of(consensus.ConsensusSettings))
-    context_ms, reference = consensus.context_ms(signals.excerpt()), recording.reference
+    context_ms, reference = consensus.context_ms(signals, section), recording.reference
     reference = replace(
         reference,
         marks=reference.marks.where(signals.good[reference.marks.channel]),

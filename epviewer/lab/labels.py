@@ -9,7 +9,7 @@ from epviewer.lat.consensus.adaptation import LabelledSignals
 from epviewer.lat.marks import Marks
 from epviewer.lat.rhythm import blanking_ms
 
-SURE = 0.8  # a confidence
+SURE = 0.8  # from this confidence on, an unchecked mark is assumed to be right
 _AROUND_MARK_TICKS, _AROUND_REJECTED_TICKS = 25, 10
 _UNCHECKED_WEIGHT = 0.1
 
@@ -23,13 +23,17 @@ def single_share(reference: ReferenceMarks) -> float:
 def unchecked(matching: Matching) -> Marks:
     """The estimator's marks of which the audit says nothing."""
     marks = matching.comparison.marks.where(matching.comparison.extra)
-    return marks.where(~matching.reference.whole.holds(marks) & ~np.isin(marks.key, matching.repeated.key))
+    return marks.where(
+        ~matching.reference.whole.holds(marks) & ~np.isin(marks.key, matching.at_rejected_places.key)
+    )
 
 
 def labelled(
     excerpt: AuditedExcerpt, before: Matching, shift_before_ms: float, shift_ms: float
 ) -> LabelledSignals:
-    """`before` has the marks of the network as it was. The two shifts are its old and its new one.
+    """An excerpt's signals with the times to learn, and the weight of each stretch in the loss.
+
+    `before` has the marks of the network as it was. The two shifts are its old and its new one.
 
     Single decisions are mostly corrections, and a network that saw only those would unlearn what it had
     right. So with them its own sure marks stay, at a small weight, wherever nobody looked.

@@ -25,7 +25,7 @@ def check_validation_output(out: Path) -> None:
 
 
 def check_model_output(out: Path, start: str) -> None:
-    """`start` is the model that training begins from."""
+    """Refuse to write a model over anything but another model, or over `start`, its origin."""
     _check_place(out)
     refuse_to_overwrite(out, [MODEL_FILE, Path(start) if start else None])
     if _has_content(out):

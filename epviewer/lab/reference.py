@@ -67,6 +67,8 @@ class Coverage:
 
 @dataclass(frozen=True, eq=False)
 class ReferenceMarks:
+    """What auditors have said of one recording: where it activated, and where it did not."""
+
     marks: Marks  # EDITED where the time is the auditor's own, CHECKED where a proposal was accepted
     rejected: Marks  # deleted marks and dismissed gaps
     complete: Coverage  # imported whole or marked blind
@@ -88,7 +90,7 @@ class ReferenceMarks:
         )
 
     def still_standing(self, edits: Edits, channel_names: Sequence[str]) -> "ReferenceMarks":
-        """Without the marks that a later auditor moved or removed."""
+        """These marks without those that a later auditor moved or removed."""
         manual = [
             (channel, edit.lat_ms)
             for channel, name in enumerate(channel_names)
@@ -101,7 +103,7 @@ class ReferenceMarks:
 
     @cached_property
     def whole(self) -> Coverage:
-        """Where every activation is known."""
+        """The stretches in which every activation is known."""
         return self.complete | self.spot_checked
 
     @property

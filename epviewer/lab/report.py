@@ -107,7 +107,7 @@ class _Pages(list[ReportPage]):
         validation: Validation,
         draw: Callable[["Axes", list[EstimatorScore], float], str],
     ) -> None:
-        """One for each estimator. `draw` returns the figures to print over its plot."""
+        """Add a section with a plot for each estimator. `draw` returns the figures to print over it."""
         rows = -(-len(validation.by_estimator) // _PLOTS_IN_ROW)
         page = self.section(title, explanation, rows * _PLOT_MM)
         cells = page.take(rows * _PLOT_MM, gap=3).cells(rows, _PLOTS_IN_ROW, gap=2)

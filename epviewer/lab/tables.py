@@ -77,7 +77,7 @@ def _ceiling_rows(validation: Validation, kind: EvidenceKind) -> list[list[str]]
 
 
 def evidence_tables(validation: Validation) -> list[FigureTable]:
-    """One for each kind of evidence that the audits hold."""
+    """A table of agreement for each kind of evidence that the audits hold."""
     proposers = sorted({name for each in validation.recordings for name in each.proposers})
     about = {
         EvidenceKind.COMPLETE: (
@@ -169,7 +169,7 @@ def derived_table(validation: Validation) -> FigureTable:
 
 
 def _mean_of(column: int) -> Callable[[np.ndarray], float]:
-    """For sums whose first is the count."""
+    """The function that gives this column's mean, from sums whose first is the count."""
     return lambda sums: share(sums[column], sums[0])
 
 

@@ -13,7 +13,7 @@ from epviewer.errors import InputError, NotAvailableError
 from epviewer.formats.options import ReadOptions
 from epviewer.lab.agreement import Agreement, Matching
 from epviewer.lab.audits import HOW_TO_AUDIT, AuditFolder, groups_of
-from epviewer.lab.consistency import disputed, offset_ms
+from epviewer.lab.consistency import contradictory_audits, offset_ms
 from epviewer.lab.excerpts import AuditedExcerpt, gather_excerpts
 from epviewer.lab.labels import SURE, labelled, single_share, unchecked
 from epviewer.lat import consensus
@@ -31,6 +31,7 @@ _LEAST_ERRORS, _LEAST_ERROR_SHARE = 20, 0.01  # to learn from, or to calibrate o
 _LEAST_STEPS, _MOST_STEPS, _ERRORS_FOR_STEP, _MOST_PASSES = 60, 700, 4, 60
 # New weights may do harm on other kinds of recording, so they must earn more than a shift or a calibration.
 _LEAST_GAIN, _LEAST_GAIN_OF_WEIGHTS, _LEAST_GAIN_OVER_BLEND = 0.1, 0.15, 0.03
+_LEAST_COST = 5  # added to every cost, so that a lucky mark or two is no gain
 _COST_OF_DRIFT = 0.25  # in errors, for each mark that changes where nobody looked
 
 Matchings = Mapping[AuditedExcerpt, Matching]
@@ -90,7 +91,7 @@ def train(
     for number, (kind, own) in enumerate(kinds.items()):
         step = part(part(progress, 0.05, 1), number / len(kinds), (number + 1) / len(kinds))
         before = _matched(own, getattr(model, kind), part(step, 0, 0.1))
-        reasons = disputed(before, comparing)
+        reasons = contradictory_audits(before, comparing)
         notes += [f"{name} is left out: {why}" for name, why in reasons.items()]
         before = {each: matching for each, matching in before.items() if each.recording.name not in reasons}
         try:
@@ -148,7 +149,7 @@ def _split(before: Matchings, groups: Mapping[str, str]) -> tuple[Matchings, Mat
 def _adapted(
     kind: str, start: Network, learning: Matchings, testing: Matchings, progress: Progress
 ) -> Adaptation:
-    """Each change is kept only if it does better on the recordings that it was not made from."""
+    """Try a shift, new weights and a new confidence, and keep each that does better on `testing`."""
     later_ms = offset_ms(list(learning.values()))
     is_late = abs(later_ms) >= _LEAST_SHIFT_TICKS * min(each.tick_ms for each in learning)
     best, after = start, testing
@@ -159,10 +160,10 @@ def _adapted(
             best, after = shifted, tried
     untuned, as_untuned = best, after
     if steps := _steps(learning, best.shift_ms - start.shift_ms):
-        lessons = [
+        examples = [
             labelled(each, matching, start.shift_ms, best.shift_ms) for each, matching in learning.items()
         ]
-        tuned = fine_tuned(best, lessons, steps, part(progress, 0.03, 0.9))
+        tuned = fine_tuned(best, examples, steps, part(progress, 0.03, 0.9))
         to_beat = (1 - _LEAST_GAIN_OF_WEIGHTS) * _cost(after)
         for share, own in ((0.5, part(progress, 0.9, 0.93)), (1.0, part(progress, 0.93, 0.96))):
             network = blended(untuned, tuned, share)
@@ -193,12 +194,12 @@ def _overall(matchings: Matchings) -> Agreement:
 
 
 def _cost(matchings: Matchings) -> float:
-    """The errors, a part of one for each mark that is a little off, and five more to outweigh luck."""
+    """What training lowers: 1 for each error, and (difference ÷ tolerance)² for each right mark."""
     off = sum(
         np.square(each.differences_ms[each.is_close] / max(each.comparison.settings.tolerance_ms, 1e-3)).sum()
         for each in matchings.values()
     )
-    return _overall(matchings).errors + float(off) + 5
+    return _overall(matchings).errors + float(off) + _LEAST_COST
 
 
 def _drift(before: Matchings, after: Matchings) -> float:
@@ -216,7 +217,7 @@ def _drift(before: Matchings, after: Matchings) -> float:
 
 
 def _steps(learning: Matchings, later_ms: float) -> int:
-    """In proportion to the errors that a shift by `later_ms` leaves; none if the network agrees already."""
+    """How many steps to fine-tune for: more for more errors left after a shift by `later_ms`, or none."""
     shifted = {}
     for excerpt, matching in learning.items():
         marks = matching.comparison.marks
@@ -240,8 +241,9 @@ def _brier_score(confidence: np.ndarray, right: np.ndarray) -> float:
 
 
 def _calibration(network: Network, matchings: Matchings) -> tuple[float, float] | None:
-    """A better one, if there is. Marks that are all right would only teach it to be sure everywhere."""
+    """A slope and offset that make the confidence truer, or None if there is none."""
     confidence, right = _confidences(matchings)
+    # Marks that are all right would only teach it to be sure everywhere.
     if min(right.sum(), (~right).sum()) < _LEAST_ERRORS:
         return None
     slope, offset = calibration_of(confidence, right)

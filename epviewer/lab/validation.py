@@ -109,7 +109,7 @@ def validate(
     return Validation(settings, audits.recordings, audits.unaudited, scores, opinions, audits.notes + notes)
 
 
-def _unsuited(estimator: Estimator, signals: Signals) -> str | None:
+def _why_unsuited(estimator: Estimator, signals: Signals) -> str | None:
     if estimator.unipolar_only and signals.bipolar:
         return "it needs unipolar signals"
     return estimator.unsupported(signals.layout)
@@ -125,7 +125,7 @@ def _scores(
 ) -> Iterator[EstimatorScore]:
     reference, name = recording.reference, recording.name
     potentials = _potentials(signals, reference, settings, part(progress, 0, 0.02))
-    by_audit = _derived(signals, reference.marks, reference, settings)
+    by_audit = _block_and_speed(signals, reference.marks, reference, settings)
     if unmarkable := int((~signals.good[reference.marks.channel]).sum()):
         notes.append(
             f"{name}: {unmarkable:,} audited marks lie on channels that were found bad, and count as missed"
@@ -133,7 +133,7 @@ def _scores(
     for number, (estimator, model) in enumerate(models.items()):
         own = part(part(progress, 0.02, 1), number / len(models), (number + 1) / len(models))
         try:
-            if reason := _unsuited(estimator, signals):
+            if reason := _why_unsuited(estimator, signals):
                 if len(models) > 1:
                     continue
                 raise NotAvailableError(reason)
@@ -153,10 +153,10 @@ def _scores(
             model,
             matching.by_evidence(),
             {kind: matching.agreement(chosen) for kind, chosen in potentials.items()},
-            len(matching.repeated),
+            len(matching.at_rejected_places),
             _binned(*matching.confidences()),
             _pairs_ms(matching),
-            np.transpose([_derived(signals, marks, reference, settings), by_audit]),
+            np.transpose([_block_and_speed(signals, marks, reference, settings), by_audit]),
         )
 
 
@@ -176,6 +176,7 @@ def _marks(
 
 
 def _is_copied(matching: Matching) -> bool:
+    """Whether most of the independent marks have exactly the estimator's times."""
     own = matching.reference.is_independent
     return own.sum() >= 20 and (np.abs(matching.differences_ms[own]) < _COPIED_MS).mean() > 0.5
 
@@ -202,7 +203,7 @@ def _potentials(
     return {name: mask & reference.is_independent for name, mask in zip(POTENTIALS, masks, strict=True)}
 
 
-def _derived(
+def _block_and_speed(
     signals: Signals, marks: Marks, reference: ReferenceMarks, settings: Settings
 ) -> tuple[float, float]:
     """Block in percent and the median speed, from the marks in the complete stretches."""
@@ -217,6 +218,7 @@ def _derived(
 
 
 def _binned(confidence: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """For each tenth of confidence: the number of marks, their summed confidence, and the right ones."""
     index = (confidence * CONFIDENCE_BINS).astype(int).clip(0, CONFIDENCE_BINS - 1)
     return np.transpose(
         [np.bincount(index, weights, CONFIDENCE_BINS) for weights in (None, confidence, right)]
@@ -224,6 +226,7 @@ def _binned(confidence: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def _pairs_ms(matching: Matching) -> np.ndarray:
+    """The points of a Bland-Altman plot: a sample of the pairs' times in their wave, and differences."""
     comparison, marks = matching.comparison, matching.comparison.marks
     kept = np.flatnonzero(matching.reference.is_independent[comparison.pairs[:, 1]])
     kept = np.random.default_rng(0).permutation(kept)[:_PLOTTED_PAIRS]

@@ -95,5 +95,5 @@ ESTIMATOR = Estimator(
     model_times,
     unsupported,
     unipolar_only=True,
-    context_ms=context_ms,
+    context_ms=lambda signals, settings: context_ms(signals),
 )

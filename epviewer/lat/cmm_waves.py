@@ -12,7 +12,7 @@ _SILENT_SHARE = 0.25  # of the usual number of marks; an electrode with fewer li
 
 
 class WaveBuilder:
-    """Takes the marks of good channels."""
+    """Makes the waves to fit from some of the given marks, which must all be on good channels."""
 
     def __init__(self, layout: Layout, marks: Marks) -> None:
         self._layout, self._marks, self._joins_ms = layout, marks, blanking_ms(marks)

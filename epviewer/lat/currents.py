@@ -35,14 +35,26 @@ class Stencil:
         for first in range(0, len(result), _ROWS_AT_ONCE):
             rows = slice(first, first + _ROWS_AT_ONCE)
             # A small dense block over the channels that these places use lets BLAS do the work.
-            used, column = np.unique(self.channels[rows], return_inverse=True)
-            block = np.zeros((len(column), len(used)), np.float32)
-            np.add.at(block, (np.arange(len(column))[:, None], column), self.weights[rows])
+            used, block = _dense_block(self.channels[rows], self.weights[rows])
             for start in range(0, values.shape[1], _SAMPLES_AT_ONCE):
                 samples = slice(start, start + _SAMPLES_AT_ONCE)
                 result[rows, samples] = block @ values[used, samples]
                 progress((first + len(block) * start / values.shape[1]) / len(result))
         return result
+
+
+def _dense_block(channels: np.ndarray, weights: np.ndarray) -> tuple[slice | np.ndarray, np.ndarray]:
+    """The channels that some places of a stencil use, and the matrix of places × those channels."""
+    used: slice | np.ndarray
+    first, stop = int(channels.min()), int(channels.max()) + 1
+    if stop - first <= channels.size // 2:  # a slice spares a sort, and a copy of the samples
+        used, column, width = slice(first, stop), channels - first, stop - first
+    else:
+        used, column = np.unique(channels, return_inverse=True)
+        width = len(used)
+    places = np.arange(len(channels))[:, None] * width + column
+    block = np.bincount(places.ravel(), weights.ravel(), len(channels) * width)
+    return used, block.reshape(-1, width).astype(np.float32)
 
 
 def current_weights(offsets: np.ndarray, used: np.ndarray, height: float, ridge: float) -> np.ndarray:

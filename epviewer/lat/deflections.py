@@ -1,5 +1,8 @@
 """Downstrokes of electrograms: the candidates for a mark."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from epviewer.conditioning.kernels import quiet_level, slope
@@ -31,6 +34,13 @@ def natural_smoothing_ms(signals: Signals) -> float:
         if clarities[smoothing_ms] > _CLEAR:
             break
     return max(clarities, key=clarities.__getitem__)
+
+
+def with_smoothing_fixed(signals: Signals, settings: Any) -> Any:
+    """The settings with an automatic `smoothing_ms` replaced by the one that suits these signals."""
+    if settings.smoothing_ms is not None:
+        return settings
+    return replace(settings, smoothing_ms=natural_smoothing_ms(signals))
 
 
 def noise_level(evidence: np.ndarray, rate_hz: float) -> np.ndarray:

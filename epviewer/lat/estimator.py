@@ -44,6 +44,7 @@ class Estimator:
     mark: Callable[[Signals, Any, Progress], Marks]  # any stretch, from one beat to minutes; no waves yet
     unsupported: Requirement = any_layout
     unipolar_only: bool = False  # it models the unipolar potential, so it is not offered for bipoles
-    context_ms: Callable[[Signals], float] = lambda signals: 1000.0  # needed on each side of a stretch
+    # How much signal it needs on each side of a stretch, to mark the stretch as it would within the whole.
+    context_ms: Callable[[Signals, Any], float] = lambda signals, settings: 1000.0
     # Fixes the automatic settings from an excerpt, so that all stretches of a recording are marked alike.
     settled: Callable[[Signals, Any], Any] = lambda signals, settings: settings

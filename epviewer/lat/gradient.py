@@ -9,7 +9,7 @@ from epviewer.conditioning.kernels import smoothed
 from epviewer.geometry.layout import Layout
 from epviewer.geometry.points import nearest
 from epviewer.lat.currents import Stencil
-from epviewer.lat.deflections import natural_smoothing_ms
+from epviewer.lat.deflections import with_smoothing_fixed
 from epviewer.lat.estimator import Estimator, needs_positions
 from epviewer.lat.marks import Marks
 from epviewer.lat.picking import (
@@ -69,7 +69,7 @@ def largest_gradient(
     if signals.good.sum() < 2:
         return Marks.joined([])
     stencils = gradient_stencils(layout, signals.good)
-    smoothing_ms = natural_smoothing_ms(signals) if settings.smoothing_ms is None else settings.smoothing_ms
+    smoothing_ms = with_smoothing_fixed(signals, settings).smoothing_ms
 
     def evidence(stretch: Signals, _: Progress) -> np.ndarray:
         mv = smoothed(stretch.mv, smoothing_ms / stretch.step_ms)
@@ -93,4 +93,5 @@ ESTIMATOR = Estimator(
     GradientSettings,
     largest_gradient,
     _unsupported,
+    settled=with_smoothing_fixed,
 )

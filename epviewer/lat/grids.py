@@ -41,7 +41,7 @@ def smoothing_setting() -> Any:
 
 
 def smoothing_for(pitch_mm: float, chosen_ms: float | None) -> float:
-    """Finer arrays see quicker deflections."""
+    """The chosen smoothing, or else one that follows the pitch: finer arrays see quicker deflections."""
     return min(1.25 * pitch_mm, 2.5) if chosen_ms is None else chosen_ms
 
 
@@ -75,7 +75,7 @@ def needs_regular_grid(least: int) -> Requirement:
 
 
 def thinned(signals: Signals, rate_hz: float) -> Signals:
-    """Means of as many samples as leave at least this rate, on the same clock."""
+    """The signals averaged down to no less than this rate, on the same clock."""
     step = min(math.floor(signals.rate_hz / rate_hz + 1e-6), signals.mv.shape[1])
     if step <= 1:
         return signals

@@ -19,7 +19,7 @@ _LEAST_EXTENT_MM = 8.0  # a wave may cross a smaller array in an instant
 
 @dataclass(frozen=True, eq=False)
 class Peaks:
-    """Sorted by channel and then by time."""
+    """Peaks of the evidence, sorted by channel and then by time."""
 
     channel: np.ndarray
     time_ms: np.ndarray
@@ -81,8 +81,10 @@ def find_peaks(signals: Signals, evidence: np.ndarray, blanking_ms: float) -> Pe
 
 
 def _without_spikes(peaks: Peaks, signals: Signals) -> Peaks:
-    """No wave reaches most of an array in one instant, so such peaks lose prominence. They are dropped if
-    they would take over the map, as a pacing spike does."""
+    """Weaken the peaks that most of the array has in one instant, which no wave can cause.
+
+    They are dropped if they would take over the map, as a pacing spike does.
+    """
     live, layout = int(signals.good.sum()), signals.layout
     if live < 16 or (layout is not None and np.ptp(layout.positions_mm, axis=0).max() < _LEAST_EXTENT_MM):
         return peaks

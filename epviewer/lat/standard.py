@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from epviewer.lat.deflections import falling_slope, natural_smoothing_ms
+from epviewer.lat.deflections import falling_slope, with_smoothing_fixed
 from epviewer.lat.estimator import Estimator
 from epviewer.lat.marks import Marks
 from epviewer.lat.picking import (
@@ -47,7 +47,7 @@ def steepest_downstroke(
     signals: Signals, settings: StandardSettings = StandardSettings(), progress: Progress = no_progress
 ) -> Marks:
     """Mark each electrogram where it falls fastest."""
-    smoothing_ms = natural_smoothing_ms(signals) if settings.smoothing_ms is None else settings.smoothing_ms
+    smoothing_ms = with_smoothing_fixed(signals, settings).smoothing_ms
     picking = Picking(
         settings.blanking_ms, settings.over_noise, settings.least_share, settings.least_slope_mv_per_ms
     )
@@ -65,4 +65,5 @@ ESTIMATOR = Estimator(
     "Marks each electrogram at its steepest downstroke, without regard to its neighbours.",
     StandardSettings,
     steepest_downstroke,
+    settled=with_smoothing_fixed,
 )

@@ -35,7 +35,7 @@ def suggest(
     section = settled(signals.excerpt(), settings.of(ConsensusSettings))
     tick_ms, corrected_ms = section.tick_ms or 1.0, marks.lat_ms[fresh]
     if signals.on_disk:
-        margin_ms = context_ms(signals.excerpt())
+        margin_ms = context_ms(signals, section)
         signals = signals.between(corrected_ms.min() - margin_ms, corrected_ms.max() + margin_ms)
     possible, blanking = candidates(signals, section), blanking_ms(marks)
     expected = possible.nearest(marks.channel[fresh], corrected_ms, _LEAST_MOVE_TICKS * tick_ms)

@@ -17,6 +17,8 @@ _BEATS_EACH_SIDE = 3  # over which a line of block is called fixed
 
 @dataclass(frozen=True, eq=False)
 class LocalRhythm:
+    """A recording's marks, with the questions that the tracker asks about any part of the array."""
+
     marks: Marks
     layout: Layout
     good: np.ndarray

@@ -75,8 +75,9 @@ class PhaseAnalysis:
     def summary(self) -> str:
         kinds = [track.kind for track in self.tracks]
         rotors = {0: "No rotor", 1: "1 rotor"}.get(len(self.rotors), f"{len(self.rotors)} rotors")
-        others = [f"{kinds.count(kind)} {kind}" for kind in ("block", "transient") if kind in kinds]
-        return f"{rotors}; other tracks: {', '.join(others)}" if others else f"{rotors}, and no other track"
+        words = {"block": "at block", "transient": "brief"}
+        others = [f"{kinds.count(kind)} {word}" for kind, word in words.items() if kind in kinds]
+        return f"{rotors}; other singularities: {', '.join(others)}" if others else rotors
 
 
 def needs_area(layout: Layout | None) -> str | None:

@@ -18,15 +18,18 @@ class CycleClock:
 
     @classmethod
     def of(cls, marks: Marks) -> "CycleClock":
-        """Needs a channel with two marks."""
+        """The clock of these marks. At least one channel must have two."""
+        from scipy.ndimage import median_filter
+
         same = np.diff(marks.channel) == 0
         starts_ms, lengths_ms = marks.lat_ms[:-1][same], np.diff(marks.lat_ms)[same]
         # Sorted by time, each run of as many cycles as there are channels is about one beat of the array.
         size = len(np.unique(marks.channel[:-1][same]))
         beats = np.argsort(starts_ms, kind="stable")[: len(starts_ms) // size * size].reshape(-1, size)
-        padded = np.pad(np.median(lengths_ms[beats], axis=1), _BEATS_EACH_SIDE, "reflect")
-        windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * _BEATS_EACH_SIDE + 1)
-        return cls(np.median(starts_ms[beats], axis=1), np.maximum(np.median(windows, axis=1), 1.0))
+        usual_ms = median_filter(
+            np.median(lengths_ms[beats], axis=1), 2 * _BEATS_EACH_SIDE + 1, mode="mirror"
+        )
+        return cls(np.median(starts_ms[beats], axis=1), np.maximum(usual_ms, 1.0))
 
     def cycle_ms(self, time_ms: np.ndarray | float) -> np.ndarray:
         return self.lengths_ms[np.maximum(np.searchsorted(self.knots_ms, time_ms, "right") - 1, 0)]

@@ -15,7 +15,7 @@ _LEAST_SHARE_REPEATING = 0.25
 
 @dataclass(frozen=True, eq=False)
 class CycleLengths:
-    """For each channel; NaN where it has too few cycles."""
+    """The cycle lengths of each channel; NaN where it has too few cycles."""
 
     median_ms: np.ndarray
     mean_ms: np.ndarray
@@ -29,7 +29,7 @@ class CycleLengths:
 
 
 def require_beats(marks: Marks, what: str) -> None:
-    """Say that `what` cannot be had unless the array was activated again and again."""
+    """Raise NotAvailableError, naming `what`, unless the marks hold several beats."""
     counts = np.bincount(marks.channel)
     if not counts.any():
         raise NotAvailableError(f"{what} needs at least {_LEAST_BEATS} beats, and no activation is marked")

@@ -23,7 +23,7 @@ class Frames:
 
     @classmethod
     def of(cls, signals: Signals, step_ms: float | None = None) -> "Frames":
-        """Multiples of the step, so that a part of a recording has the same moments as the whole."""
+        """The frames of these signals: at multiples of the step, so that a part has those of the whole."""
         if step_ms is None:
             values = len(signals.good) * (signals.end_ms - signals.start_ms) / _FINE_MS
             step_ms = _FINE_MS if values <= _MOST_FINE_VALUES else _COARSE_MS

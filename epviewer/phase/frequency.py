@@ -26,7 +26,7 @@ _PEAK_HALF_WIDTH_HZ = 0.375
 
 @dataclass(frozen=True, eq=False)
 class DominantFrequencies:
-    """For each channel; NaN on a bad one."""
+    """The dominant frequency of each channel; NaN on a bad one."""
 
     hz: np.ndarray
     organisation: np.ndarray  # 0 to 1: the share of the power at that frequency and its harmonics

@@ -23,7 +23,7 @@ _LONGEST_REACH = 1.5
 
 
 def phase_from_marks(marks: Marks, channels: int, frames: Frames, clock: CycleClock) -> PhaseReader:
-    """The phase is about 0 at each mark, and NaN far from any."""
+    """A reader of the phase that these marks give: about 0 at each mark, and NaN far from any."""
     bounds = np.searchsorted(marks.channel, np.arange(channels + 1))[:, None]
     beats = np.append(clock.cycles(marks.lat_ms), np.nan)  # the last entry answers the index -1
     begin, end = clock.cycles(frames.time_ms(np.array([0, frames.count - 1]))) - _PULSE_DELAY
@@ -53,7 +53,7 @@ def _wrapped(radians: np.ndarray) -> np.ndarray:
 
 
 def _pulse_phase(since: np.ndarray, length: np.ndarray) -> np.ndarray:
-    """Half of the turn is made within the pulse, and half evenly over the cycle."""
+    """The phase at a time `since` a pulse: half a turn within the pulse, and half over the cycle."""
     even = 2 * np.pi * since / length
     sharpness = np.exp(-2 * np.pi * _PULSE_HALF_WIDTH / length)
     return even + np.arctan2(sharpness * np.sin(even), 1 - sharpness * np.cos(even))

@@ -22,7 +22,7 @@ Kernel = Callable[[np.ndarray], np.ndarray]  # from lags in ms to complex weight
 
 
 def bandpass_phase(signals: Signals, frames: Frames, low_hz: float, high_hz: float) -> PhaseReader:
-    """The method of Dubois et al. The phase is about 0 on the downstroke."""
+    """A reader of the band-passed signals' phase (Dubois et al.), which is about 0 on the downstroke."""
     if high_hz >= signals.rate_hz / 2:
         raise NotAvailableError(f"a band up to {high_hz:g} Hz needs a sampling rate over {2 * high_hz:g} Hz")
 
@@ -35,7 +35,7 @@ def bandpass_phase(signals: Signals, frames: Frames, low_hz: float, high_hz: flo
 
 
 def recomposed_phase(signals: Signals, frames: Frames, cycle_ms: float) -> PhaseReader:
-    """One sine period at every falling sample, weighted by its slope."""
+    """A reader of the phase by sinusoidal recomposition: a sine period at every falling sample."""
     from scipy import fft
 
     def kernel(lags_ms: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ _LEAPS_PER_CYCLE = 2.0  # how fast it may move on while it is lost
 
 @dataclass(frozen=True, eq=False)
 class Linker:
-    """A path is an array of indices into the singularities: of one charge, and at most one in a frame."""
+    """Links singularities into paths: arrays of their indices, of one charge and at most one in a frame."""
 
     found: SingularPoints
     mesh: PhaseMesh

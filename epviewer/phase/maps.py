@@ -88,7 +88,7 @@ def frequency_map(request: MapRequest, progress: Progress) -> MapData:
 
 
 def _trails(track: Track) -> list[Trail]:
-    """One for each stretch in which it was seen, so that nothing is drawn while it was lost."""
+    """A trail for each stretch in which the track was seen, so that nothing is drawn while it was lost."""
     breaks = 1 + np.flatnonzero(np.diff(track.times_ms) > _LONGEST_DRAWN_GAP_MS)
     pieces = zip(np.split(track.times_ms, breaks), np.split(track.positions_mm, breaks), strict=True)
     return [Trail(times_ms, positions_mm, track.charge, track.kind) for times_ms, positions_mm in pieces]

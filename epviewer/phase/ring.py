@@ -16,7 +16,10 @@ _DIRECTIONS = np.exp(2j * np.pi * np.arange(65) / 64)
 
 @dataclass(frozen=True, eq=False)
 class Ring:
-    """The first channel comes again at the end: a rotor reaches it one cycle later, a detour does not."""
+    """The electrodes round a track, with the time at which one turn of the wave passes each.
+
+    The first channel comes again at the end: a rotor reaches it one cycle later, a detour does not.
+    """
 
     channels: np.ndarray  # in the order in which a wave of the track's sense passes them
     lat_ms: np.ndarray  # for each, the mark that continues the wave best
@@ -55,7 +58,7 @@ def ring_of(analysis: PhaseAnalysis, track: Track, time_ms: float | None = None)
     centre_mm, pitch_mm = path_mm.mean(axis=0), track.evidence.pitch_mm
     margin_mm = float(np.clip(_MARGIN_MM, _MARGIN_PITCHES * pitch_mm, 2 * pitch_mm))
     # Phase grows towards the places that were activated earlier, so the wave turns against the charge.
-    wanted = _round((path_mm - centre_mm) @ axes, margin_mm)[:: -track.charge]
+    wanted = _places_round((path_mm - centre_mm) @ axes, margin_mm)[:: -track.charge]
     wanted_mm = centre_mm + (wanted[:, None] * axes.conj()).real
 
     usable = activations.active(time_ms, cycle_ms)
@@ -108,7 +111,7 @@ def _tangent_axes(analysis: PhaseAnalysis, triangles: np.ndarray) -> np.ndarray:
     return x / np.linalg.norm(x) + 1j * y / np.linalg.norm(y)
 
 
-def _round(path: np.ndarray, margin_mm: float) -> np.ndarray:
+def _places_round(path: np.ndarray, margin_mm: float) -> np.ndarray:
     """Evenly spaced places, as x + iy, that go round the path at this distance, from +x to +y."""
     outline = path[(path * _DIRECTIONS[:, None].conj()).real.argmax(axis=1)] + margin_mm * _DIRECTIONS
     along_mm = np.concatenate([[0], np.abs(np.diff(outline)).cumsum()])

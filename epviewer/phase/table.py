@@ -12,7 +12,7 @@ COLUMNS = ("time_ms", "x_mm", "y_mm", "charge", "track", "kind", "z_mm", "lifeti
 
 
 def rows(analysis: PhaseAnalysis) -> Iterator[tuple[object, ...]]:
-    """In order of time, and then of track."""
+    """A row of `COLUMNS` for each singularity and frame, in order of time and then of track."""
     tracks = analysis.tracks
     if not tracks:
         return

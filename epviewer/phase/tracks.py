@@ -92,6 +92,8 @@ class Track:
 
 @dataclass(frozen=True, eq=False)
 class Tracker:
+    """Links singularities into tracks, and classes each as a rotor, a block or a transient."""
+
     found: SingularPoints
     mesh: PhaseMesh
     frames: Frames
@@ -198,13 +200,13 @@ def _key(path: np.ndarray) -> bytes:
 
 
 def _extent_mm(positions_mm: np.ndarray) -> float:
-    """From the point that is farthest from the middle to the point that is farthest from that one."""
+    """Roughly the greatest distance between two of these points."""
     outermost = positions_mm[np.linalg.norm(positions_mm - positions_mm.mean(axis=0), axis=1).argmax()]
     return float(np.linalg.norm(positions_mm - outermost, axis=1).max())
 
 
 def _smoothed(cycles: np.ndarray, positions_mm: np.ndarray) -> np.ndarray:
-    """A singularity lingers between two electrodes and then leaps; the tip that it stands for glides."""
+    """Smooth a path: a singularity leaps from one electrode to the next, where the real tip glides."""
     once = _blurred(cycles, positions_mm)
     twice = once + _blurred(cycles, positions_mm - once)  # a blur alone would cut the corners of a loop
     return twice.clip(positions_mm.min(axis=0), positions_mm.max(axis=0))

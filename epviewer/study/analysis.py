@@ -119,7 +119,10 @@ class Analysis:
         progress: Progress = no_progress,
         scope: Scope | None = None,
     ) -> MapData:
-        """With neither wave nor window: the whole recording, or for a map of one wave the first full one."""
+        """Make a map of a wave (from 0), a time window or a `Scope`.
+
+        With none of these it shows the whole recording, or for a map of one wave the first full one.
+        """
         kind, scope = map_kind(kind) if isinstance(kind, str) else kind, _scope_of(wave, window_ms, scope)
         if reason := kind.unsupported(self.recording.layout):
             raise NotAvailableError(f"there is no {kind.name} map: {reason}")
@@ -160,6 +163,7 @@ def conditioned_for(
 
 
 def unmarked(recording: Recording, settings: Settings, conditioned: Conditioned) -> Analysis:
+    """An analysis that has its signals, but no marks yet."""
     estimator = chosen_estimator(settings, recording.layout)
     return Analysis(recording, settings, estimator, conditioned, Marks.joined([]), Edits())
 
@@ -219,6 +223,7 @@ def analyse(
 
 
 def no_good_channel(conditioned: Conditioned) -> str:
+    """The message for a recording whose channels are all bad."""
     reasons = "; ".join(dict.fromkeys(conditioned.bad.values()))
     return (
         f"every channel is bad ({reasons}); to mark them anyway, turn off Analyse > Conditioning > "

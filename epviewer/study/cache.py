@@ -8,7 +8,6 @@ import dataclasses
 import hashlib
 import json
 import time
-import zipfile
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -24,6 +23,7 @@ from epviewer.errors import InputError
 from epviewer.files import user_folder, written_whole
 from epviewer.findings import Finding, Remedy
 from epviewer.geometry.layout import Layout
+from epviewer.lat.consensus import ConsensusSettings
 from epviewer.lat.marks import Marks
 from epviewer.lat.waves.settings import WaveSettings
 from epviewer.maps import data
@@ -59,7 +59,7 @@ class _NotCacheableError(Exception):
 
 
 @cache
-def _program() -> list[tuple[str, int, int]]:
+def _program_files() -> list[tuple[str, int, int]]:
     files = [*Path(bundled.__file__).parent.rglob("*.py"), *bundled.RESOURCES.rglob("*.npz")]
     return sorted((file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files)
 
@@ -131,7 +131,7 @@ class CacheEntry:
     def __init__(self, *inputs: object) -> None:
         self._path: Path | None = None
         with suppress(_NotCacheableError):
-            described = json.dumps([FORMAT_VERSION, _program(), _packed(inputs, _digest)])
+            described = json.dumps([FORMAT_VERSION, _program_files(), _packed(inputs, _digest)])
             self._path = user_folder() / "cache" / f"{hashlib.sha256(described.encode()).hexdigest()}.npz"
 
     def read(self) -> Any:
@@ -141,7 +141,7 @@ class CacheEntry:
         try:
             with self._path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
                 result = _unpacked(json.loads(arrays["result"].item()), arrays)
-        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        except Exception:  # damage fails in many ways, and a lost entry costs only time
             return None
         with suppress(OSError):
             self._path.touch()
@@ -185,7 +185,10 @@ class CacheEntry:
 def of_marking(analysis: "Analysis", name: str) -> CacheEntry:
     """The place of a result that follows from the signals and the estimator, whatever the edits of marks."""
     of, estimator = analysis.settings.of, analysis.estimator
-    return CacheEntry(name, analysis.signals, estimator.name, of(estimator.settings), of(WaveSettings))
+    tick_ms = of(ConsensusSettings).tick_ms  # the findings of every estimator use it
+    return CacheEntry(
+        name, analysis.signals, estimator.name, of(estimator.settings), of(WaveSettings), tick_ms
+    )
 
 
 def of_analysis(analysis: "Analysis", *more: object) -> CacheEntry:

@@ -56,7 +56,7 @@ class Marking:
         return MarkedStretch(span_ms, self._marks(span_ms, 0, progress))
 
     def preview_of_waves(self, span_ms: Span, progress: Progress = no_progress) -> MarkedStretch:
-        """A preview in which no wave is cut short: all the marks of the waves that pass in this time."""
+        """All the marks of the waves that pass in this time: a preview that cuts no wave short."""
         wide = self.preview((span_ms[0] - _WAVE_REACH_MS, span_ms[1] + _WAVE_REACH_MS), progress)
         inside = wide.marks.indices_between(*span_ms)
         kept = np.isin(wide.marks.wave, np.setdiff1d(wide.marks.wave[inside], [NO_WAVE]))
@@ -75,7 +75,7 @@ class Marking:
         return tuple(span for span in spans_ms if span[0] < span[1])
 
     def findings(self) -> tuple[Finding, ...]:
-        """One of each kind. One that only some stretches have is given their times."""
+        """The findings so far, one of each kind. One that only some stretches have is given their times."""
         by_kind: dict[str, list[tuple[Span, Finding]]] = {}
         for span_ms, stretch in sorted(self.finished.copy().items()):
             for finding in stretch.findings:
@@ -88,9 +88,8 @@ class Marking:
     def _settled(self) -> tuple[Any, float]:
         """The estimator's settings with the automatic ones fixed, and the context in ms that it needs."""
         excerpt, estimator = self.signals.excerpt(), self.estimator
-        return estimator.settled(excerpt, self._settings.of(estimator.settings)), estimator.context_ms(
-            excerpt
-        )
+        section = estimator.settled(excerpt, self._settings.of(estimator.settings))
+        return section, estimator.context_ms(excerpt, section)
 
     def _finish(self, span_ms: Span, progress: Progress) -> None:
         signals, settings = self.signals, self._settings
@@ -167,7 +166,7 @@ def _joined(parts: Sequence[MarkedStretch], signals: Signals, settings: WaveSett
 
 
 def _renumbered(marks: Marks) -> Marks:
-    """With the waves numbered in order of time, and no number unused."""
+    """The marks with their waves numbered in order of time, and no number unused."""
     number = np.argsort(np.argsort(marks.wave_spans_ms[:, 0], kind="stable"))
     return replace(marks, wave=np.append(number, NO_WAVE)[marks.wave])
 

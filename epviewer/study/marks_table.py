@@ -27,24 +27,24 @@ _ROWS_AT_ONCE = 20_000
 
 
 def rows(analysis: Analysis) -> Iterator[tuple[object, ...]]:
-    """Waves count from 1; a mark in no wave has 0."""
+    """A row of `COLUMNS` for each mark. Waves count from 1, and a mark in no wave has 0."""
     marks, names, layout = analysis.marks, analysis.recording.channel_names, analysis.recording.layout
     positions = [[]] * len(names) if layout is None else layout.as_given.positions_mm.round(6).tolist()
     places = [(*position, None, None, None)[:3] for position in positions]
     columns = marks.channel, marks.wave + 1, marks.lat_ms.round(4), marks.confidence.round(6), marks.status
-    model = marks_model(analysis)
+    model, is_edited = marks_model(analysis), bool(analysis.edits)
     statuses = {status.value: status.name.lower() for status in Status}
+    sources = {status.value: "auto" if status is Status.AUTOMATIC else "manual" for status in Status}
     for first in range(0, len(marks), _ROWS_AT_ONCE):
         some = zip(*(column[first : first + _ROWS_AT_ONCE].tolist() for column in columns), strict=True)
         for index, (channel, wave, lat_ms, confidence, status) in enumerate(some, first):
-            source = "auto" if status == Status.AUTOMATIC else "manual"
-            comment = analysis.edits.comment(marks, index, names) if analysis.edits else ""
+            comment = analysis.edits.comment(marks, index, names) if is_edited else ""
             yield (
                 names[channel],
                 wave,
                 lat_ms,
                 confidence,
-                source,
+                sources[status],
                 *places[channel],
                 statuses[status],
                 comment,

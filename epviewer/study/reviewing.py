@@ -47,7 +47,7 @@ def alternative_marks(
                 section=section,
             )
             own = part(progress, *shares[number : number + 2])
-            found.append(mark_in_pieces(signals, marking, estimator.context_ms(excerpt), own))
+            found.append(mark_in_pieces(signals, marking, estimator.context_ms(excerpt, section), own))
         return tuple(found)
 
     if not cached:

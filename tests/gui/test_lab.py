@@ -1,5 +1,6 @@
 import pytest
 
+from epviewer.conditioning.settings import ConditioningSettings
 from epviewer.gui.dialogs import asking
 from epviewer.gui.dialogs.lab_dialog import LabDialog
 from epviewer.lat.consensus import ESTIMATOR
@@ -36,6 +37,16 @@ def test_a_lab_validates_trains_and_chooses_its_model(opened, user, tmp_path, mo
     user.wait(window)
     assert marks_model(window.session.analysis) == checksum_of(tmp_path / "model.npz")
     assert window.session.marks.lat_ms == pytest.approx(before + 4, abs=0.5)
+
+
+def test_the_open_recordings_conditioning_is_not_laid_over_the_audits(opened, user, monkeypatch):
+    window, dialog = opened
+    monkeypatch.setattr("epviewer.gui.dialogs.lab_dialog.report_pictures", lambda *_: [])
+    window.session.set_settings(window.session.settings.having(ConditioningSettings(invert=True)))
+    dialog.validate.click()
+    user.wait(window)
+    for score in dialog._validation.scores:
+        assert score.independent.mean_ms == pytest.approx(-4, abs=0.5) and score.independent.sd_ms < 0.5
 
 
 def test_cancel_leaves_no_model_and_a_wrong_folder_is_named(opened, user, qtbot, tmp_path, monkeypatch):

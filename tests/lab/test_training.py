@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from epviewer.errors import InputError
 from epviewer.formats.opening import read_recording
 from epviewer.lab import training
 from epviewer.lab.training import train
@@ -116,6 +117,12 @@ def test_audits_that_contradict_each_other_are_named(lab, command, model):
         "Bo in 1.h5 and Ada in 1.h5 agree within 5 ms on only 0%"
         in command("train", lab.folder, "--out", model).err
     )
+
+
+def test_two_camps_of_equal_size_contradict_each_other(lab):
+    lab.audited(0, 0, 5, 5, beats=3)
+    with pytest.raises(InputError, match="contradict"):
+        train(lab.folder)
 
 
 def test_one_odd_audit_among_many_is_left_out(lab):

@@ -11,6 +11,7 @@ from epviewer.audit.edits import Edits
 from epviewer.conditioning.pieces import pieces_of
 from epviewer.formats.options import ReadOptions
 from epviewer.formats.readers.native import write_native
+from epviewer.lat.consensus import ConsensusSettings
 from epviewer.lat.marks import NO_WAVE
 from epviewer.parallel import in_parallel
 from epviewer.progress import Cancelled, no_progress
@@ -54,13 +55,32 @@ def test_the_result_does_not_depend_on_the_cuts(settings, monkeypatch):
         assert_same_marks(cut.marks, whole.marks)
 
 
-def test_the_marks_of_a_preview_are_those_of_the_whole():
-    for recording in (RECORDING.part(0, 5000), as_on_disk(RECORDING)):
-        whole = analyse(recording)
-        preview = estimate(whole.signals, whole.estimator, whole.settings, span_ms=(3800, 4200))
-        expected = whole.marks.where(whole.marks.indices_between(3795, 4205))
-        assert len(expected) >= 16
-        assert_same_marks(preview, replace(expected, wave=expected.wave - expected.wave.min()), 0.01)
+@pytest.mark.parametrize(
+    ("recording", "settings"),
+    [
+        (RECORDING.part(0, 6000), Settings()),
+        (as_on_disk(RECORDING), Settings()),
+        (RECORDING, Settings().having(ConsensusSettings(tick_ms=3.0))),
+    ],
+    ids=["in memory", "on disk", "a longer tick"],
+)
+def test_the_marks_of_a_preview_are_those_of_the_whole(recording, settings):
+    whole = analyse(recording, settings)
+    preview = estimate(whole.signals, whole.estimator, whole.settings, span_ms=(3800, 4200))
+    expected = whole.marks.where(whole.marks.indices_between(3795, 4205))
+    assert len(expected) >= 16
+    assert_same_marks(preview, replace(expected, wave=expected.wave - expected.wave.min()), 0.001)
+    np.testing.assert_allclose(preview.confidence, expected.confidence, atol=1e-4)
+
+
+def test_a_preview_is_smoothed_as_the_whole_is_where_the_noise_changes():
+    recording, _ = beating(6, rate_hz=5000.0)
+    mv = recording.signals_mv + np.random.default_rng(0).normal(0, 0.05, recording.signals_mv.shape)
+    mv[:, 12_000:] = recording.signals_mv[:, 12_000:]
+    whole = analyse(replace(recording, signals_mv=mv), STANDARD)
+    preview = estimate(whole.signals, whole.estimator, STANDARD, span_ms=(3800, 4200))
+    expected_ms = whole.marks.lat_ms[whole.marks.indices_between(3795, 4205)]
+    np.testing.assert_allclose(preview.lat_ms, expected_ms, atol=0.001)
 
 
 def test_no_wave_of_a_preview_is_cut_short():

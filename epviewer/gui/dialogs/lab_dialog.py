@@ -12,6 +12,7 @@ from PyQt5.QtGui import QImage, QTextDocument
 from PyQt5.QtWidgets import QDialog, QHBoxLayout, QLineEdit, QProgressBar, QTextBrowser, QVBoxLayout, QWidget
 
 from epviewer.audit.steps import counted
+from epviewer.conditioning.settings import ConditioningSettings
 from epviewer.gui import theme
 from epviewer.gui.dialogs import asking
 from epviewer.gui.learn.controls import button, offer
@@ -39,7 +40,8 @@ _INTRODUCTION = """
 the auditors. Marks that nobody looked at are no evidence, and accepted marks are reported apart.</p>
 <h3>Train</h3><p>Adapts the Consensus estimator to the audits, and tests it on recordings that it leaves out.
 It takes a few minutes. The new model is used only where you choose it.</p>
-<p>Both use the settings of the open recording, and change no recording or audit.</p>
+<p>Both use the estimators' settings of the open recording, and condition each recording as for its audit.
+They change no recording or audit.</p>
 """
 
 
@@ -125,7 +127,9 @@ class LabDialog(QDialog):
             self.folder.setText(str(folder))
 
     def _request(self) -> tuple[Path, Settings]:
-        return Path(self.folder.text().strip()), self._session.settings.having(EstimatorChoice())
+        # What conditions the open recording, such as inverting it, must not be laid over the others.
+        settings = self._session.settings.having(EstimatorChoice(), ConditioningSettings())
+        return Path(self.folder.text().strip()), settings
 
     def _run(self, doing: str, work: Callable[[Progress], T], done: Callable[[T], str]) -> None:
         """`done` returns what the status line is to say."""

@@ -54,6 +54,7 @@ class LabelledSignals:
         return patches
 
     def example(self, random: np.random.Generator) -> Example:
+        """A random crop round one of the places, with its labels."""
         place = random.integers(len(self.places))
         holding = [each for each in self.patches if self.places.channel[place] in each.channels]
         around = holding[random.integers(len(holding))]
@@ -114,7 +115,10 @@ class LabelledSignals:
 def fine_tuned(
     network: Network, labelled: Sequence[LabelledSignals], steps: int, progress: Progress
 ) -> Network:
-    """The same for the same input. A recording's share of the crops grows with the root of its places."""
+    """The network after `steps` steps of training on random crops. The same input gives the same result.
+
+    An excerpt's share of the crops grows with the square root of its number of audited places.
+    """
     random, optimiser = np.random.default_rng(0), Optimiser(network.design, network.weights)
     shares = np.sqrt([len(each.places) for each in labelled])
 
@@ -133,7 +137,7 @@ def fine_tuned(
 
 
 def blended(start: Network, tuned: Network, share: float) -> Network:
-    """This share of the way from one's weights to the other's, rounded as a model's file rounds them."""
+    """The network with weights this share of the way from `start` to `tuned`, rounded as in a file."""
     weights = {
         name: values + share * (tuned.weights[name] - values) for name, values in start.weights.items()
     }

@@ -33,10 +33,10 @@ def settled(signals: Signals, settings: ConsensusSettings) -> ConsensusSettings:
     return replace(settings, tick_ms=settings.tick_ms or natural_tick_ms(signals))
 
 
-def context_ms(signals: Signals) -> float:
+def context_ms(signals: Signals, settings: ConsensusSettings = ConsensusSettings()) -> float:
     """How much signal is needed on each side of a stretch, for its marks to be those of the whole."""
     reach = BIPOLAR.reach + RHYTHM_TICKS if signals.bipolar else UNIPOLAR.reach
-    return context_ticks(reach) * natural_tick_ms(signals)
+    return context_ticks(reach) * (settings.tick_ms or natural_tick_ms(signals))
 
 
 def model_id(settings: ConsensusSettings = ConsensusSettings()) -> str:

@@ -224,5 +224,5 @@ ESTIMATOR = Estimator(
     steepest_current,
     UNSUPPORTED,
     unipolar_only=True,
-    context_ms=lambda signals: CONTEXT_MS,
+    context_ms=lambda signals, settings: CONTEXT_MS,
 )

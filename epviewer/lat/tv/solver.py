@@ -168,7 +168,7 @@ def _differences(values: np.ndarray, root_k: float, out: np.ndarray) -> np.ndarr
 
 
 def _divergence(steps: np.ndarray, root_k: float) -> np.ndarray:
-    """Dᵀ. It overwrites `steps`."""
+    """The transpose of `_differences`. It overwrites `steps`."""
     steps[0] *= root_k
     total = np.negative(steps[0])
     total -= steps[1]

@@ -21,7 +21,7 @@ _ANGLE, _LOG_DISTANCE, _LOG_SPEED, _TIME = range(4)  # the parameters; the time 
 
 @dataclass(frozen=True, eq=False)
 class Fits:
-    """One entry for each fit; where there is a second axis, one for each electrode of its group."""
+    """Fitted wavefronts: one entry for each, and on a second axis for each electrode of its group."""
 
     centre_mm: np.ndarray
     focus_mm: np.ndarray
@@ -94,7 +94,7 @@ def _passages(
 
 
 class _Search:
-    """Many fits side by side. Parameters are fits × trials × 4."""
+    """The random search for many wavefronts at once. Parameters are fits × trials × 4."""
 
     def __init__(
         self,

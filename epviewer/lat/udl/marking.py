@@ -40,7 +40,7 @@ from epviewer.signals import Signals
 UNSUPPORTED = needs_grid(3)
 _VALUES_IN_CHUNK = 200_000
 _MARGIN_MS = 100.0
-_REACH_PITCHES = 2.5  # a group's say falls off like a Gaussian of this width from its centre
+_REACH_PITCHES = 2.5  # a group's weight falls off like a Gaussian of this width from its centre
 _SEED_WEIGHT = 0.1
 _AGREEMENT_MS = 3.0  # times this close are blended; others compete
 
@@ -106,7 +106,7 @@ class WavefrontFitter:
         self.seeds = steepest_downstroke(self.signals, seeding, part(progress, 0.3, 1))
 
     def fit(self, stretch: Signals, progress: Progress) -> Fits | None:
-        """`stretch` is a part of `self.signals`."""
+        """The wavefronts in a stretch of `self.signals`; None if no wave passes."""
         settings, lat_ms = self._settings, self.seeds.lat_ms
         seeds = self.seeds.where((lat_ms >= stretch.start_ms) & (lat_ms < stretch.end_ms))
         if len(seeds) == 0:
@@ -124,7 +124,7 @@ class WavefrontFitter:
         return fit_wavefronts(likeness, seeds, self._layout, self._groups, effort, part(progress, 0.1, 1))
 
     def weights(self, fits: Fits) -> np.ndarray:
-        """Each fit's say on each of its electrodes: more where it fits, and nearer its group's centre."""
+        """Each fit's weight on each of its electrodes: more where it fits, and nearer its group's centre."""
         apart_mm = np.linalg.norm(self._layout.positions_mm[fits.channel] - fits.centre_mm[:, None], axis=2)
         nearness = np.exp(-0.5 * (apart_mm / (_REACH_PITCHES * self._layout.pitch_mm)) ** 2)
         return np.maximum(fits.correlation, 0) ** 3 * nearness
@@ -148,7 +148,7 @@ def fitted_wavefronts(
 
 def _blend(fitter: WavefrontFitter, fits: Fits, signals: Signals, own_weight: float) -> Peaks:
     """The modes of the groups' times. A mean across a line of block would be a time when nothing happened."""
-    seeds = fitter.seeds  # each has a small say, for an electrode that no front describes
+    seeds = fitter.seeds  # each has a small vote, for an electrode that no front describes
     voted_on = np.append(fits.channel, seeds.channel)
     weights = np.append(fitter.weights(fits), np.full(len(seeds), _SEED_WEIGHT * own_weight))
     place = (np.append(fits.time_ms, seeds.lat_ms) - signals.start_ms) / signals.step_ms
@@ -177,5 +177,5 @@ ESTIMATOR = Estimator(
     fitted_wavefronts,
     UNSUPPORTED,
     unipolar_only=True,
-    context_ms=lambda signals: CONTEXT_MS,
+    context_ms=lambda signals, settings: CONTEXT_MS,
 )

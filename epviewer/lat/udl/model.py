@@ -32,7 +32,7 @@ def solid_angle(distance_mm: np.ndarray, radius_mm: np.ndarray, height_mm: float
 def modelled_electrogram(
     lag_ms: np.ndarray, speed_m_per_s: np.ndarray, distance_mm: np.ndarray, height_mm: float
 ) -> np.ndarray:
-    """In arbitrary units, at times counted from the front's passage under the electrode."""
+    """The model's electrogram in arbitrary units, at times from the front's passage under the electrode."""
     return solid_angle(distance_mm, np.maximum(distance_mm + speed_m_per_s * lag_ms, 0), height_mm)
 
 
@@ -59,18 +59,19 @@ class Likeness:
         excerpt_ms: float,
         progress: Progress,
     ) -> "Likeness":
-        """Slopes are compared, which leaves out drift and repolarisation. If each signal is referred to
-        the electrodes around it, `ring_mm` is their distance, and the model is referred alike."""
-        from scipy import fft
+        """Correlate the signals' slopes with the model's. Slopes leave out drift and repolarisation.
+
+        If each signal is referred to the electrodes around it, `ring_mm` is their distance, and the model is
+        referred alike.
+        """
+        from scipy import fft, ndimage
 
         reach, samples = max(round(excerpt_ms / 2 / signals.step_ms), 2), signals.mv.shape[1]
         fall = falling_slope(signals.mv, signals.rate_hz, smoothing_ms)
-        total = np.cumsum(np.pad(np.square(fall, dtype=np.float64), [(0, 0), (reach + 1, reach)]), axis=1)
-        energy = total[:, 2 * reach + 1 :] - total[:, :samples]
+        width = 2 * reach + 1
+        energy = width * ndimage.uniform_filter1d(np.square(fall, dtype=np.float64), width, mode="constant")
         # The floor keeps a quiet stretch from resembling anything.
-        floor = (2 * reach + 1) * noise_level(fall, signals.rate_hz)[:, None] ** 2 + 1e-4 * energy.max(
-            axis=1, keepdims=True
-        )
+        floor = (width * noise_level(fall, signals.rate_hz) ** 2 + 1e-4 * energy.max(axis=1))[:, None]
         scale = (signals.good[:, None] / np.sqrt(energy + 0.3 * floor + 1e-30)).astype(np.float32)
         length = fft.next_fast_len(samples + 2 * reach)
         models = fft.rfft(
@@ -87,7 +88,7 @@ class Likeness:
     def at(
         self, channel: np.ndarray, speed_m_per_s: np.ndarray, distance_mm: np.ndarray, time_ms: np.ndarray
     ) -> np.ndarray:
-        """For arrays that broadcast together; 0 outside the stretch."""
+        """The correlation with a front that passes at this time; 0 outside the stretch. Arrays broadcast."""
         _, speeds, distances, samples = self.table.shape
         shape = _nearest(SPEEDS_M_PER_S, speed_m_per_s) * distances
         shape = shape + _nearest(DISTANCES_IN_HEIGHTS, distance_mm / self.height_mm)
