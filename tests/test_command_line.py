@@ -26,7 +26,7 @@ def test_the_short_help_has_about_a_dozen_of_all_the_flags(capsys, name):
     assert 0 < len(short) <= 15
     assert short <= whole
     assert "--byte-order" not in short
-    assert "--byte-order" in whole or name in ("simulate", "validate", "train")
+    assert "--byte-order" in whole or name == "simulate"
 
 
 @pytest.mark.parametrize("name", COMMANDS)

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from epviewer.cli.analysing import add_settings_arguments, settings_of
+from epviewer.cli.reading import add_reading_arguments, read_options
 from epviewer.cli.terminal import progress_bar, say
 from epviewer.lab.outputs import check_model_output
 from epviewer.lab.training import train
@@ -18,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "folder", type=Path, metavar="FOLDER", help="holds the audited recordings, at any depth"
     )
     parser.add_argument("--out", type=Path, metavar="MODEL", required=True, help="the new model's file")
+    add_reading_arguments(parser)
     add_settings_arguments(parser)
 
 
@@ -25,7 +27,7 @@ def run(args: argparse.Namespace) -> None:
     settings = settings_of(args)
     check_model_output(args.out, settings.of(ConsensusSettings).model)
     with progress_bar("Training") as progress:
-        training = train(args.folder, settings, progress)
+        training = train(args.folder, settings, progress, reading=read_options(args))
     training.model.save(args.out)
     for note in training.notes:
         say(f"note: {note}")

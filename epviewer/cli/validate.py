@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from epviewer.cli.analysing import add_settings_arguments, settings_of
+from epviewer.cli.reading import add_reading_arguments, read_options
 from epviewer.cli.terminal import progress_bar, say
 from epviewer.lab.outputs import check_validation_output, write_validation
 from epviewer.lab.tables import evidence_facts, evidence_tables
@@ -23,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="a row for each recording and estimator, or the report; give it twice for both",
     )
+    add_reading_arguments(parser)
     add_settings_arguments(parser)
 
 
@@ -30,7 +32,7 @@ def run(args: argparse.Namespace) -> None:
     for out in args.out:
         check_validation_output(out)
     with progress_bar("Validating") as progress:
-        validation = validate(args.folder, settings_of(args), progress)
+        validation = validate(args.folder, settings_of(args), progress, reading=read_options(args))
     for out in args.out:
         write_validation(out, validation)
     for note in validation.notes:
