@@ -57,6 +57,12 @@ def test_real_workers_report_the_bad_file_and_give_the_marks_of_lat(command, coh
     assert (plane["waves"], plane["edited_marks"], plane["rotors"], rotor["rotors"]) == ("4", "1", "0", "1")
     assert float(plane["median_speed_m_per_s"]) == pytest.approx(0.5, abs=0.01)
     assert beat["rotors"] == "" and "only one beat" in beat["notes"]
+    assert [list(plane).index(column) for column in ("channels", "waves", "edited_marks")] == [5, 9, 35]
+    assert (
+        table(tmp_path / "out" / "p2" / "site.h5.epviewer" / "singularities.csv")[0]["model"]
+        == rotor["model"]
+        != ""
+    )
     results = tmp_path / "out" / "p1" / "site.h5.epviewer"
     for name, words in {"marks": ["lat"], "voltage": ["map", "voltage"]}.items():
         command(*words, cohort / "p1" / "site.h5", "--out", tmp_path / "one.csv")
