@@ -188,6 +188,11 @@ def test_multi_channel_systems_text_is_in_picovolts_and_fits_its_array(read, tmp
     assert recording.earlier_reading().names["21 (ID=0) [pV]"] == "21 (ID=0)"
 
 
+def test_a_damaged_first_row_of_counts_does_not_replace_the_headings(refusal, tmp_path):
+    rows = [["t (ms)", *NAMES], [0, "about 7", 8, 9, 10], *([t, *uv] for t, uv in enumerate(UV.T, 1))]
+    assert "line 2 has `about 7`" in refusal(lines_to(tmp_path / "a.csv", joined(rows)), rate_hz=1000)
+
+
 def test_a_pulmonary_vein_is_no_unit(read, tmp_path):
     rows = [["t (ms)", "PV", "LS PV", "Lasso (PV)", "pv"], *writers.table_rows()[1:]]
     recording = read(lines_to(tmp_path / "a.csv", joined(rows)))
@@ -362,6 +367,16 @@ def test_edits_of_release_0_1_stay_with_their_trace(tmp_path, case):
     ((name, edit),) = study.audit.edits.each_mark()
     trace = study.recording.signals_mv[study.recording.channel_names.index(name)]
     assert (edit.lat_ms, np.corrcoef(trace, MV[1])[0, 1]) == (40, pytest.approx(1))
+
+
+def test_validating_an_audit_of_release_0_1_takes_the_reading_flags(command, tmp_path):
+    """That release's journals do not say how the file was read."""
+    scipy.io.savemat(tmp_path / "a.mat", {"signals": UV, "conversion": 0.001, "unit": "mV"})
+    shutil.copy(STORED / "misread-scale.jsonl", tmp_path / "a.mat.epviewer-audit.jsonl")
+    words = "validate", tmp_path, "--estimator", "standard", "--out", tmp_path / "v.csv"
+    assert "--rate" in command(*words).err
+    assert command(*words, "--rate", RATE_HZ).status == 0
+    assert "a.mat,standard" in (tmp_path / "v.csv").read_text()
 
 
 def write_misread(path, case):

@@ -162,7 +162,8 @@ def _above(
         filled = [cell for cell in cells if cell]
         fits = _filled_width(cells) <= width and (len(cells) >= least_width or delimiter == WORKBOOK)
         if not is_comment(row):
-            _refuse_damaged_sample(row, least_width, fits)
+            has_time = any(time_heading(heading) is not None for heading in (headings or [])[:1])
+            _refuse_damaged_sample(row, least_width, may_be_headings=fits and not has_time)
         if fits and is_unit_row(cells) and (headings or len(set(filled)) < len(filled) or width == 1):
             units = _padded(cells, width)
         elif fits and 2 * len(filled) > least_width and not _reads_as_title(filled):
@@ -183,11 +184,11 @@ def _reads_as_title(cells: Sequence[str]) -> bool:
     return bool(_TITLE.search(" ".join(cells[:8]))) and not any(map(time_heading, cells[:8]))
 
 
-def _refuse_damaged_sample(row: Row, least_width: int, fits: bool) -> None:
+def _refuse_damaged_sample(row: Row, least_width: int, may_be_headings: bool) -> None:
     """Refuse a damaged first sample, since passing it over as a title would shift every time."""
     filled = [cell for cell in row.cells if cell]
     is_numeric = 2 * sum(map(is_number, filled)) > max(len(filled), 2) and 2 * len(filled) >= least_width
-    if is_numeric and not (_is_times(row.cells) or (fits and _are_labels(filled))):
+    if is_numeric and not (_is_times(row.cells) or (may_be_headings and _are_labels(filled))):
         odd = next((f"`{cell[:40]}`" for cell in filled if _is_text(cell)), "too few cells")
         raise InputError(f"line {row.line} has {odd} among its samples; mend or remove that line")
 
