@@ -1,5 +1,6 @@
 """Files of named arrays (MATLAB, NumPy, any HDF5): finding the signals, and what lies beside them."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterator, Mapping
@@ -230,7 +231,7 @@ class Metadata:
         """
         own = Metadata(self.variables, name, own_only=True).texts("units?")
         beside = Metadata(self.variables, name).texts(f"({key_of(name)}|{keys})units?")
-        return "".join(next(own, None) or next(beside, []))
+        return "".join(next(itertools.chain(own, beside), []))
 
     def texts(self, keys: str) -> Iterator[list[str]]:
         return (texts.ravel().tolist() for _, texts in self.text_arrays(keys))

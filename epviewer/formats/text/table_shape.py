@@ -162,7 +162,7 @@ def _above(
         filled = [cell for cell in cells if cell]
         fits = _filled_width(cells) <= width and (len(cells) >= least_width or delimiter == WORKBOOK)
         if not is_comment(row):
-            has_time = any(time_heading(heading) is not None for heading in (headings or [])[:1])
+            has_time = headings is not None and time_heading(headings[0]) is not None
             _refuse_damaged_sample(row, least_width, may_be_headings=fits and not has_time)
         if fits and is_unit_row(cells) and (headings or len(set(filled)) < len(filled) or width == 1):
             units = _padded(cells, width)
