@@ -17,7 +17,7 @@ from epviewer.audit.edits import Change, Edits, Step, is_permanent
 from epviewer.audit.entries import Entry, encode, encode_changes
 from epviewer.audit.history import History
 from epviewer.audit.journal import header_of
-from epviewer.audit.reading import reading_fields
+from epviewer.audit.reading import options_not_repeated, reading_fields
 from epviewer.audit.steps import counted
 from epviewer.audit.store import Store
 from epviewer.files import user_folder, written_whole
@@ -112,6 +112,11 @@ class Audit:
         audit = cls(store, recording, (author or "").strip() or default_author())
         if path is not None and options is not None:
             audit._reading = reading_fields(options, Path(path))
+            if lacking := options_not_repeated(audit.history.reading or {}, audit._reading):
+                audit._notices.append(
+                    f"This audit was made on the recording as read with {lacking}. Read otherwise, its "
+                    "automatic marks and its maps may differ."
+                )
         return audit
 
     @property

@@ -12,6 +12,8 @@ from epviewer.audit.store import journals_beside
 from epviewer.errors import InputError
 from epviewer.formats.options import ReadOptions
 
+_OF_THE_PART = ("start_ms", "duration_ms", "channels")
+
 
 def reading_fields(options: ReadOptions, recording_path: Path) -> dict[str, Any]:
     """The options that were given. A layout file goes by its path from the recording."""
@@ -23,6 +25,12 @@ def reading_fields(options: ReadOptions, recording_path: Path) -> dict[str, Any]
             ).as_posix()
     # A script may give numpy's numbers, which JSON does not take.
     return {name: value.item() if hasattr(value, "item") else value for name, value in given.items()}
+
+
+def options_not_repeated(audited: Mapping[str, Any], now: Mapping[str, Any]) -> str:
+    """The audit's options that are now missing or different, in words. Reading another part is no change."""
+    differing = (name for name in audited if name not in _OF_THE_PART and now.get(name) != audited[name])
+    return ", ".join(f"{name} = {audited[name]}" for name in differing)
 
 
 def options_from(fields: Mapping[str, Any], recording_path: Path) -> ReadOptions:

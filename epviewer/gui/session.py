@@ -108,6 +108,8 @@ class Session(QObject):
         )
 
     def needs_all_marks(self) -> str | None:
+        if self.study is not None and self.study.audit.blind_stretch:
+            return "a stretch is being marked blind"
         return self.needs_recording() or self.stage.value or None
 
     def show_study(self, study: Study) -> None:

@@ -74,7 +74,7 @@ class StatusBar(QStatusBar):
 
     def _what_is_left(self) -> tuple[str, str]:
         analysis, queue = self._session.analysis, self._auditor.queue
-        if analysis is None or analysis.edits.hides_automatic:
+        if analysis is None:
             return "", ""
         if analysis.edits.of_kind(SpotDraw) and (left := len(spot_check_of(analysis).undecided)):
             return f"Spot check: {counted(left, 'place')} left", "N goes to the next place that was drawn."

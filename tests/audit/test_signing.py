@@ -159,6 +159,13 @@ def test_an_audit_under_way_keeps_its_estimator_in_the_window_and_commands_name_
     assert read_study(file, settings=GRADIENT).notes == ()
 
 
+def test_reading_an_audit_without_its_layout_is_noticed_and_reading_another_part_is_not(file):
+    work = Work(file, options=ReadOptions(layout="2x8", duration_ms=600))
+    work.do("accept", [work.key(3, 300)])
+    assert "as read with layout = 2x8." in read_study(file).audit.take_notices()[0]
+    assert read_study(file, ReadOptions(layout="2x8")).audit.take_notices() == []
+
+
 def test_a_signature_holds_when_its_model_lies_in_another_folder(file, tmp_path):
     here, there = (
         shutil.copy(RESOURCES / "consensus_model.npz", tmp_path / name) for name in ("here.npz", "there.npz")

@@ -204,6 +204,7 @@ def test_blind_marking_shows_no_automatic_mark_until_it_is_finished(user, window
     window.commands["blind-begin"].trigger()
     user.wait(window)
     assert (len(session.marks), window.rivals.marks, len(window.auditor.queue.places)) == (0, {}, 0)
+    assert all("marked blind" in window.commands[name].toolTip() for name in ("sign-off", "import-marks"))
     window.auditor.add([(2, 306.0)])
     window.auditor.add([(2, 800.0)])
     window.auditor.move({int(session.marks.key[0]): 190.0})

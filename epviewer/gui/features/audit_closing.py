@@ -28,19 +28,13 @@ class Closing:
     def __init__(self, window: Window) -> None:
         self._window, self._session, self._auditor = window, window.session, window.auditor
 
-    def needs_final_marks(self) -> str | None:
-        study = self._session.study
-        return self._session.needs_all_marks() or (
-            "a stretch is being marked blind" if study and study.audit.blind_stretch else None
-        )
-
     def needs_no_signature(self) -> str | None:
         study = self._session.study
         signed = (
             study
             and audit_status(study.audit.edits, study.recording, study.settings)[0] is AuditStatus.SIGNED
         )
-        return self.needs_final_marks() or ("it is signed off already" if signed else None)
+        return self._session.needs_all_marks() or ("it is signed off already" if signed else None)
 
     def _queue_left(self) -> str:
         left = len(self._auditor.queue.places)
@@ -57,7 +51,7 @@ class Closing:
                 f"Places to draw ({USUAL_DRAWS} without an error bound the rest at 1.5%):",
             )
             count = asking.number(self._window, "Spot check", question, USUAL_DRAWS, 1, _MOST_DRAWS)
-            if not count or study is not self._session.study or self.needs_final_marks():
+            if not count or study is not self._session.study or self._session.needs_all_marks():
                 return
             check = spot_check_of(present(self._session.analysis))
             tolerance_ms = self._session.settings.of(ComparisonSettings).tolerance_ms
@@ -96,7 +90,7 @@ def install(window: Window) -> None:
             it.spot_check,
             "Edit",
             55,
-            needs=it.needs_final_marks,
+            needs=window.session.needs_all_marks,
         ),
         Command(
             "sign-off",
@@ -114,6 +108,6 @@ def install(window: Window) -> None:
             it.copy_statement,
             "Edit",
             55,
-            needs=it.needs_final_marks,
+            needs=window.session.needs_all_marks,
         ),
     )

@@ -102,7 +102,7 @@ class Comparing:
     def _follow(self) -> None:
         session, analysis, reference = self._session, self._session.analysis, self._reference
         waits = self.panel.isHidden() or session.needs_all_marks()
-        if reference is None or analysis is None or waits or analysis.edits.hides_automatic:
+        if reference is None or analysis is None or waits:
             session.worker.drop("comparison")
             self._show(None)
             return
