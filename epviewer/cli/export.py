@@ -20,8 +20,8 @@ from epviewer.report import figures
 from epviewer.report.contents import QUICK_MAPS
 from epviewer.report.map_files import check_window, view_of
 from epviewer.report.movies import MOVIE_SUFFIXES, check_encoder, span_of, write_movie
+from epviewer.report.paper import FIGURE_SUFFIXES
 from epviewer.report.results import RESULTS_SUFFIXES, write_results
-from epviewer.report.sheet import FIGURE_SUFFIXES
 from epviewer.study.analysis import Analysis, map_kind
 from epviewer.times import format_span
 

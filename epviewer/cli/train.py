@@ -11,7 +11,7 @@ from epviewer.lab.training import train
 from epviewer.lab.training_text import before_and_after, learned_from, verdict
 from epviewer.lat.consensus import ConsensusSettings
 from epviewer.lat.consensus.model import checksum_of
-from epviewer.report.sheet import plain
+from epviewer.report.paper import plain
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,7 +9,7 @@ from epviewer.cli.terminal import progress_bar, say
 from epviewer.lab.outputs import check_validation_output, write_validation
 from epviewer.lab.tables import evidence_facts, evidence_tables
 from epviewer.lab.validation import validate
-from epviewer.report.sheet import plain
+from epviewer.report.paper import plain
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from epviewer.drawing.colours import paint, rgba_of
+from epviewer.drawing.ticks import round_step
 from epviewer.geometry.layout import Layout
 from epviewer.geometry.points import nearest
 from epviewer.lat.marks import SAME_BEAT_MS, Marks
@@ -31,12 +32,6 @@ def colour_limits(data: MapData) -> tuple[float, float]:
         high = max(-low, high)
         low = -high
     return (low, high) if high > low else (low - 0.5, high + 0.5)
-
-
-def round_step(span: float, most: int) -> float:
-    """The smallest of 1, 2, 5, 10, ... times a power of ten that cuts `span` into at most `most` parts."""
-    power = 10.0 ** math.floor(math.log10(span / most))
-    return next(step * power for step in (1, 2, 5, 10) if step * power * most >= span * (1 - 1e-9))
 
 
 def isochrone_step_ms(data: MapData) -> float:

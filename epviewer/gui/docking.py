@@ -36,7 +36,9 @@ class Docking:
         self._grid, self._detail, self._timeline = grid, detail, timeline
         self.tabs: list[Panel] = []  # further panels that share the place of the large view
         self.columns: list[Panel] = []  # further panels on the right
-        self.passing: list[Panel] = []  # those that arrange the window while they last, such as a lesson
+        self.lesson_panels: list[
+            Panel
+        ] = []  # those that arrange the window while they last, such as a lesson
         self._shape = "long"
         self._unenlarged: QByteArray | None = None  # the layout to go back to, while one panel is enlarged
         self._states = {shape: preferences.recall(f"panels_{shape}", "") for shape in _SHAPES}
@@ -56,7 +58,7 @@ class Docking:
     def suit(self, layout: Layout | None) -> None:
         """Change to the layout for this array's shape, unless a lesson has arranged the panels."""
         shape = "traces" if layout is None else "long" if is_long(layout) else "square"
-        if shape != self._shape and all(panel.isHidden() for panel in self.passing):
+        if shape != self._shape and all(panel.isHidden() for panel in self.lesson_panels):
             self._states[self._shape], self._shape = _as_text(self.state()), shape
             self._restore_panels()
 
@@ -82,10 +84,10 @@ class Docking:
             return
         self._unenlarged = self._window.saveState()
         for other in (self._grid, self._detail, *self._maps, *self.tabs, *self.columns):
-            if other is not panel and other not in self.passing and not other.isFloating():
+            if other is not panel and other not in self.lesson_panels and not other.isFloating():
                 other.hide()
 
-    def clear_the_desk(self) -> None:
+    def arrange_for_lesson(self) -> None:
         """The first layout for a long array, in which a lesson finds its maps one above another."""
         shape, self._shape = self._shape, "long"
         self.reset()
@@ -101,7 +103,7 @@ class Docking:
         # Before the window is shown, Qt would mix the first layout's sizes into those that it restores.
         present(self._window.layout()).activate()
         self.set_state(QByteArray.fromBase64(self._states[self._shape].encode()))
-        for panel in self.passing:
+        for panel in self.lesson_panels:
             panel.hide()
 
     def reset(self) -> None:
@@ -109,7 +111,7 @@ class Docking:
         window, grid, detail, (first, second, third) = self._window, self._grid, self._detail, self._maps
         main, long = (grid, detail, *self._maps, self._timeline), self._shape == "long"
         self._unenlarged = None
-        lasting = [panel for panel in self.passing if panel.isVisible()]
+        lasting = [panel for panel in self.lesson_panels if panel.isVisible()]
         for panel in (*main, *self.tabs, *self.columns):
             panel.setFloating(False)
             window.removeDockWidget(panel)

@@ -207,7 +207,7 @@ class MapPanel(Panel):
         self._insisted, self._tracks = None, (None, ())
         self._withheld.clear()
         self._list_kinds()
-        self._say("")
+        self._show_message("")
 
     def _target(self) -> MapTarget | str:
         """What to compute, or why nothing can be."""
@@ -234,7 +234,7 @@ class MapPanel(Panel):
             self._list_kinds()
         target, shown = self._target(), self.shown
         if isinstance(target, str):
-            self._say(target)
+            self._show_message(target)
             return
         if target == self._asked:
             return
@@ -248,7 +248,7 @@ class MapPanel(Panel):
             return
         same_subject = target.has_subject_of(shown)
         if target.is_slow and not same_subject:
-            self._say("Computing…")
+            self._show_message("Computing…")
         elif target.is_slow:
             self.badge.show()
         elif not self._patience.isActive():
@@ -287,7 +287,7 @@ class MapPanel(Panel):
         else:
             self.badge.show()
 
-    def _say(self, message: str) -> None:
+    def _show_message(self, message: str) -> None:
         self._session.worker.drop(self)
         self._asked, self._overtaken = None, False
         self._show(None, message)
@@ -305,7 +305,7 @@ class MapPanel(Panel):
             self._session.warned.emit(f"{self.kind.title} failed. {explained(error)}")
 
     def _stopped(self) -> None:
-        self._say("Cancelled. Analyse > Resume goes on.")
+        self._show_message("Cancelled. Analyse > Resume goes on.")
 
     def _show(self, data: MapData | None, message: str = "") -> None:
         before, self.shown = self.shown, self._asked if data else None

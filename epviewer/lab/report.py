@@ -14,7 +14,7 @@ from epviewer.lab.tables import FigureTable, number_text
 from epviewer.lab.validation import EstimatorScore, Validation
 from epviewer.progress import Progress, no_progress
 from epviewer.report.page import PURPOSE, ReportPage
-from epviewer.report.sheet import (
+from epviewer.report.paper import (
     ACCENT,
     BODY,
     CREATOR,

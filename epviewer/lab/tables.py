@@ -11,7 +11,7 @@ from epviewer.audit.steps import counted
 from epviewer.formats.source import listed
 from epviewer.lab.agreement import Agreement, EvidenceKind, pooled, pooled_share, share
 from epviewer.lab.validation import POTENTIALS, EstimatorScore, Validation
-from epviewer.report.sheet import plain
+from epviewer.report.paper import plain
 
 UNKNOWN = "–"
 CEILING = "Between auditors"

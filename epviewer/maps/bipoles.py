@@ -58,10 +58,11 @@ class _Bipoles:
         self.field = _field_weights(offsets_mm(layout)[rows, slot] * self.sign[..., None], layout.pitch_mm)
 
     def mv(self, signals: Signals, channel: np.ndarray, samples: np.ndarray) -> np.ndarray:
-        """Electrodes × 2 × samples."""
-        own = signals.mv[channel[:, None], samples][:, None]
-        others = signals.mv[self.partner[channel, :, None], samples[:, None]]
-        return (own - others) * self.sign[channel, :, None].astype(np.float32)
+        """Return both bipoles as electrodes × 2 × samples; NaN where either pole is unreadable."""
+        own = channel[:, None, None], samples[:, None]
+        others = self.partner[channel, :, None], samples[:, None]
+        mv = (signals.mv[own] - signals.mv[others]) * self.sign[channel, :, None].astype(np.float32)
+        return mv if signals.gaps is None else np.where(signals.gaps[own] | signals.gaps[others], np.nan, mv)
 
 
 def _grid_scores(layout: Layout) -> tuple[np.ndarray, np.ndarray]:
@@ -102,7 +103,7 @@ def derived_mv(signals: Signals, derivation: Derivation) -> np.ndarray:
     if derivation is not Derivation.OMNIPOLAR:
         return pairs[:, int(derivation is Derivation.COLUMNS)]
     u, v = np.moveaxis(bipoles.field @ pairs, 1, 0)
-    angle = np.arctan2(2 * (u * v).sum(axis=1), (u**2 - v**2).sum(axis=1))[:, None] / 2
+    angle = np.arctan2(2 * np.nansum(u * v, axis=1), np.nansum(u**2 - v**2, axis=1))[:, None] / 2
     return u * np.cos(angle) + v * np.sin(angle)
 
 

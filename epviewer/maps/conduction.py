@@ -12,8 +12,7 @@ from epviewer.lat.marks import NO_WAVE
 from epviewer.lat.waves.groups import mean_by
 from epviewer.maps.block_rule import BlockRule, ConductionSettings, block_rule
 from epviewer.maps.kind import MapRequest
-from epviewer.maps.scope import Scope
-from epviewer.maps.selection import SelectedMarks, batches, ratio, select
+from epviewer.maps.selection import SelectedMarks, batches, is_one_beat, ratio, select
 from epviewer.progress import Progress, no_progress
 
 
@@ -104,8 +103,7 @@ def conduction_of(
     selection, rule = selection or select(request), block_rule(request)
     marks, around = selection.marks, np.where(good[layout.neighbours], layout.neighbours, -1)
     # In a single beat, stray marks must not stand in for a neighbour's own.
-    is_one_beat = request.scope == Scope() and selection.is_single
-    others = marks if is_one_beat else request.marks
+    others = marks if request.region is None and is_one_beat(request) else request.marks
     steps_ms = np.empty((len(marks), around.shape[1]))
     partners = np.empty(steps_ms.shape, np.int64)
     for some in batches(len(marks), progress):

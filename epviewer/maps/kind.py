@@ -35,6 +35,7 @@ class MapRequest:
     stretch_ms: Span | None = None
     corrected_kinds: Mapping[int, str] = field(default_factory=dict)  # the user's, by wave from 0
     findings: Callable[[], tuple[Finding, ...]] = tuple  # called only when a map is finished
+    left_out_ms: tuple[Span, ...] = ()  # stretches that are unreadable or excluded on some channel
     unedited: "MapRequest | None" = None  # the whole recording's automatic marks; its memory outlives edits
 
     @property

@@ -16,6 +16,7 @@ from epviewer.signals import Signals
 TYPES = ("Single", "Short double", "Long double", "Fractionated")
 _USUAL_REACH_MS = 40.0
 _UNIPOLAR_LOW_MV = 1.0
+_FINEST_CLINICAL_PITCH_MM = 1.0  # the usual limit says nothing of a culture's microelectrodes
 _NOISE_STRETCH_MS = 500.0
 _OVER_NOISE = 4.0
 
@@ -29,7 +30,7 @@ class PotentialSettings(Section):
         None,
         "Low voltage under",
         "A potential that is smaller than this from peak to peak has low voltage. "
-        "Automatic is 1 mV on calibrated unipolar signals, and no limit on others.",
+        "Automatic is 1 mV on calibrated unipolar signals at a pitch of 1 mm or more, and else no limit.",
         unit="mV",
         limits=(0.0, 100.0),
     )
@@ -113,7 +114,8 @@ def low_voltage_mv(request: MapRequest) -> float:
     chosen_mv, signals = request.settings.of(PotentialSettings).low_voltage_mv, request.signals
     if chosen_mv is not None:
         return chosen_mv
-    return _UNIPOLAR_LOW_MV if signals.calibrated and not signals.bipolar else np.nan
+    is_fine = signals.layout is not None and signals.layout.pitch_mm < _FINEST_CLINICAL_PITCH_MM - 1e-6
+    return _UNIPOLAR_LOW_MV if signals.calibrated and not (signals.bipolar or is_fine) else np.nan
 
 
 def _slope_noise(signals: Signals) -> tuple[float, np.ndarray]:

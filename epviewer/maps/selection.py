@@ -88,6 +88,15 @@ def waves_of(request: MapRequest) -> np.ndarray:
     return chosen
 
 
+def is_one_beat(request: MapRequest) -> bool:
+    """Return whether the scope is a whole recording in which most electrodes activate only once."""
+    if not request.is_whole or request.kind is not None or request.stretch_ms is not None:
+        return False
+    good = request.signals.good
+    counts = np.diff(np.searchsorted(request.marks.channel, np.arange(len(good) + 1)))[good]
+    return bool(counts.any() and np.median(counts[counts > 0]) <= 1 and not request.wave_tissues.any())
+
+
 def select(request: MapRequest) -> SelectedMarks:
     """The marks of the request's scope; of a single beat, one for each electrode."""
     marks, channels = request.marks, channels_of(request)
@@ -98,9 +107,10 @@ def select(request: MapRequest) -> SelectedMarks:
         index = np.flatnonzero(channels[marks.channel] & np.append(waves_of(request), False)[marks.wave])
     else:
         index = np.flatnonzero(channels[marks.channel])
-        counts = np.bincount(marks.channel[index])
-        if len(index) and np.median(counts[counts > 0]) <= 1 and not request.wave_tissues.any():
-            index = index[_one_beat(marks.where(index))]
+        if is_one_beat(request):
+            index = np.flatnonzero(request.signals.good[marks.channel])
+            index = index[_marks_of_main_beat(marks.where(index))]
+            index = index[channels[marks.channel[index]]]
     if not len(index):
         raise NotAvailableError(_why_empty(request))
     return SelectedMarks(marks.where(index), len(channels), index)
@@ -153,7 +163,7 @@ def _why_empty(request: MapRequest) -> str:
     return f"this {where} has no marks on good channels; add marks or choose another"
 
 
-def _one_beat(marks: Marks) -> np.ndarray:
+def _marks_of_main_beat(marks: Marks) -> np.ndarray:
     """The indices of the largest wave, and on electrodes that it missed of the same beat's nearest mark."""
     main = marks.wave == (marks.wave_sizes.argmax() if marks.wave_count else NO_WAVE)
     times = marks.lat_ms[main]
@@ -169,6 +179,8 @@ def describe_scope(request: MapRequest) -> str:
         text = format_span(*request.window_ms)
     elif request.wave is not None:
         text = f"wave {request.wave + 1} of {request.marks.wave_count}"
+    elif request.marks.wave_count > 1 and is_one_beat(request):
+        text = f"the main beat, wave {request.marks.wave_sizes.argmax() + 1} of {request.marks.wave_count}"
     else:
         count = int(waves_of(request).sum())
         noun = "wave" if request.kind is None else _NOUNS[request.kind]

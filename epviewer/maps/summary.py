@@ -91,8 +91,16 @@ def summarise(request: MapRequest, progress: Progress = no_progress) -> list[Qua
     return [Quantity(key, label, figures.get(key, np.nan), unit) for key, (label, unit) in labels.items()]
 
 
+def informative_keys(*summaries: list[Quantity]) -> set[str]:
+    """Return the keys worth a row on screen or paper: the known figures, and the kinds of a mixed rhythm."""
+    known = [each for summary in summaries for each in summary if np.isfinite(each.value)]
+    kinds = {f"{kind}_waves" for kind in WaveKind}
+    occurring = {each.key for each in known if each.key in kinds and each.value}
+    return {each.key for each in known} - kinds | (occurring if len(occurring) > 1 else set())
+
+
 def describe_rhythm(summary: list[Quantity]) -> str:
-    """The kinds of a summary's waves in words, such as "Regular, with 1 premature wave of 6"."""
+    """Put a summary's kinds of wave in words, such as "Regular, with 1 premature of 6 waves"."""
     values = {each.key: each.value for each in summary}
     counts = {kind: int(values[f"{kind}_waves"]) for kind in WaveKind if values[f"{kind}_waves"] > 0}
     if not counts:

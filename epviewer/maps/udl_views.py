@@ -27,7 +27,7 @@ class _Fitted:
     stretch: Signals
     fitter: WavefrontFitter
     fits: Fits
-    say: np.ndarray  # fits × electrodes of a group: the fit's weight, or 0 if its time is not this wave's
+    weight: np.ndarray  # fits × electrodes of a group: the fit's weight, or 0 if its time is not this wave's
 
 
 def fit_map(request: MapRequest, progress: Progress) -> MapData:
@@ -35,8 +35,8 @@ def fit_map(request: MapRequest, progress: Progress) -> MapData:
     fits, stretch, layout = found.fits, found.stretch, request.layout
     half_ms = request.settings.of(UdlSettings).excerpt_ms / 2
     traces, correlation = np.full(stretch.mv.shape, np.nan), np.full(len(layout), np.nan)
-    for channel in np.unique(fits.channel[found.say > 0]):
-        best = np.unravel_index((found.say * (fits.channel == channel)).argmax(), found.say.shape)
+    for channel in np.unique(fits.channel[found.weight > 0]):
+        best = np.unravel_index((found.weight * (fits.channel == channel)).argmax(), found.weight.shape)
         excerpt = stretch.samples_between(fits.time_ms[best] - half_ms, fits.time_ms[best] + half_ms)
         lag_ms = stretch.times_ms[excerpt] - fits.time_ms[best]
         model = modelled_electrogram(
@@ -61,10 +61,10 @@ def group_map(request: MapRequest, progress: Progress) -> MapData:
     """Each group's main front, at the electrode nearest to the group's centre."""
     found = _fit(request, progress)
     fits, layout = found.fits, request.layout
-    total = found.say.sum(axis=1)
-    by_say = np.argsort(-total, kind="stable")[: (total > 0).sum()]
-    middles, first = np.unique(_middle(fits, layout)[by_say], return_index=True)
-    best = by_say[first]
+    total = found.weight.sum(axis=1)
+    by_weight = np.argsort(-total, kind="stable")[: (total > 0).sum()]
+    middles, first = np.unique(_middle(fits, layout)[by_weight], return_index=True)
+    best = by_weight[first]
     speed, quality, degrees = np.full((3, len(layout)), np.nan)
     heading = fits.centre_mm[best] - fits.focus_mm[best]
     speed[middles], quality[middles] = fits.speed_m_per_s[best], fits.quality[best]
@@ -109,10 +109,12 @@ def _fit(request: MapRequest, progress: Progress) -> _Fitted:
     fits = fitter.fit(fitter.signals, part(progress, 0.1, 1))
     if fits is None:
         raise NotAvailableError(_NO_FRONT)
-    say = fitter.weights(fits) * (np.abs(fits.time_ms - request.lat_ms[fits.channel]) < _SAME_ACTIVATION_MS)
-    if not say.any():
+    weight = fitter.weights(fits) * (
+        np.abs(fits.time_ms - request.lat_ms[fits.channel]) < _SAME_ACTIVATION_MS
+    )
+    if not weight.any():
         raise NotAvailableError(_NO_FRONT)
-    return _Fitted(stretch, fitter, fits, say)
+    return _Fitted(stretch, fitter, fits, weight)
 
 
 UDL_FIT = MapKind(

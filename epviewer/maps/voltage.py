@@ -4,6 +4,7 @@ import numpy as np
 
 from epviewer.geometry.neighbours import outline_mm
 from epviewer.lat.marks import NO_WAVE
+from epviewer.lat.waves.groups import median_by
 from epviewer.maps.data import Lines, MapData
 from epviewer.maps.kind import MapKind, MapRequest
 from epviewer.maps.potentials import low_voltage_mv, potentials_of, reach_ms
@@ -40,9 +41,11 @@ def voltage_by_electrode(
         stretch = request.signals.between(start_ms - reach, end_ms + reach)
         samples = np.tile(np.arange(stretch.mv.shape[1]), (len(silent), 1))
         if samples.size:
-            sizes.append(measure(stretch, SampleWindows(silent, samples, samples >= 0))[0])
+            size_mv = measure(stretch, SampleWindows(silent, samples, samples >= 0))[0]
+            unreadable = stretch.gaps is not None and stretch.gaps[silent].any(axis=1)
+            sizes.append(np.where(unreadable, np.nan, size_mv))
     if sizes:
-        values[silent] = np.median(sizes, axis=0)
+        values[silent] = median_by(np.tile(silent, len(sizes)), np.concatenate(sizes), len(values))[silent]
     return values
 
 

@@ -12,7 +12,7 @@ from epviewer.maps.kind import MapRequest
 from epviewer.maps.origins import Origin, find_fronts
 from epviewer.maps.potentials import potentials_of
 from epviewer.maps.recovery import intervals_ms
-from epviewer.maps.selection import channels_of, ratio, select, waves_of
+from epviewer.maps.selection import channels_of, is_one_beat, ratio, select, waves_of
 from epviewer.maps.velocity import velocities
 from epviewer.progress import Progress, no_progress, part
 
@@ -42,6 +42,8 @@ class WaveTable:
 def wave_table(request: MapRequest, progress: Progress = no_progress) -> WaveTable:
     """Every wave of the request's kind and stretch, measured in its region."""
     request = request.over(replace(request.scope, wave=None, window_ms=None))
+    if is_one_beat(request):  # whose maps leave out the smaller waves, which the table must measure too
+        request = request.over(replace(request.scope, stretch_ms=(-np.inf, np.inf)))
     return request.remembered(("wave table", request.scope), lambda: _measure(request, progress))
 
 

@@ -10,20 +10,20 @@ from epviewer.maps.scope import Span
 from epviewer.maps.selection import describe_scope
 from epviewer.report import trace_figures
 from epviewer.report.map_figure import MapDrawing, MapView, caption_of, draw_key, height_for
-from epviewer.report.report_text import marked_by
-from epviewer.report.sheet import (
+from epviewer.report.paper import (
     BODY,
     CREATOR,
     HEADING,
     MUTED,
     SMALL,
     Box,
-    Sheet,
+    Paper,
     capitalised,
     drawing,
     line_mm,
     wrapped,
 )
+from epviewer.report.report_text import marked_by
 from epviewer.study.analysis import Analysis
 from epviewer.times import format_time
 
@@ -36,8 +36,8 @@ def subject_of(analysis: Analysis, wave: int | None, window_ms: Span | None) -> 
     return capitalised(describe_scope(analysis.request(wave, window_ms)))
 
 
-class Plate(Sheet):
-    """A sheet with its heading and footer drawn, and a `body` of the height that was asked for."""
+class Plate(Paper):
+    """A paper with its heading and footer drawn, and a `body` of the height that was asked for."""
 
     def __init__(
         self, analysis: Analysis, title: str, width: float, height: float, caption_lines: int = 0

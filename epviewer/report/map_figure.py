@@ -1,4 +1,4 @@
-"""Any map in a box on a sheet: its colours, overlays, scale, colour bar and key."""
+"""Any map in a box on paper: its colours, overlays, scale, colour bar and key."""
 
 import math
 from dataclasses import dataclass
@@ -10,20 +10,14 @@ import numpy as np
 from epviewer.drawing import colours, overlays
 from epviewer.drawing.camera import Camera
 from epviewer.drawing.overlays import Projection
-from epviewer.drawing.picture import (
-    PACKED_NOTE,
-    canvas_for,
-    caption_under,
-    colour_limits,
-    outline_canvas,
-    round_step,
-)
+from epviewer.drawing.picture import PACKED_NOTE, canvas_for, caption_under, colour_limits, outline_canvas
 from epviewer.drawing.surface_picture import SurfacePicture, first_camera
+from epviewer.drawing.ticks import multiples, round_step
 from epviewer.errors import NotAvailableError
 from epviewer.geometry.layout import Layout
 from epviewer.maps.data import MapData
 from epviewer.report.overlays import PIXEL_MM, MapAxes, line_of
-from epviewer.report.sheet import INK, MUTED, RULE, SMALL, WASH, Box, Sheet, line_mm, width_mm, wrapped
+from epviewer.report.paper import INK, MUTED, RULE, SMALL, WASH, Box, Paper, line_mm, width_mm, wrapped
 from epviewer.times import format_time
 
 _PIXELS = 90_000  # of a flat map
@@ -86,7 +80,7 @@ class MapView:
 class MapDrawing:
     """The colours lie in `frame`, which is as large as `box` allows."""
 
-    def __init__(self, sheet: Sheet, box: Box, view: MapView) -> None:
+    def __init__(self, paper: Paper, box: Box, view: MapView) -> None:
         if view.obstacle:
             raise NotAvailableError(view.obstacle)
         self._data = data = view.data
@@ -95,7 +89,7 @@ class MapDrawing:
         width = min(room.width, room.height * view.aspect)
         self.frame = Box(room.left, room.top, width, width / view.aspect)
         self.bottom = self.frame.top + max(self.frame.height, _SHORTEST_BAR_MM) + box.bottom - room.bottom
-        self.sides = [_flat(sheet, self.frame, view)] if flat else _surface(sheet, self.frame, view)
+        self.sides = [_flat(paper, self.frame, view)] if flat else _surface(paper, self.frame, view)
         self._images = [side.draw_colours(data, view.moment_ms) for side in self.sides]
         self._moving: list[Any] = []
         time_ms = view.moment_ms if view.time_ms is None else view.time_ms
@@ -105,14 +99,14 @@ class MapDrawing:
         if warning := overlays.warning_of(data):
             ground = {"facecolor": overlays.WARNING_COLOUR, "pad": 1.5, "linewidth": 0}
             for row, line in enumerate(wrapped(warning, width - 2, SMALL)):
-                sheet.text(
+                paper.text(
                     self.frame.left + 1, self.frame.top + 1 + row * line_mm(SMALL), line, SMALL, bbox=ground
                 )
         height = min(max(self.frame.height, _SHORTEST_BAR_MM), _TALLEST_BAR_MM)
         bar = Box(
             self.frame.right + 2.5, self.frame.top + max(self.frame.height - height, 0) / 2, 2.4, height
         )
-        (_draw_classes if data.scale == "classes" else _draw_colour_bar)(sheet, bar, data)
+        (_draw_classes if data.scale == "classes" else _draw_colour_bar)(paper, bar, data)
 
     def show_time(self, time_ms: float, front_mm: np.ndarray | None) -> None:
         for artist in self._moving:
@@ -136,14 +130,14 @@ def _bar_width(data: MapData) -> float:
     return _BAR_MM + _HISTOGRAM_MM  # with or without a histogram, so that maps come out alike in size
 
 
-def _flat(sheet: Sheet, frame: Box, view: MapView) -> MapAxes:
-    axes, canvas = sheet.axes(frame), canvas_for(view.data.layout, _PIXELS)
+def _flat(paper: Paper, frame: Box, view: MapView) -> MapAxes:
+    axes, canvas = paper.axes(frame), canvas_for(view.data.layout, _PIXELS)
     left, right, top, bottom = outline_canvas(view.data, view.electrodes).extent_mm
     axes.set(xlim=(left, right), ylim=(bottom, top), xlabel="x (mm)", ylabel="y (mm)", facecolor=WASH)
     axes.patch.set(**_UNKNOWN)
     step_mm = round_step(right - left, max(int(frame.width / 8), 2))
     for axis, low, high in ((axes.xaxis, left, right), (axes.yaxis, top, bottom)):
-        axis.set_ticks(step_mm * np.arange(math.ceil(low / step_mm), math.floor(high / step_mm) + 1))
+        axis.set_ticks(multiples(step_mm, low, high))
         axis.set_major_formatter("{x:g}")
     if canvas.is_packed:
         axes.set(xticks=[], yticks=[], xlabel=PACKED_NOTE.format(view.data.layout.pitch_mm), ylabel="")
@@ -152,11 +146,11 @@ def _flat(sheet: Sheet, frame: Box, view: MapView) -> MapAxes:
     return MapAxes(axes, canvas, (x0, x1, y1, y0), projection)
 
 
-def _surface(sheet: Sheet, frame: Box, view: MapView) -> list[MapAxes]:
+def _surface(paper: Paper, frame: Box, view: MapView) -> list[MapAxes]:
     sides, boxes = [], frame.cells(1, len(view.sides))
     pixels = round(frame.height * _PIXELS_PER_MM)
     for box, camera in zip(boxes, view.sides, strict=True):
-        axes, picture = sheet.axes(box), SurfacePicture(view.data.layout, camera, pixels, pixels)
+        axes, picture = paper.axes(box), SurfacePicture(view.data.layout, camera, pixels, pixels)
         axes.set(xlim=(0, pixels), ylim=(pixels, 0))
         axes.set_axis_off()
         plainly = partial(picture.project, plainly=True)
@@ -164,18 +158,18 @@ def _surface(sheet: Sheet, frame: Box, view: MapView) -> list[MapAxes]:
         sides.append(MapAxes(axes, picture, (0, pixels, pixels, 0), projection))
     if len(boxes) == 2:
         middle = boxes[1].left + boxes[1].width / 2
-        sheet.text(middle, frame.bottom, "far side", SMALL, MUTED, ha="center")
+        paper.text(middle, frame.bottom, "far side", SMALL, MUTED, ha="center")
     scale = picture.pixels_per_mm * frame.height / pixels
     length_mm = round_step(frame.height / scale, 8)
-    sheet.rule(frame.left, frame.left + length_mm * scale, frame.bottom + 1.5, INK, 1.2)
-    sheet.text(frame.left + length_mm * scale + 1, frame.bottom, f"{length_mm:g} mm", SMALL, MUTED)
+    paper.rule(frame.left, frame.left + length_mm * scale, frame.bottom + 1.5, INK, 1.2)
+    paper.text(frame.left + length_mm * scale + 1, frame.bottom, f"{length_mm:g} mm", SMALL, MUTED)
     return sides
 
 
-def _draw_colour_bar(sheet: Sheet, bar: Box, data: MapData) -> None:
+def _draw_colour_bar(paper: Paper, bar: Box, data: MapData) -> None:
     low, high = np.subtract(colour_limits(data), data.origin_ms or 0.0)
     spread = _HISTOGRAM_MM / bar.width * data.histogram  # in widths of the bar
-    axes = sheet.axes(bar.inset(right=-spread * bar.width))
+    axes = paper.axes(bar.inset(right=-spread * bar.width))
     axes.imshow(
         colours.table(data.scale)[::-1, None], extent=(0, 1, low, high), aspect="auto", interpolation="none"
     )
@@ -199,14 +193,14 @@ def _draw_colour_bar(sheet: Sheet, bar: Box, data: MapData) -> None:
         axes.locator_params(axis="y", nbins=max(int(bar.height / 5), 3), steps=[1, 2, 5, 10])
 
 
-def _draw_classes(sheet: Sheet, bar: Box, data: MapData) -> None:
+def _draw_classes(paper: Paper, bar: Box, data: MapData) -> None:
     table, line = colours.table("classes") / 255, line_mm(SMALL)
     for row, name in enumerate(data.classes[: max(int(bar.height / line), len(table))]):
-        sheet.fill(Box(bar.left, bar.top + row * line + 0.3, bar.width, bar.width), table[row % len(table)])
-        sheet.text(bar.right + 1, bar.top + row * line, name, SMALL, MUTED, room=_bar_width(data) - 6)
+        paper.fill(Box(bar.left, bar.top + row * line + 0.3, bar.width, bar.width), table[row % len(table)])
+        paper.text(bar.right + 1, bar.top + row * line, name, SMALL, MUTED, room=_bar_width(data) - 6)
 
 
-def draw_key(sheet: Sheet, box: Box, *maps: MapData, with_front: bool = False) -> float:
+def draw_key(paper: Paper, box: Box, *maps: MapData, with_front: bool = False) -> float:
     """What the lines, points and hatching of these maps mean. Returns where it ends."""
     left, top = box.left, box.top
     for label, sample in (overlays.key_of(*maps, with_front=with_front) | {"Unknown": None}).items():
@@ -214,12 +208,12 @@ def draw_key(sheet: Sheet, box: Box, *maps: MapData, with_front: bool = False) -
         if left > box.left and left + width - 3 > box.right:
             left, top = box.left, top + line_mm(SMALL)
         if sample is not None:
-            sheet.fill(Box(left - 0.4, top + 0.1, _SAMPLE_MM + 0.8, 2.8), _UNDER_SAMPLES)
+            paper.fill(Box(left - 0.4, top + 0.1, _SAMPLE_MM + 0.8, 2.8), _UNDER_SAMPLES)
             x, y, style = line_of(overlays.sample_at(sample, left, top + 1.5, _SAMPLE_MM))
-            sheet.line(x.tolist(), y.tolist(), **style)
+            paper.line(x.tolist(), y.tolist(), **style)
         else:
-            sheet.fill(Box(left, top + 0.3, _SAMPLE_MM, 2.4), WASH, linewidth=0.4, **_UNKNOWN)
-        sheet.text(left + _SAMPLE_MM + 1.2, top, label, SMALL, MUTED)
+            paper.fill(Box(left, top + 0.3, _SAMPLE_MM, 2.4), WASH, linewidth=0.4, **_UNKNOWN)
+        paper.text(left + _SAMPLE_MM + 1.2, top, label, SMALL, MUTED)
         left += width
     return top + line_mm(SMALL)
 

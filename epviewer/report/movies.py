@@ -21,7 +21,7 @@ from epviewer.progress import Progress, no_progress
 from epviewer.report.contents import full_waves
 from epviewer.report.figures import map_plate
 from epviewer.report.map_figure import MapView
-from epviewer.report.sheet import drawing
+from epviewer.report.paper import drawing
 from epviewer.study.analysis import Analysis
 from epviewer.times import format_time
 

@@ -10,7 +10,7 @@ from epviewer.drawing import overlays
 from epviewer.drawing.overlays import BRIGHT, DARK, Projection, Shape, Strokes, Symbols
 from epviewer.drawing.picture import Canvas
 from epviewer.maps.data import MapData
-from epviewer.report.sheet import SMALL
+from epviewer.report.paper import SMALL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 from epviewer.maps.data import MapData
 from epviewer.report.map_figure import MapDrawing, MapView, caption_of, draw_key
-from epviewer.report.report_text import Facts
-from epviewer.report.sheet import (
+from epviewer.report.paper import (
     ACCENT,
     BODY,
     HEADING,
@@ -14,18 +13,19 @@ from epviewer.report.sheet import (
     SMALL,
     WASH,
     Box,
-    Sheet,
+    Paper,
     line_mm,
     sentence,
     wrapped,
 )
+from epviewer.report.report_text import Facts
 
 PURPOSE = "For research and teaching only. Not a medical device."
 A4_MM = 210.0, 297.0
 _MARGIN_MM = 14.0
 
 
-class ReportPage(Sheet):
+class ReportPage(Paper):
     def __init__(self) -> None:
         super().__init__(*A4_MM)
         self.free = self.box.inset(_MARGIN_MM, _MARGIN_MM, _MARGIN_MM, _MARGIN_MM + 3)

@@ -31,9 +31,7 @@ from epviewer.report.figures import subject_of
 from epviewer.report.map_figure import MapView, draw_key
 from epviewer.report.movies import span_of
 from epviewer.report.page import PURPOSE, ReportPage, with_remark
-from epviewer.report.provenance import Provenance
-from epviewer.report.rotors import draw_rotors
-from epviewer.report.sheet import (
+from epviewer.report.paper import (
     ACCENT,
     BODY,
     CREATOR,
@@ -47,6 +45,8 @@ from epviewer.report.sheet import (
     drawing,
     sentence,
 )
+from epviewer.report.provenance import Provenance
+from epviewer.report.rotors import draw_rotors
 from epviewer.study.analysis import Analysis, map_kind
 from epviewer.study.auditing import audit_state
 from epviewer.study.settings_file import write_settings

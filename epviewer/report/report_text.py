@@ -11,8 +11,8 @@ from epviewer.formats.options import flag_of
 from epviewer.formats.source import listed
 from epviewer.geometry.layout import Layout, LayoutKind
 from epviewer.phase.analysis import PhaseAnalysis
+from epviewer.report.paper import CREATOR, capitalised, sentence
 from epviewer.report.provenance import Provenance
-from epviewer.report.sheet import CREATOR, capitalised, sentence
 from epviewer.settings import Settings
 from epviewer.study.analysis import Analysis
 from epviewer.study.auditing import AuditStatus, audit_state, marks_model

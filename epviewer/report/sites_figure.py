@@ -15,7 +15,7 @@ from epviewer.maps.summary import LABELS
 from epviewer.progress import Progress, no_progress
 from epviewer.report.contents import whole_maps
 from epviewer.report.map_figure import MapDrawing, MapView, height_for
-from epviewer.report.sheet import (
+from epviewer.report.paper import (
     ACCENT,
     BODY,
     CREATOR,
@@ -25,7 +25,7 @@ from epviewer.report.sheet import (
     RULE,
     SMALL,
     Box,
-    Sheet,
+    Paper,
     drawing,
     plain,
 )
@@ -88,20 +88,20 @@ def save_sites(path: Path, recordings: Sequence[SiteFigures]) -> None:
     ]
     plots_mm = _SITE_MM * len(sites) + 16
     with drawing():
-        sheet = Sheet(_WIDTH_MM, 13 + plots_mm + 8 * bool(mapped) + sum(heights) + 8)
-        sheet.text(_MARGIN_MM, 3, "Sites compared", HEADING, weight="bold")
-        sheet.text(
+        paper = Paper(_WIDTH_MM, 13 + plots_mm + 8 * bool(mapped) + sum(heights) + 8)
+        paper.text(_MARGIN_MM, 3, "Sites compared", HEADING, weight="bold")
+        paper.text(
             _MARGIN_MM,
             7.5,
             f"Over all waves. Dots: recordings. Bars: medians. Lines: one patient. {note}",
             SMALL,
             MUTED,
         )
-        _draw_quantities(sheet, Box(_MARGIN_MM + _NAMES_MM, 13, inner, plots_mm), sites)
-        _draw_maps(sheet, Box(_MARGIN_MM + _NAMES_MM, 13 + plots_mm, inner, 0), mapped, views, heights)
+        _draw_quantities(paper, Box(_MARGIN_MM + _NAMES_MM, 13, inner, plots_mm), sites)
+        _draw_maps(paper, Box(_MARGIN_MM + _NAMES_MM, 13 + plots_mm, inner, 0), mapped, views, heights)
         simulated = "Includes simulated data · " * any(each.simulated for each in recordings)
-        sheet.text(_MARGIN_MM, sheet.box.bottom - 5.5, f"{simulated}{CREATOR}, for research", SMALL, MUTED)
-        sheet.save(path)
+        paper.text(_MARGIN_MM, paper.box.bottom - 5.5, f"{simulated}{CREATOR}, for research", SMALL, MUTED)
+        paper.save(path)
 
 
 def _recordings_to_map(sites: Mapping[str, list[SiteFigures]]) -> tuple[list[SiteFigures], str]:
@@ -130,11 +130,11 @@ def _views(mapped: Sequence[SiteFigures]) -> list[dict[str, MapView]]:
     return views
 
 
-def _draw_quantities(sheet: Sheet, box: Box, sites: Mapping[str, list[SiteFigures]]) -> None:
+def _draw_quantities(paper: Paper, box: Box, sites: Mapping[str, list[SiteFigures]]) -> None:
     for key, cell in zip(_QUANTITIES, box.cells(1, len(_QUANTITIES), gap=5), strict=True):
         label, unit = LABELS[key]
-        sheet.text(cell.left, cell.top, f"{label} ({unit})", BODY, weight="bold", room=cell.width + 4)
-        axes = sheet.axes(cell.inset(top=5, bottom=11))
+        paper.text(cell.left, cell.top, f"{label} ({unit})", BODY, weight="bold", room=cell.width + 4)
+        axes = paper.axes(cell.inset(top=5, bottom=11))
         by_patient: dict[str, list[tuple[float, int]]] = {}
         for row, group in enumerate(sites.values()):
             values = np.array([each.value(key) for each in group])
@@ -157,23 +157,23 @@ def _draw_quantities(sheet: Sheet, box: Box, sites: Mapping[str, list[SiteFigure
 
 
 def _draw_maps(
-    sheet: Sheet,
+    paper: Paper,
     box: Box,
     mapped: Sequence[SiteFigures],
     views: list[dict[str, MapView]],
     heights: list[float],
 ) -> None:
     for name, cell in zip(_MAPS if mapped else (), box.cells(1, len(_MAPS)), strict=False):
-        sheet.text(cell.left, cell.top, map_kind(name).title, BODY, weight="bold")
+        paper.text(cell.left, cell.top, map_kind(name).title, BODY, weight="bold")
     top = box.top + 6
     for each, row, height in zip(mapped, views, heights, strict=True):
-        sheet.text(_MARGIN_MM, top + 2, each.site or each.name, BODY, weight="bold", room=_NAMES_MM - 1)
-        sheet.text(
+        paper.text(_MARGIN_MM, top + 2, each.site or each.name, BODY, weight="bold", room=_NAMES_MM - 1)
+        paper.text(
             _MARGIN_MM, top + 6, each.patient or each.name * bool(each.site), SMALL, MUTED, room=_NAMES_MM - 1
         )
         for name, cell in zip(
             _MAPS, box._replace(top=top, height=height - 2).cells(1, len(_MAPS)), strict=True
         ):
             if name in row and not row[name].obstacle:
-                MapDrawing(sheet, cell, row[name])
+                MapDrawing(paper, cell, row[name])
         top += height

@@ -75,6 +75,15 @@ class Analysis:
         return self.signals.with_gaps(self.edits.excluded(self.recording.channel_names))
 
     @cached_property
+    def _left_out_ms(self) -> tuple[tuple[float, float], ...]:
+        excluded = self.edits.excluded(self.recording.channel_names)
+        unreadable = (each.spans_ms for each in self.conditioned.findings if each.kind == "unreadable")
+        return (
+            *((start, end) for _, start, end in excluded),
+            *(span for each in unreadable for span in each),
+        )
+
+    @cached_property
     def _corrected_kinds(self) -> dict[int, str]:
         return self.edits.wave_kinds(self.marks, self.recording.channel_names)
 
@@ -108,6 +117,7 @@ class Analysis:
             memory=self._memory,
             corrected_kinds=self._corrected_kinds,
             findings=partial(tuple, self.findings),
+            left_out_ms=self._left_out_ms,
             unedited=self._unedited,
         ).over(scope)
 

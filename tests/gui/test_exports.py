@@ -76,7 +76,7 @@ def test_every_panel_exports_what_it_shows(user, path, save):
     assert "At 300.0 ms" in save(window, "export-map3", "phase.svg").read_text("utf-8")
     assert "Wave 2 of" in save(window, "export-electrograms", "grid.svg").read_text("utf-8")
     assert "Electrogram E5" in save(window, "export-electrogram", "one.svg").read_text("utf-8")
-    assert "Ticks: waves" in save(window, "export-timeline", "time.svg").read_text("utf-8")
+    assert "regular wave" in save(window, "export-timeline", "time.svg").read_text("utf-8")
     window.session.select_window(300, 310)
     user.wait(window)
     assert save(window, "export-map3-movie", "phase.gif").read_bytes().startswith(b"GIF")

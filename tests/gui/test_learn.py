@@ -4,17 +4,17 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QAbstractButton, QComboBox
 
 from epviewer.bundled import SAMPLES
-from epviewer.gui.learn.course import LessonRunner
-from epviewer.gui.learn.keeper import TruthKeeper
 from epviewer.gui.learn.lessons import lessons
-from epviewer.gui.learn.page import Page
+from epviewer.gui.learn.page import LessonPage
+from epviewer.gui.learn.runner import LessonRunner
 from epviewer.gui.learn.sandbox import Sandbox
+from epviewer.gui.learn.truth_source import TruthSource
 
 
 def begin(user, window, name):
     window.commands[f"lesson-{name}"].trigger()
     user.wait(window)
-    return window.findChild(LessonRunner), window.findChild(Page)
+    return window.findChild(LessonRunner), window.findChild(LessonPage)
 
 
 def press(user, window, button):
@@ -52,7 +52,7 @@ def test_there_are_eight_demos_and_the_practice():
 @pytest.mark.parametrize("name", lessons())
 def test_a_lesson_can_be_walked_to_its_end(user, name):
     window, before = user.start(), samples_on_disk()
-    course, page = begin(user, window, name)
+    runner, page = begin(user, window, name)
     for step in lessons()[name].steps:
         text = page.browser.toPlainText()
         assert step.title in text and "{" not in text and "Preparing" not in text
@@ -69,16 +69,16 @@ def test_a_lesson_can_be_walked_to_its_end(user, name):
             press(user, window, page.help)
         assert step.solved in page.verdict.text()
         press(user, window, page.next)
-    assert course.lesson is None and window.panels["lesson"].isHidden()
+    assert runner.lesson is None and window.panels["lesson"].isHidden()
     assert not window.notices.messages and samples_on_disk() == before
 
 
 def test_the_learners_own_clicks_and_drags_are_checked(user):
     window = user.start()
-    course, page = begin(user, window, "block")
-    off_ms, true_ms = course.desk.off_ms("standard"), course.desk.scene.known.truth.lat_ms[:, 0]
+    runner, page = begin(user, window, "block")
+    off_ms, true_ms = runner.data.off_ms("standard"), runner.data.scene.simulation.truth.lat_ms[:, 0]
     click_electrode(user, window, int((off_ms < 0.5).argmax()))
-    assert not page.next.isEnabled() and page.verdict.text() == course.step.hint
+    assert not page.next.isEnabled() and page.verdict.text() == runner.step.hint
     wrong = int((off_ms > 15).argmax())
     click_electrode(user, window, wrong)
     press(user, window, page.next)
@@ -92,8 +92,8 @@ def test_the_learners_own_clicks_and_drags_are_checked(user):
 
 def test_the_true_time_of_every_wrong_mark_is_on_screen(user):
     window = user.start()
-    course, _ = begin(user, window, "block")
-    off_ms, true_ms = course.desk.off_ms("standard"), course.desk.scene.known.truth.lat_ms[:, 0]
+    runner, _ = begin(user, window, "block")
+    off_ms, true_ms = runner.data.off_ms("standard"), runner.data.scene.simulation.truth.lat_ms[:, 0]
     for channel in np.flatnonzero(off_ms > 5)[np.argsort(true_ms[off_ms > 5])[-3:]]:
         click_electrode(user, window, channel)
         assert window.detail.time.low < true_ms[channel] < window.detail.time.high
@@ -101,21 +101,25 @@ def test_the_true_time_of_every_wrong_mark_is_on_screen(user):
 
 def test_practice_hides_the_truth_then_scores_the_learner_beside_the_estimators(user):
     window = user.start()
-    course, page = begin(user, window, "practice")
-    scene, session = course.desk.scene, window.session
-    assert scene.known.truth.fractionated[scene.asked].all()
-    assert TruthKeeper.of(window).known is None and not window.commands["truth"].isEnabled()
+    runner, page = begin(user, window, "practice")
+    scene, session = runner.data.scene, window.session
+    assert scene.simulation.truth.fractionated[scene.asked].all()
+    assert TruthSource.of(window).simulation is None and not window.commands["truth"].isEnabled()
     for channel, late_ms in zip(scene.asked, [20, 0, 0, 0, 0, 0, 0, 0], strict=True):
         assert not page.next.isEnabled()
-        follow(user, window, page, f"{scene.known.recording.channel_names[channel]}")
+        follow(user, window, page, f"{scene.simulation.recording.channel_names[channel]}")
         assert session.selection.channel == channel
-        window.auditor.move({session.marks.key[session.mark]: scene.known.truth.lat_ms[channel, 0] + late_ms})
+        window.auditor.move(
+            {session.marks.key[session.mark]: scene.simulation.truth.lat_ms[channel, 0] + late_ms}
+        )
     user.wait(window)
     press(user, window, page.next)
     words = page.browser.toPlainText().split()
     assert words[words.index("You") + 1] == "7/8" and "+20.0" in words and "Consensus" in words
     follow(user, window, page, "Practise on new tissue")
-    assert session.recording.fingerprint != scene.known.recording.fingerprint and not session.analysis.edits
+    assert (
+        session.recording.fingerprint != scene.simulation.recording.fingerprint and not session.analysis.edits
+    )
 
 
 def test_leaving_gives_back_the_file_its_edits_and_the_maps(user, window, short_af):
@@ -139,14 +143,14 @@ def test_a_cancelled_step_can_start_again_and_opening_a_file_ends_the_lesson(use
     window = user.start()
     window.commands["lesson-block"].trigger()
     window.commands["cancel"].trigger()
-    course, page = window.findChild(LessonRunner), window.findChild(Page)
+    runner, page = window.findChild(LessonRunner), window.findChild(LessonPage)
     user.wait(window)
     assert "Cancelled" in page.browser.toPlainText() and window.session.study is None
     follow(user, window, page, "Start this step again")
     assert page.help.isEnabled()
     window.opener.open(short_af)
     user.wait(window)
-    assert course.lesson is None and not window.session.other_marks
+    assert runner.lesson is None and not window.session.other_marks
 
 
 def test_scar_painted_in_the_sandbox_delays_the_wave_on_the_live_map(user, qtbot):
@@ -180,6 +184,6 @@ def test_scar_painted_in_the_sandbox_delays_the_wave_on_the_live_map(user, qtbot
     sandbox.keep.click()
     qtbot.waitUntil(lambda: window.session.study is not None, timeout=60_000)
     user.wait(window)
-    known = TruthKeeper.of(window).known
-    assert window.session.marks.wave_count == 2 == known.truth.lat_ms.shape[1]
-    assert (known.truth.conductivity == 0).any()
+    simulation = TruthSource.of(window).simulation
+    assert window.session.marks.wave_count == 2 == simulation.truth.lat_ms.shape[1]
+    assert (simulation.truth.conductivity == 0).any()

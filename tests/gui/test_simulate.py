@@ -2,7 +2,7 @@ import pytest
 from PyQt5.QtCore import Qt
 
 from epviewer.gui.dialogs import asking
-from epviewer.gui.learn.keeper import TruthKeeper
+from epviewer.gui.learn.truth_source import TruthSource
 from epviewer.simulation.run import simulate
 
 
@@ -44,7 +44,7 @@ def test_the_window_shows_what_the_command_would_make(
     window = through_the_dialog(work)
     assert window.session.recording.fingerprint == simulate("patches", 7).recording.fingerprint
     assert window.session.study.path == (tmp_path / "mine.h5" if to_file else None)
-    assert len(TruthKeeper.of(window).known.marks) == 119
+    assert len(TruthSource.of(window).simulation.true_marks) == 119
 
 
 def test_bad_settings_are_named_and_cancel_leaves_nothing(through_the_dialog, qtbot, monkeypatch, tmp_path):

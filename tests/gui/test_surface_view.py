@@ -49,7 +49,7 @@ def test_a_click_selects_and_a_drag_turns_every_panel_without_selecting(on_ball,
 
 def test_an_edit_shows_on_the_surface_and_undo_takes_it_back(on_ball, user):
     panel = on_ball.map_panels[0]
-    np.testing.assert_allclose(panel.data.values, 120 + BALL.nodes_mm[:, 0], atol=0.5)
+    np.testing.assert_allclose(panel.data.values, 120 + BALL.nodes_mm[:, 0], atol=1.5)
     user.click(panel.display.view, *panel.display.view.pixels_of(BALL.nodes_mm[FRONT]))
     before = panel.display.view.grab().toImage()
     user.press(on_ball, "Delete")

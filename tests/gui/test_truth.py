@@ -10,7 +10,7 @@ from epviewer.formats.opening import read_recording
 from epviewer.formats.options import ReadOptions
 from epviewer.gui.learn.accuracy import accuracy_of
 from epviewer.gui.learn.error_table import ErrorTable
-from epviewer.gui.learn.known import Known
+from epviewer.gui.learn.simulated_case import SimulatedCase
 from epviewer.lat.marks import Marks
 from epviewer.recording import Recording
 from epviewer.simulation.truth import Truth, read_truth
@@ -26,7 +26,7 @@ def test_marks_are_scored_as_right_wrong_missed_or_extra_but_not_over_scar():
     recording = Recording(np.zeros((3, 2000)), 1000, ("live", "scar", "dead"))
     true_ms = np.array([[100, 400, 700, 1000], [np.nan] * 4, [400, 700, 1000, 1300]])
     marks = Marks.of(np.array([0, 0, 0, 1, 2]), np.array([403, 696 - 4, 1500, 400, 400]), np.ones(5))
-    found = accuracy_of(marks, Known(recording, Truth(true_ms, np.array([2]))))
+    found = accuracy_of(marks, SimulatedCase(recording, Truth(true_ms, np.array([2]))))
     assert (found.right, found.wrong, found.missed, found.extra) == (1, 1, 1, 2)
     assert found.rms_ms == pytest.approx(np.hypot(3, 8) / 2**0.5)
 

@@ -206,5 +206,6 @@ def test_only_captured_waves_are_paced_and_the_user_has_the_last_word():
     starts_ms = np.arange(6) * 600.0
     first_ms = beats([0]).min()
     assert kinds_of(starts_ms, starts_ms[:3] + first_ms - 25) == "ppprrr"
+    assert kinds_of(starts_ms, starts_ms + first_ms - 170) == "pppppp"
     assert kinds_of(starts_ms, starts_ms + first_ms - 300) == "rrrrrr"
     assert kinds_of(starts_ms, corrected={2: "premature"}) == "rr!rrr"

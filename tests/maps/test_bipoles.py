@@ -50,3 +50,14 @@ def test_what_cannot_be_derived_says_why():
     row = Layout.grid(1, 6, 2.0)
     with pytest.raises(NotAvailableError, match="two directions"):
         drawn(OMNIPOLAR_VOLTAGE, request_of(row, plane_ms(row)))
+
+
+def test_a_bipole_is_unknown_while_either_pole_is_unreadable():
+    request = request_of(GRID, plane_ms(GRID))
+    gaps = np.zeros(request.signals.mv.shape, bool)
+    gaps[15, 40:90] = True
+    request = with_signals(request, gaps=gaps)
+    unknown = np.isnan(derived_mv(request.signals, Derivation.ROWS))
+    assert np.flatnonzero(unknown.any(axis=1)).tolist() == [14, 15] and (unknown[14] == gaps[15]).all()
+    assert (np.isnan(derived_mv(request.signals, Derivation.OMNIPOLAR)[14]) == gaps[15]).all()
+    assert np.isnan(drawn(BIPOLAR_VOLTAGE, request).columns["along_rows_mv"][14])

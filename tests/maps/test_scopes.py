@@ -7,6 +7,7 @@ import pytest
 
 from epviewer.errors import NotAvailableError
 from epviewer.findings import Finding
+from epviewer.geometry.layout import Layout
 from epviewer.maps.activation import ACTIVATION
 from epviewer.maps.fractionation import FRACTIONATION
 from epviewer.maps.making import make_map
@@ -100,3 +101,36 @@ def test_an_electrode_that_few_waves_reach_is_faded():
     waves_ms[1:, 34] = np.nan
     trust = drawn(VELOCITY, request_of(GRID, *waves_ms)).trust
     assert trust[34] < 0.5 and (np.delete(trust, 34) == 1).all()
+
+
+def test_one_beat_and_the_start_of_the_next_says_so_and_both_are_in_the_table():
+    request = request_of(
+        GRID, plane_ms(GRID), np.where(np.arange(len(GRID)) < 20, plane_ms(GRID) + 400, np.nan)
+    )
+    assert make_map(VELOCITY, request).over == "the main beat, wave 1 of 2"
+    assert figures(request, region=frozenset(range(10)))["activations"] == 10
+    assert wave_table(request).electrodes.tolist() == [80, 20]
+
+
+def test_a_region_that_few_waves_reach_is_not_taken_for_one_beat():
+    waves_ms = plane_ms(GRID) + 300 * np.arange(3)[:, None]
+    waves_ms[1:, :6] = waves_ms[:2, 6:10] = np.nan
+    assert figures(request_of(GRID, *waves_ms), region=frozenset(range(10)))["activations"] == 10
+
+
+def test_beats_hidden_by_unreadable_time_make_no_long_cycle():
+    request = request_of(GRID, *(plane_ms(GRID) + start for start in (0, 300, 600, 1500, 1800)))
+    assert wave_table(request).cycle_ms[1:] == pytest.approx([300, 300, 900, 300])
+    hidden = replace(request, left_out_ms=((200, 220), (800, 1400)), memory={})
+    assert wave_table(hidden).cycle_ms[1:] == pytest.approx([300, 300, np.nan, 300], nan_ok=True)
+
+
+def test_an_unreadable_electrode_is_not_scar_and_a_culture_has_no_low_voltage_area():
+    request = request_of(GRID, np.where(np.isin(np.arange(len(GRID)), (3, 7)), np.nan, plane_ms(GRID)))
+    gaps = np.zeros(request.signals.mv.shape, bool)
+    gaps[3] = True
+    assert drawn(VOLTAGE, with_signals(request, gaps=gaps)).values[[3, 7]] == pytest.approx(
+        [np.nan, 0], nan_ok=True
+    )
+    culture = Layout.grid(8, 8, 0.45)
+    assert np.isnan(figures(request_of(culture, plane_ms(culture)))["low_voltage_area_percent"])

@@ -13,7 +13,7 @@ from PIL import Image
 from epviewer.drawing import colours
 from epviewer.geometry.layout import Layout
 from epviewer.maps.data import MapData, Movie, Points, Trail
-from epviewer.report import figures, sheet
+from epviewer.report import figures, paper
 from epviewer.report.map_figure import MapView
 from epviewer.study.analysis import analyse
 from tests.report import recordings
@@ -30,7 +30,7 @@ def pixels(path):
 
 def drawn_map(beat, view, path):
     """The pixels inside the map's frame."""
-    with sheet.drawing():
+    with paper.drawing():
         plate, drawn = figures.map_plate(beat, view, "")
         plate.save(path)
     frame = drawn.frame
@@ -70,7 +70,7 @@ def test_a_point_and_a_singularity_are_drawn_at_their_positions(beat, tmp_path):
 
 
 def test_the_arrow_of_a_rotor_turns_as_its_wave_does(spinning):
-    with sheet.drawing():
+    with paper.drawing():
         _, drawn = figures.map_plate(spinning, MapView(spinning.map("phase"), GRID, 400.0), "")
     (arrow,) = [line for line in drawn.sides[0].axes.lines if line.get_label() == "singularity"]
     ends = arrow.get_xydata().reshape(-1, 3, 2)[:, :2]
@@ -138,9 +138,9 @@ def test_names_stay_text_whatever_the_users_own_style(tmp_path):
 
 @given(st.text("Wi. \n\t$é心", max_size=120), st.floats(10, 80))
 def test_wrapping_keeps_every_character_within_the_width(text, room_mm):
-    lines = sheet.wrapped(text, room_mm, 8)
-    assert "".join(lines).replace(" ", "") == sheet.plain(text).replace(" ", "")
-    assert all(sheet.width_mm(line, 8) <= room_mm + 1e-5 for line in lines)
+    lines = paper.wrapped(text, room_mm, 8)
+    assert "".join(lines).replace(" ", "") == paper.plain(text).replace(" ", "")
+    assert all(paper.width_mm(line, 8) <= room_mm + 1e-5 for line in lines)
 
 
 def test_a_straight_catheter_in_space_has_a_figure_and_keeps_its_coordinates(command, tmp_path):

@@ -4,8 +4,9 @@ import numpy as np
 from PyQt5.QtCore import QPointF, QRectF, Qt
 from PyQt5.QtGui import QPainter
 
+from epviewer.drawing.traces import peaks, thinned
 from epviewer.gui import theme
-from epviewer.gui.views.curves import Curves, peaks, thinned
+from epviewer.gui.views.curves import Curves
 from epviewer.gui.views.plot import CENTRE, LEFT, RIGHT, Axis, Plot, Ruler, draw_lines
 from epviewer.recording import Recording
 
@@ -82,7 +83,7 @@ class TracePreview(_Preview):
 
     def annotate(self, painter: QPainter) -> None:
         if self.recording is None:
-            self.say(painter, self._message)
+            self.draw_message(painter, self._message)
             return
         painter.setPen(theme.pen(theme.current().muted))
         left, right = self._frame.left() - 6, self._frame.right() + 6
@@ -147,7 +148,7 @@ class LayoutPreview(_Preview):
 
     def annotate(self, painter: QPainter) -> None:
         if self.recording is not None and self.recording.layout is None:
-            self.say(painter, "No positions. Traces and marks will work; the maps need a layout.")
+            self.draw_message(painter, "No positions. Traces and marks will work; the maps need a layout.")
         elif self.recording is not None and self.recording.layout and self.recording.layout.is_surface:
             painter.setPen(theme.pen(theme.current().muted))
             painter.drawText(QRectF(8, 2, self.width(), 20), LEFT, "A surface, seen along y")

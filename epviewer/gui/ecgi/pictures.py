@@ -32,7 +32,7 @@ class AnatomyPicture(Plot):
 
     def annotate(self, painter: QPainter) -> None:
         if self.anatomy is None:
-            self.say(painter, "The torso, its leads and the heart will be drawn here.")
+            self.draw_message(painter, "The torso, its leads and the heart will be drawn here.")
             return
         look, made = theme.current(), self._made
         painter.setRenderHint(QPainter.Antialiasing)
@@ -105,7 +105,7 @@ class RegularisationCurve(Plot):
     def annotate(self, painter: QPainter) -> None:
         choice, look, frame = self.choice, theme.current(), self._frame
         if choice is None:
-            self.say(painter, "The curve that chooses λ will be drawn here.")
+            self.draw_message(painter, "The curve that chooses λ will be drawn here.")
             return
         painter.setRenderHint(QPainter.Antialiasing)
         if choice.method == "gcv":

@@ -21,12 +21,13 @@ from epviewer.report import figures, movies
 from epviewer.report.contents import QUICK_MAPS, summary_of
 from epviewer.report.map_figure import MapView
 from epviewer.report.map_files import MAP_SUFFIXES, write_map
+from epviewer.report.paper import FIGURE_SUFFIXES, capitalised
 from epviewer.report.pdf import write_report
 from epviewer.report.provenance import Provenance
 from epviewer.report.results import RESULTS_SUFFIXES, write_results
-from epviewer.report.sheet import FIGURE_SUFFIXES, capitalised
 from epviewer.study import marks_table, waves_table
 from epviewer.study.analysis import Analysis
+from epviewer.study.auditing import marks_model
 from epviewer.study.registry import MAPS
 from epviewer.tables import write_csv
 
@@ -120,10 +121,11 @@ def marks(window: Window) -> None:
 
 
 def singularities(window: Window) -> None:
-    request = _analysis(window).request()
+    analysis = _analysis(window)
 
     def write(path: Path, progress: Progress) -> None:
-        write_csv(path, singularity_table.COLUMNS, singularity_table.rows(phase_of(request, progress)))
+        rows = singularity_table.rows(phase_of(analysis.request(), progress))
+        write_csv(path, singularity_table.COLUMNS, rows, model=marks_model(analysis))
 
     export(window, "singularities", (".csv",), write)
 

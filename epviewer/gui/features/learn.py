@@ -5,28 +5,28 @@ from typing import TYPE_CHECKING
 
 from epviewer.gui.commands import Command
 from epviewer.gui.learn.lessons import lessons
-from epviewer.gui.learn.page import Page
+from epviewer.gui.learn.page import LessonPage
 from epviewer.gui.window import Window
 
 if TYPE_CHECKING:
-    from epviewer.gui.learn.course import LessonRunner
+    from epviewer.gui.learn.runner import LessonRunner
 
 
 def install(window: Window) -> None:
-    page = Page()
-    window.docking.passing.append(window.add_panel("lesson", "Lesson", page, beside=True))
+    page = LessonPage()
+    window.docking.lesson_panels.append(window.add_panel("lesson", "Lesson", page, beside=True))
     page.show_list()
-    course: LessonRunner | None = None
+    runner: LessonRunner | None = None
 
     def act(kind: str, subject: str) -> None:
-        from epviewer.gui.learn.course import LessonRunner
+        from epviewer.gui.learn.runner import LessonRunner
 
-        nonlocal course
-        course = course or LessonRunner(window, page)
-        course.act(kind, subject)
+        nonlocal runner
+        runner = runner or LessonRunner(window, page)
+        runner.act(kind, subject)
 
     def needs_lesson() -> str | None:
-        return None if course and course.lesson else "no lesson is running"
+        return None if runner and runner.lesson else "no lesson is running"
 
     def restyle_list() -> None:
         if needs_lesson():

@@ -3,8 +3,8 @@
 from epviewer.formats.options import ReadOptions
 from epviewer.gui.commands import Command
 from epviewer.gui.dialogs import asking
-from epviewer.gui.learn.keeper import TruthKeeper
-from epviewer.gui.learn.known import Known
+from epviewer.gui.learn.simulated_case import SimulatedCase
+from epviewer.gui.learn.truth_source import TruthSource
 from epviewer.gui.window import Window
 
 
@@ -21,9 +21,9 @@ def install(window: Window) -> None:
                 "; ".join([f"Saved {dialog.saved_as.name}", *dialog.made.recording.notes])
             )
         else:
-            TruthKeeper.of(window).open(
-                Known(dialog.made.recording, dialog.made.truth), f"Simulated {dialog.name}"
+            TruthSource.of(window).open(
+                SimulatedCase(dialog.made.recording, dialog.made.truth), f"Simulated {dialog.name}"
             )
 
-    about = "Make a recording of simulated tissue, whose truth is known"
+    about = "Make a recording of simulated tissue, whose truth is simulation"
     window.commands.add(Command("simulate", "Simulate…", about, ask, "File", 30))

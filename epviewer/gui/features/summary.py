@@ -94,7 +94,7 @@ class SpeedHistogram(Plot):
 
     def underlay(self, painter: QPainter) -> None:
         if not self.shares:
-            self.say(painter, self._message)
+            self.draw_message(painter, self._message)
             return
         look, frame, x = theme.current(), self._frame(), self._across().pixel(self._edges)
         tops = Ruler(0, np.max(self.shares), frame.bottom(), frame.top()).pixel(np.array(self.shares))
@@ -147,10 +147,10 @@ class Summary(QWidget):
         if self.panel.isHidden():
             session.worker.drop(self)
             if self.table.rows:
-                self._say("")
+                self._show_message("")
             return
         if analysis is None or session.needs_all_marks():
-            self._say(f"No summary yet: {session.needs_all_marks()}.")
+            self._show_message(f"No summary yet: {session.needs_all_marks()}.")
             return
 
         whole = Scope(kind=selection.kind, region=selection.region)
@@ -167,12 +167,12 @@ class Summary(QWidget):
             _TITLE,
             work,
             self._show,
-            lambda error: self._say(explained(error) + "."),
-            lambda: self._say("Cancelled. Analyse > Resume goes on."),
+            lambda error: self._show_message(explained(error) + "."),
+            lambda: self._show_message("Cancelled. Analyse > Resume goes on."),
             _SETTLE_S,
         )
 
-    def _say(self, message: str) -> None:
+    def _show_message(self, message: str) -> None:
         self._session.worker.drop(self)
         self.table.show_rows(())
         for widget in (self.table, *self._headings):

@@ -64,14 +64,14 @@ class Tracks(QWidget):
     def _refresh(self) -> None:
         session, analysis = self._session, self._session.analysis
         if self.panel.isHidden():
-            self._say("")
+            self._show_message("")
         elif reason := self.needs():
-            self._say(f"No tracks: {reason}.")
+            self._show_message(f"No tracks: {reason}.")
         elif analysis is None or session.needs_all_marks():
-            self._say(f"Waiting: {session.needs_all_marks()}.")
+            self._show_message(f"Waiting: {session.needs_all_marks()}.")
         elif analysis is not self._asked:
             if self.found is None:
-                self._say("Computing…")
+                self._show_message("Computing…")
             self._asked = analysis
             self.badge.setVisible(self.found is not None)
             session.worker.run(
@@ -80,11 +80,11 @@ class Tracks(QWidget):
                 lambda progress: phase_of(analysis.request(), progress),
                 self._show,
                 self._failed,
-                lambda: self._say("Cancelled. Analyse > Resume goes on."),
+                lambda: self._show_message("Cancelled. Analyse > Resume goes on."),
                 0 if self.found is None else _SETTLE_S,
             )
 
-    def _say(self, message: str) -> None:
+    def _show_message(self, message: str) -> None:
         self._session.worker.drop(self)
         self._asked = self.found = None
         self.list.show_tracks(())
@@ -94,7 +94,7 @@ class Tracks(QWidget):
             widget.hide()
 
     def _failed(self, error: Exception) -> None:
-        self._say(explained(error) + ".")
+        self._show_message(explained(error) + ".")
         if not isinstance(error, InputError):
             self._session.warned.emit(f"{_TITLE} failed. {explained(error)}")
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epviewer.audit.comparison import ComparisonSettings, compare
-from epviewer.gui.learn.known import Known
+from epviewer.gui.learn.simulated_case import SimulatedCase
 from epviewer.gui.selection import SAME_BEAT_MS
 from epviewer.lat.marks import Marks
 from epviewer.recording import Recording
@@ -44,11 +44,13 @@ class Accuracy:
         return math.sqrt(np.mean(known**2)) if len(known) else math.nan
 
 
-def accuracy_of(marks: Marks, known: Known, span_ms: tuple[float, float] | None = None) -> Accuracy:
+def accuracy_of(
+    marks: Marks, simulation: SimulatedCase, span_ms: tuple[float, float] | None = None
+) -> Accuracy:
     """Electrodes over scar are not scored. In a single beat, a mark counts however far off it is."""
-    true, recording = known.marks, known.recording
-    marks = marks.where(np.isin(marks.channel, np.append(true.channel, known.truth.bad_channels)))
-    pairing_ms = _LONG_MS if known.truth.lat_ms.shape[1] == 1 else SAME_BEAT_MS
+    true, recording = simulation.true_marks, simulation.recording
+    marks = marks.where(np.isin(marks.channel, np.append(true.channel, simulation.truth.bad_channels)))
+    pairing_ms = _LONG_MS if simulation.truth.lat_ms.shape[1] == 1 else SAME_BEAT_MS
     found = compare(marks, true, ComparisonSettings(pairing_ms=pairing_ms))
     errors = np.full(len(true), np.nan)
     errors[found.pairs[:, 1]] = found.differences_ms

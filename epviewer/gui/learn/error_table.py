@@ -8,7 +8,7 @@ from PyQt5.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem, QVBoxLa
 
 from epviewer.errors import NotAvailableError
 from epviewer.gui.learn.accuracy import WRONG_MS, Accuracy, accuracy_of, is_long
-from epviewer.gui.learn.keeper import TruthKeeper
+from epviewer.gui.learn.truth_source import TruthSource
 from epviewer.gui.selection import SAME_BEAT_MS
 from epviewer.gui.session import Session
 from epviewer.gui.widgets import Line, chooser, tip
@@ -40,9 +40,9 @@ def _cells(accuracy: Accuracy) -> list[str]:
 
 
 class ErrorTable(QWidget):
-    def __init__(self, session: Session, keeper: TruthKeeper) -> None:
+    def __init__(self, session: Session, truth_source: TruthSource) -> None:
         super().__init__()
-        self._session, self._keeper = session, keeper
+        self._session, self._truth = session, truth_source
         self._asked: object = None
         self.scope = chooser("Score the wave on screen, or run every estimator on the whole recording")
         self.scope.addItems(["This wave", "All waves"])
@@ -63,7 +63,7 @@ class ErrorTable(QWidget):
         column_layout = QVBoxLayout(self)
         column_layout.setContentsMargins(0, 0, 0, 0)
         column_layout.addWidget(self.table)
-        for signal in (session.analysed, session.wave_changed, keeper.changed):
+        for signal in (session.analysed, session.wave_changed, truth_source.changed):
             signal.connect(self.refresh)
 
     def row(self, number: int) -> list[str]:
@@ -71,23 +71,25 @@ class ErrorTable(QWidget):
         return [item.text() if item else "" for item in items]
 
     def refresh(self) -> None:
-        session, known, analysis = self._session, self._keeper.known, self._session.analysis
-        reason = self._keeper.needs_true_times() or session.needs_all_marks()
-        if reason or known is None or analysis is None or not self.isVisible():
+        session, simulation, analysis = self._session, self._truth.simulation, self._session.analysis
+        reason = self._truth.needs_true_times() or session.needs_all_marks()
+        if reason or simulation is None or analysis is None or not self.isVisible():
             self.summary.setText(f"No figures: {reason}." if reason else "")
             self._forget()
             self._fill(0, [])
             return
-        self.scope.setVisible(is_long(known.recording))
+        self.scope.setVisible(is_long(simulation.recording))
         span_ms = (
-            session.selection.span_ms if is_long(known.recording) and not self.scope.currentIndex() else None
+            session.selection.span_ms
+            if is_long(simulation.recording) and not self.scope.currentIndex()
+            else None
         )
-        own = accuracy_of(analysis.marks, known, span_ms)
+        own = accuracy_of(analysis.marks, simulation, span_ms)
         stretch = "from {:,.0f} to {:,.0f} ms".format(*span_ms) if span_ms else "in the whole recording"
         self.summary.setText(f"{len(own.errors_ms):,} true activations {stretch}")
         self._fill(0, _cells(own))
         asked = (
-            known,
+            simulation,
             analysis.conditioned,
             span_ms,
             [analysis.settings.of(e.settings) for e in ESTIMATORS.values()],
@@ -108,9 +110,9 @@ class ErrorTable(QWidget):
         self, rows: Iterator[tuple[int, Estimator]], span_ms: tuple[float, float] | None, delay_s: float
     ) -> None:
         """One estimator after the other, so that the quick ones show at once."""
-        known, analysis = self._keeper.known, self._session.analysis
+        simulation, analysis = self._truth.simulation, self._session.analysis
         row, estimator = next(rows, (0, None))
-        if estimator is None or known is None or analysis is None:
+        if estimator is None or simulation is None or analysis is None:
             return
 
         def work(progress: Progress) -> list[str]:
@@ -120,7 +122,7 @@ class ErrorTable(QWidget):
             marks = analysis.automatic
             if estimator is not analysis.estimator:
                 marks = estimate(analysis.signals, estimator, analysis.settings, progress, wider_ms)
-            return _cells(accuracy_of(marks, known, span_ms))
+            return _cells(accuracy_of(marks, simulation, span_ms))
 
         def done(cells: list[str], why: str = "") -> None:
             self._fill(row, cells, why)

@@ -9,7 +9,7 @@ from epviewer.gui.learn.lessons import LessonStep, lessons
 from epviewer.gui.widgets import label, present, set_role
 
 
-class Page(QWidget):
+class LessonPage(QWidget):
     asked = pyqtSignal(str, str)  # a link's or a button's kind, and its subject
 
     def __init__(self) -> None:
@@ -48,7 +48,7 @@ class Page(QWidget):
             f"<p>{_link('lesson', one.name, one.title)}<br>{one.summary}</p>" for one in lessons().values()
         )
         self._show("Lessons on simulated tissue", "".join(entries), buttons=False)
-        self.say("")
+        self.show_verdict("")
 
     def show_waiting(self, step: LessonStep, why: str) -> None:
         self._show(step.title, f"<p>{why}</p>")
@@ -62,7 +62,7 @@ class Page(QWidget):
         box = f"<table {looks}><tr><td>{task}</td></tr></table>"
         self._show(step.title, text + (box if step.task else ""))
 
-    def say(self, verdict: str, role: str = "") -> None:
+    def show_verdict(self, verdict: str, role: str = "") -> None:
         self.verdict.setText(verdict)
         self.verdict.setVisible(bool(verdict))
         set_role(self.verdict, role)

@@ -5,10 +5,10 @@ from PyQt5.QtCore import QEvent, QObject, Qt
 from PyQt5.QtWidgets import QButtonGroup, QComboBox, QDialog, QGridLayout, QHBoxLayout, QToolButton, QWidget
 
 from epviewer.gui.learn.controls import button, offer
-from epviewer.gui.learn.keeper import TruthKeeper
-from epviewer.gui.learn.known import Known
 from epviewer.gui.learn.sandbox_engine import TICK_MS, Frame, SandboxEngine
 from epviewer.gui.learn.sandbox_views import ColumnView, TissueView
+from epviewer.gui.learn.simulated_case import SimulatedCase
+from epviewer.gui.learn.truth_source import TruthSource
 from epviewer.gui.views.map_display import MapDisplay
 from epviewer.gui.widgets import Line, chooser, explain_item, label, tip
 from epviewer.gui.window import Window
@@ -212,7 +212,9 @@ class Sandbox(QDialog):
         offer(self.keep, about, "no wave has reached the electrodes in that time" if silent else None)
 
     def _hand_over(self, made: Simulation) -> None:
-        if TruthKeeper.of(self._window).open(Known(made.recording, made.truth), "Simulated in the sandbox"):
+        if TruthSource.of(self._window).open(
+            SimulatedCase(made.recording, made.truth), "Simulated in the sandbox"
+        ):
             self.close()
         else:
             self.engine.timer.start()

@@ -8,7 +8,7 @@ import numpy as np
 from epviewer.errors import NotAvailableError
 from epviewer.geometry.layout import Layout
 from epviewer.gui.learn.accuracy import WRONG_MS, errors_ms
-from epviewer.gui.learn.known import Known
+from epviewer.gui.learn.simulated_case import SimulatedCase
 from epviewer.lat.estimator import needs_positions
 from epviewer.maps.data import MapData, Movie, Trail
 from epviewer.maps.kind import MapKind, MapRequest
@@ -21,15 +21,18 @@ _ROTOR_MS = 300.0
 _ERROR_LIMIT_MS = 15.0
 
 
-_Draw = Callable[[Known, MapRequest], MapData]
+_Draw = Callable[[SimulatedCase, MapRequest], MapData]
 
 
-def _activation(known: Known, request: MapRequest) -> MapData:
-    if known.truth.cell_lat_ms is not None:
-        layout, under = known.cells
-        values, caption = known.truth.cell_lat_ms[under].ravel().astype(float), "Every cell; hatched is scar."
+def _activation(simulation: SimulatedCase, request: MapRequest) -> MapData:
+    if simulation.truth.cell_lat_ms is not None:
+        layout, under = simulation.cells
+        values, caption = (
+            simulation.truth.cell_lat_ms[under].ravel().astype(float),
+            "Every cell; hatched is scar.",
+        )
     else:
-        layout, true = request.layout, known.marks
+        layout, true = request.layout, simulation.true_marks
         if request.window_ms:
             index = true.index_between(*request.window_ms, len(layout))
         else:
@@ -55,8 +58,8 @@ def _activation(known: Known, request: MapRequest) -> MapData:
     )
 
 
-def _error(known: Known, request: MapRequest) -> MapData:
-    values = errors_ms(request.lat_ms, known.marks)
+def _error(simulation: SimulatedCase, request: MapRequest) -> MapData:
+    values = errors_ms(request.lat_ms, simulation.true_marks)
     wrong, scored = (np.abs(values) > WRONG_MS).sum(), np.isfinite(values).sum()
     return MapData(
         "Error of the marks",
@@ -70,10 +73,10 @@ def _error(known: Known, request: MapRequest) -> MapData:
     )
 
 
-def _conductivity(known: Known, request: MapRequest) -> MapData:
-    assert known.truth.conductivity is not None
-    layout, under = known.cells
-    values = known.truth.conductivity[under].ravel().astype(float)
+def _conductivity(simulation: SimulatedCase, request: MapRequest) -> MapData:
+    assert simulation.truth.conductivity is not None
+    layout, under = simulation.cells
+    values = simulation.truth.conductivity[under].ravel().astype(float)
     caption = "1 is healthy, 0 is scar."
     return MapData("True conductivity", "relative", layout, values, "tissue", (0, 1.2), caption=caption)
 
@@ -97,8 +100,8 @@ def _trails(tips: np.ndarray) -> tuple[Trail, ...]:
     )
 
 
-def _phase(known: Known, request: MapRequest) -> MapData:
-    tips, recording, true = known.truth.singularities, known.recording, known.marks
+def _phase(simulation: SimulatedCase, request: MapRequest) -> MapData:
+    tips, recording, true = simulation.truth.singularities, simulation.recording, simulation.true_marks
     assert tips is not None
     times_ms = np.arange(recording.start_ms, recording.end_ms, TIP_EVERY_MS)
     frames = np.full((recording.channels, len(times_ms)), np.nan, np.float32)
@@ -149,13 +152,13 @@ _KINDS = (
 )
 
 
-def truth_kinds(known: Known | None, absent: str) -> list[MapKind]:
+def truth_kinds(simulation: SimulatedCase | None, absent: str) -> list[MapKind]:
     """The same kinds for every recording. Each says why it cannot be shown, where it cannot."""
-    return [_kind(known, absent, *row) for row in _KINDS]
+    return [_kind(simulation, absent, *row) for row in _KINDS]
 
 
 def _kind(
-    known: Known | None,
+    simulation: SimulatedCase | None,
     absent: str,
     name: str,
     title: str,
@@ -165,14 +168,14 @@ def _kind(
     draw: _Draw,
 ) -> MapKind:
     def unsupported(layout: Layout | None) -> str | None:
-        if known is None or layout is not known.recording.layout:
+        if simulation is None or layout is not simulation.recording.layout:
             return absent or "the truth is being read"
-        if getattr(known.truth, needed) is None or not len(known.marks):
+        if getattr(simulation.truth, needed) is None or not len(simulation.true_marks):
             return "this simulation's truth does not hold it"
         return needs_positions(layout)
 
     def compute(request: MapRequest, progress: Progress) -> MapData:
-        assert known is not None
-        return draw(known, request)
+        assert simulation is not None
+        return draw(simulation, request)
 
     return MapKind(name, title, summary, compute, scope, unsupported=unsupported)

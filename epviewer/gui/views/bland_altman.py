@@ -78,7 +78,7 @@ class BlandAltman(Plot):
     def annotate(self, painter: QPainter) -> None:
         look, frame = theme.current(), self._frame
         if self.comparison is None:
-            self.say(painter, "No pairs of marks")
+            self.draw_message(painter, "No pairs of marks")
             return
         for name, level_ms in self.comparison.levels_ms.items():
             if np.isfinite(y := self._difference.pixel(level_ms)):

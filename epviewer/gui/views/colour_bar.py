@@ -8,8 +8,9 @@ from PyQt5.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent
 from PyQt5.QtWidgets import QWidget
 
 from epviewer.drawing import colours
-from epviewer.drawing.picture import colour_limits, round_step
+from epviewer.drawing.picture import colour_limits
 from epviewer.drawing.style import has_colour_range, shown_range
+from epviewer.drawing.ticks import number_ticks, round_step
 from epviewer.gui import theme
 from epviewer.gui.views.plot import LEFT, Ruler
 from epviewer.gui.widgets import tip
@@ -27,10 +28,11 @@ def ticks(data: MapData, most: int) -> list[tuple[float, str]]:
     """The values to label, with their text."""
     if data.scale == "cyclic":
         return [(-math.pi, "−π"), (0, "0"), (math.pi, "π")]
-    low, high = colour_limits(data)
-    origin, step = data.origin_ms or 0.0, round_step(high - low, most)
-    counts = range(math.ceil((low - origin) / step - 1e-6), math.floor((high - origin) / step + 1e-6) + 1)
-    return [(origin + count * step, f"{count * step:.6g}") for count in counts]
+    found = number_ticks(*shown_range(data), most)
+    return [
+        ((data.origin_ms or 0.0) + value, text)
+        for value, text in zip(found.values, found.labels, strict=True)
+    ]
 
 
 class ColourBar(QWidget):

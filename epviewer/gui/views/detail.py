@@ -9,11 +9,12 @@ from PyQt5.QtGui import QBrush, QColor, QMouseEvent, QPainter, QWheelEvent
 
 from epviewer.audit.annotations import BlindStretch, Exclusion
 from epviewer.conditioning.pipeline import stages
+from epviewer.drawing.traces import measured, modelled, peaks, thinned
 from epviewer.gui import theme
 from epviewer.gui.auditor import Auditor
 from epviewer.gui.rivals import Rivals
 from epviewer.gui.session import Session
-from epviewer.gui.views.curves import Curves, measured, modelled, peaks, thinned
+from epviewer.gui.views.curves import Curves
 from epviewer.gui.views.glyphs import Look, colour_of, draw_gaps, draw_marks, draw_symbols
 from epviewer.gui.views.plot import LEFT, RIGHT, Axis, Plot, Ruler, draw_lines, draw_uprights
 from epviewer.gui.views.rival_names import name_rivals

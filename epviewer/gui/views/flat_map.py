@@ -119,7 +119,7 @@ class FlatMap(Plot):
     def annotate(self, painter: QPainter) -> None:
         data = self._data
         if data is None:
-            self.say(painter, self._message)
+            self.draw_message(painter, self._message)
         elif data.movie is None:
             small = self._frame.width() * self._frame.height() * self.devicePixelRatioF() ** 2 < _SMALL_PANEL
             self._paint_colours(

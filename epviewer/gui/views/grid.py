@@ -4,6 +4,7 @@ import numpy as np
 from PyQt5.QtCore import QPointF, QRectF, Qt, pyqtSignal
 from PyQt5.QtGui import QBrush, QColor, QMouseEvent, QPainter, QWheelEvent
 
+from epviewer.drawing.traces import full_scale_mv
 from epviewer.gui import theme
 from epviewer.gui.auditor import Auditor
 from epviewer.gui.session import Session
@@ -193,15 +194,15 @@ class ElectrogramGrid(Plot):
         self.time = Ruler(*self.span_ms, inset, cells.width - inset)
         if self.stacked:
             self._axis.place(frame, self._stack_time, 70)
-            full_scale_mv = self._stack_full_scale(analysis)
+            scale_mv = self._stack_full_scale(analysis)
         else:
             wanted = (analysis.signals, self.span_ms, cells, self.derivation)
             if self._samples is None or self._read_for != wanted:
                 self._samples, self._read_for = self._read(analysis, self.span_ms, cells.width), wanted
-            full_scale_mv = self._samples.full_scale_mv(good, self.same_gain)
-        pixels_per_mv = 0.45 * max(cells.height, LOWEST_ROW * self.stacked) / full_scale_mv
+            scale_mv = full_scale_mv(self._samples.mv, good, self.same_gain)
+        pixels_per_mv = 0.45 * max(cells.height, LOWEST_ROW * self.stacked) / scale_mv
         pixels_per_mv[list(self.gains)] *= list(self.gains.values())
-        self._placement = TracePlacement(cells, good & cells.shown, full_scale_mv, pixels_per_mv)
+        self._placement = TracePlacement(cells, good & cells.shown, scale_mv, pixels_per_mv)
 
     def _read(self, analysis: Analysis, span_ms: tuple[float, float], pixels: float) -> TraceSamples:
         detail = pixels / (1 if present(self.cells).height >= LOWEST_ROW else 3)
@@ -216,7 +217,7 @@ class ElectrogramGrid(Plot):
             was_read = bool(np.isfinite(samples.mv).any())
             self._stack_scale = (
                 was_read and wanted,
-                samples.full_scale_mv(analysis.signals.good, self.same_gain),
+                full_scale_mv(samples.mv, analysis.signals.good, self.same_gain),
             )
         return self._stack_scale[1]
 
@@ -309,7 +310,7 @@ class ElectrogramGrid(Plot):
     def annotate(self, painter: QPainter) -> None:
         session, cells, look = self._session, self.cells, theme.current()
         if cells is None or session.recording is None:
-            self.say(
+            self.draw_message(
                 painter,
                 "Preparing the signals…" if session.busy else "Open a recording, or drop its file here.",
             )

@@ -6,9 +6,10 @@ import numpy as np
 from PyQt5.QtCore import QRectF
 from PyQt5.QtGui import QPainter
 
+from epviewer.drawing.traces import measured, modelled, thinned
 from epviewer.gui import theme
 from epviewer.gui.views.cells import GridCells
-from epviewer.gui.views.curves import Curves, measured, modelled, peaks, runs_in_rows, thinned
+from epviewer.gui.views.curves import Curves, runs_in_rows
 from epviewer.gui.views.left_out import shade
 from epviewer.gui.views.plot import Ruler
 from epviewer.maps.bipoles import Derivation, derived_mv
@@ -16,7 +17,6 @@ from epviewer.maps.data import Traces
 from epviewer.signals import Signals
 
 LOWEST_ROW = 6  # pixels; a lower trace shows no fine detail, and would be hidden by the dots of its marks
-_WEAKEST_ENLARGED = 0.3  # of the median peak: a weaker trace stays small, so that noise looks like noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +38,6 @@ class TraceSamples:
             if part.mv.shape[1]:
                 times_ms, mv = thinned(part.times_ms, derived_mv(part, derivation), pixels)
         return cls(times_ms, mv, unreadable)
-
-    def full_scale_mv(self, good: np.ndarray, same_gain: bool) -> np.ndarray:
-        """For each channel, the voltage that fills its cell."""
-        peak = peaks(self.mv)
-        known = np.sort(peak[good & (peak > 1e-9)])
-        typical = float(known[len(known) // 2]) if len(known) else 1.0
-        return (
-            np.full_like(peak, 1.4 * typical) if same_gain else np.maximum(peak, _WEAKEST_ENLARGED * typical)
-        )
 
 
 @dataclass(frozen=True, eq=False)

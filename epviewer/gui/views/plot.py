@@ -11,17 +11,14 @@ from PyQt5.QtCore import QLineF, QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QPen, QPixmap, QPolygonF, QResizeEvent, QShowEvent
 from PyQt5.QtWidgets import QGraphicsView
 
-from epviewer.drawing.picture import round_step
+from epviewer.drawing.ticks import number_ticks, time_ticks
 from epviewer.gui import theme
 from epviewer.gui.widgets import present
-from epviewer.times import format_time
 
 CENTRE = int(Qt.AlignmentFlag.AlignCenter)
 LEFT = int(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter)
 RIGHT = int(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
 _WIDEST_SPREAD = 1.0  # pixels; hairlines further from the middle would leave holes
-_LATE_MS = 10_000.0
-_CLOCK_STEPS_MS = tuple(1000 * seconds for seconds in (20, 30, 60, 120, 300, 600, 1200, 1800, 3600))
 
 
 @dataclass(frozen=True)
@@ -104,7 +101,7 @@ class Plot(pg.GraphicsView):
     def overlay(self, painter: QPainter) -> None:
         """Paint what moves."""
 
-    def say(self, painter: QPainter, text: str) -> None:
+    def draw_message(self, painter: QPainter, text: str) -> None:
         """A message in place of a picture."""
         painter.setPen(QColor(theme.current().muted))
         painter.setFont(theme.current().font())
@@ -191,12 +188,6 @@ class Item:
         raise NotImplementedError
 
 
-def _clock_label(time_ms: float, step_ms: float) -> str:
-    """Minutes and seconds, with only the decimals that tell the ticks apart."""
-    text = format_time(time_ms, int(step_ms < 1), among_ms=math.inf)
-    return text.partition(".")[0] if step_ms >= 1000 else text
-
-
 class Axis(Item):
     """An axis along the bottom or the left of a rectangle; a tenth of the cost of pyqtgraph's own."""
 
@@ -212,16 +203,9 @@ class Axis(Item):
         ends = (frame.left(), frame.right()) if self._along_bottom else (frame.top(), frame.bottom())
         low, high = sorted(ruler.value(end) for end in ends)
         most = int(abs(ruler.last_pixel - ruler.first_pixel) / theme.current().pixels(least_gap))
-        step = round_step((high - low) or 1, max(most, 1))
-        in_minutes = self._clock and high > _LATE_MS
-        if in_minutes and step > 10_000:
-            step = next((round_ms for round_ms in _CLOCK_STEPS_MS if round_ms >= step), step)
-        values = (count * step for count in range(math.ceil(low / step), math.floor(high / step) + 1))
-        self._frame, self.unit = QRectF(frame), "min:s" if in_minutes else "ms"
-        self._ticks = [
-            (ruler.pixel(value), _clock_label(value, step) if in_minutes else f"{value:,.10g}")
-            for value in values
-        ]
+        ticks = (time_ticks if self._clock else number_ticks)(low, high, most)
+        self._frame, self.unit = QRectF(frame), ticks.unit
+        self._ticks = list(zip(map(ruler.pixel, ticks.values), ticks.labels, strict=True))
 
     @property
     def labels(self) -> list[str]:

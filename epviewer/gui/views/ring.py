@@ -6,9 +6,10 @@ import numpy as np
 from PyQt5.QtCore import QRectF, Qt
 from PyQt5.QtGui import QPainter
 
+from epviewer.drawing.traces import measured, peaks, thinned
 from epviewer.gui import theme
 from epviewer.gui.session import Session
-from epviewer.gui.views.curves import Curves, measured, peaks, thinned
+from epviewer.gui.views.curves import Curves
 from epviewer.gui.views.glyphs import draw_marks
 from epviewer.gui.views.plot import (
     CENTRE,
@@ -71,7 +72,7 @@ class RingView(Plot):
 
     def annotate(self, painter: QPainter) -> None:
         if self.ring is None or self._session.recording is None:
-            self.say(painter, self.message)
+            self.draw_message(painter, self.message)
             return
         self._draw_names(painter, self.ring, self._session.recording.channel_names)
         painter.setRenderHint(QPainter.Antialiasing)

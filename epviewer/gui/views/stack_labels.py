@@ -4,10 +4,11 @@ import numpy as np
 from PyQt5.QtCore import QRectF, Qt
 from PyQt5.QtGui import QColor, QPainter
 
+from epviewer.drawing.traces import peaks, thinned
 from epviewer.gui import theme
 from epviewer.gui.session import Session
 from epviewer.gui.views.cells import GridCells
-from epviewer.gui.views.curves import Curves, peaks, thinned
+from epviewer.gui.views.curves import Curves
 from epviewer.gui.views.plot import CENTRE, RIGHT, Ruler
 from epviewer.study.analysis import Analysis
 

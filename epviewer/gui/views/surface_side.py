@@ -10,8 +10,8 @@ from pyqtgraph.functions import arrayToQPolygonF
 
 from epviewer.drawing.camera import Camera
 from epviewer.drawing.overlays import DARK, Projection, Shape, still_shapes
-from epviewer.drawing.picture import round_step
 from epviewer.drawing.surface_picture import SurfacePicture
+from epviewer.drawing.ticks import round_step
 from epviewer.geometry.layout import Layout
 from epviewer.gui import theme
 from epviewer.gui.views import map_overlays

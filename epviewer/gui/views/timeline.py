@@ -6,10 +6,11 @@ import numpy as np
 from PyQt5.QtCore import QRectF, Qt, QTimer, pyqtSignal
 from PyQt5.QtGui import QColor, QMouseEvent, QPainter, QWheelEvent
 
+from epviewer.drawing.traces import peaks, thinned
 from epviewer.gui import theme
 from epviewer.gui.pipeline import Stage
 from epviewer.gui.session import Session
-from epviewer.gui.views.curves import Curves, peaks, thinned
+from epviewer.gui.views.curves import Curves
 from epviewer.gui.views.glyphs import Look
 from epviewer.gui.views.left_out import LeftOut, left_out_of, shade
 from epviewer.gui.views.plot import LEFT, RIGHT, Axis, Plot, Ruler, draw_uprights

@@ -7,7 +7,7 @@ import numpy as np
 from PyQt5.QtCore import QPointF, QRectF, Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QMouseEvent, QPainter, QWheelEvent
 
-from epviewer.drawing.picture import round_step
+from epviewer.drawing.ticks import round_step
 from epviewer.gui import theme
 from epviewer.gui.session import Session
 from epviewer.gui.views.curves import Curves
@@ -97,7 +97,7 @@ class TrendPlot(Plot):
     def underlay(self, painter: QPainter) -> None:
         table, look = self.table, theme.current()
         if table is None or not self.lanes:
-            self.say(painter, self._message or "There are no waves to plot.")
+            self.draw_message(painter, self._message or "There are no waves to plot.")
             return
         line, left = look.pixels(12), self._frame.left()
         painter.setPen(QColor(look.muted))

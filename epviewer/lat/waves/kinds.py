@@ -15,7 +15,7 @@ _WAVES_EACH_SIDE = 8  # over which a rhythm is judged
 _PREMATURE = 0.82  # of the usual cycle
 _LONGEST_FIBRILLATION_MS = 300.0  # a slower rhythm that is irregular is not fibrillation
 _IRREGULAR = 0.03  # of the cycle: by how much an electrode's cycles typically differ in fibrillation
-_LATENCY_MS = (-5.0, 150.0)  # from a stimulus to the wave that it starts
+_LATENCY_MS = (-5.0, 250.0)  # from a stimulus to its wave; a ventricle follows a paced atrium this late
 _PROMPT_MS = 40.0  # a wave that follows later is paced only if the next or last one is as late
 _SAME_LATENCY_MS = 15.0
 

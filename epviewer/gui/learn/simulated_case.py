@@ -12,9 +12,9 @@ from epviewer.simulation.truth import Simulation
 
 
 @dataclass(frozen=True, eq=False)
-class Known(Simulation):
+class SimulatedCase(Simulation):
     @cached_property
-    def marks(self) -> Marks:
+    def true_marks(self) -> Marks:
         """The true activations that the recording could show: within its time, and on live channels."""
         lat_ms = self.truth.lat_ms
         seen = (lat_ms >= self.recording.start_ms) & (lat_ms < self.recording.end_ms)

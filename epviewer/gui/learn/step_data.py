@@ -6,9 +6,9 @@ import numpy as np
 
 from epviewer.cmm.fibres import FibreSettings
 from epviewer.gui.learn.accuracy import WRONG_MS, accuracy_of, errors_ms
-from epviewer.gui.learn.known import Known
 from epviewer.gui.learn.lessons import LessonStep
 from epviewer.gui.learn.scenes import SCENES, Scene
+from epviewer.gui.learn.simulated_case import SimulatedCase
 from epviewer.lat.currents import currents
 from epviewer.lat.marks import Marks, Status
 from epviewer.lat.registry import ESTIMATORS
@@ -36,13 +36,16 @@ class StepData:
     def lat_ms(self, estimator: str) -> np.ndarray:
         """For each channel, the time of its most confident mark."""
         marks = self.analyses[estimator].marks
-        times_ms, order = np.full(self.scene.known.recording.channels, np.nan), np.argsort(-marks.confidence)
+        times_ms, order = (
+            np.full(self.scene.simulation.recording.channels, np.nan),
+            np.argsort(-marks.confidence),
+        )
         marked, first = np.unique(marks.channel[order], return_index=True)
         times_ms[marked] = marks.lat_ms[order[first]]
         return times_ms
 
     def off_ms(self, estimator: str) -> np.ndarray:
-        return np.abs(errors_ms(self.lat_ms(estimator), self.scene.known.marks))
+        return np.abs(errors_ms(self.lat_ms(estimator), self.scene.simulation.true_marks))
 
     def unaudited(self, marks: Marks) -> np.ndarray:
         return np.setdiff1d(self.scene.asked, marks.channel[marks.status != Status.AUTOMATIC])
@@ -61,15 +64,18 @@ class StepData:
         return text
 
     def _scores(self) -> str:
-        known, asked = self.scene.known, self.scene.asked
+        simulation, asked = self.scene.simulation, self.scene.asked
         entrants = {
             ESTIMATORS[name].title.split()[0]: self.analyses[name].marks for name in self.step.compare or ()
         }
         if len(asked):
-            lat_ms = np.full_like(known.truth.lat_ms, np.nan)
-            lat_ms[asked] = known.truth.lat_ms[asked]
-            known, entrants = Known(known.recording, Truth(lat_ms)), {"<b>You</b>": self.handed_in} | entrants
-        scores = {title: accuracy_of(marks, known) for title, marks in entrants.items()}
+            lat_ms = np.full_like(simulation.truth.lat_ms, np.nan)
+            lat_ms[asked] = simulation.truth.lat_ms[asked]
+            simulation, entrants = (
+                SimulatedCase(simulation.recording, Truth(lat_ms)),
+                {"<b>You</b>": self.handed_in} | entrants,
+            )
+        scores = {title: accuracy_of(marks, simulation) for title, marks in entrants.items()}
         rows = [
             (title, f"{a.right}/{len(a.errors_ms)}", str(a.extra), _ms(a.rms_ms))
             for title, a in scores.items()
@@ -80,7 +86,7 @@ class StepData:
         )
 
     def _link(self, channel: int) -> str:
-        return f'<a href="electrode:{channel}">{self.scene.known.recording.channel_names[channel]}</a>'
+        return f'<a href="electrode:{channel}">{self.scene.simulation.recording.channel_names[channel]}</a>'
 
     def _worklist(self, marks: Marks) -> str:
         waiting = self.unaudited(marks)
@@ -90,7 +96,7 @@ class StepData:
         return _table((), [(*left, *right) for left, right in zip(rows[::2], rows[1::2], strict=True)])
 
     def _results(self) -> str:
-        true_ms = self.scene.known.truth.lat_ms[:, 0]
+        true_ms = self.scene.simulation.truth.lat_ms[:, 0]
         off_ms = self.handed_in.times_at(self.handed_in.index_nearest(true_ms, np.inf)) - true_ms
         verdicts = np.where(np.abs(off_ms) <= WRONG_MS, "right", "<b>wrong</b>")
         return _table(
@@ -125,7 +131,7 @@ def prepare_step(
     missing = [name for name in step.compare or () if name not in analyses]
     for number, name in enumerate(missing):
         share = part(part(progress, 0.4, 1), number / len(missing), (number + 1) / len(missing))
-        analyses[name] = analyse(scene.known.recording, settings_for(step, name), progress=share)
+        analyses[name] = analyse(scene.simulation.recording, settings_for(step, name), progress=share)
     traces = None
     if step.currents:
         found = currents(analyses["standard"].signals)

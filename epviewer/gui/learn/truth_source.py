@@ -7,7 +7,7 @@ from PyQt5.QtCore import QObject, QTimer, pyqtSignal
 
 from epviewer.errors import InputError
 from epviewer.formats.options import ReadOptions
-from epviewer.gui.learn.known import Known
+from epviewer.gui.learn.simulated_case import SimulatedCase
 from epviewer.gui.learn.truth_maps import truth_kinds
 from epviewer.gui.window import Window
 from epviewer.recording import Recording
@@ -20,14 +20,14 @@ _FARTHEST_MS = 300.0
 _IN_PLACE_OF_TRUTH = ("activation", "eikonal", "phase")
 
 
-class TruthKeeper(QObject):
+class TruthSource(QObject):
     changed = pyqtSignal()
 
     def __init__(self, window: Window) -> None:
         super().__init__(window)
         self._window, self._session = window, window.session
-        self._found: Known | None = None
-        self._coming: Known | None = None
+        self._found: SimulatedCase | None = None
+        self._coming: SimulatedCase | None = None
         self._absent = _NO_TRUTH
         self._withheld = False
         self.overlaid = False
@@ -41,12 +41,12 @@ class TruthKeeper(QObject):
         self._publish()
 
     @classmethod
-    def of(cls, window: Window) -> "TruthKeeper":
-        """The window's one keeper."""
+    def of(cls, window: Window) -> "TruthSource":
+        """Return the window's one instance."""
         return window.findChild(cls) or cls(window)
 
     @property
-    def known(self) -> Known | None:
+    def simulation(self) -> SimulatedCase | None:
         return None if self._withheld else self._found
 
     def needs_truth(self) -> str | None:
@@ -55,19 +55,19 @@ class TruthKeeper(QObject):
         return self._absent if self._found is None else None
 
     def needs_true_times(self) -> str | None:
-        silent = self.known is not None and not len(self.known.marks)
+        silent = self.simulation is not None and not len(self.simulation.true_marks)
         return "this truth has no activations under the electrodes" if silent else self.needs_truth()
 
-    def open(self, known: Known, name: str, settings: Settings | None = None) -> bool:
+    def open(self, simulation: SimulatedCase, name: str, settings: Settings | None = None) -> bool:
         """Show a simulation that has no file, unless the user stays with unsaved edits. Nothing is stored."""
-        self._coming = known
-        self._window.opener.show(study_in_memory(known.recording, name, settings))
+        self._coming = simulation
+        self._window.opener.show(study_in_memory(simulation.recording, name, settings))
         self._coming = None
-        return self._session.recording is known.recording
+        return self._session.recording is simulation.recording
 
     def overlay(self, wanted: bool) -> None:
         self.overlaid = wanted
-        self._session.show_marks("truth", self.known.marks if wanted and self.known else None)
+        self._session.show_marks("truth", self.simulation.true_marks if wanted and self.simulation else None)
         self._keep_true_time_in_view()
 
     def _keep_true_time_in_view(self) -> None:
@@ -102,8 +102,8 @@ class TruthKeeper(QObject):
             )
         self._publish()
 
-    def _take(self, known: Known | None) -> None:
-        self._found, self._absent = known, "this file came without its truth"
+    def _take(self, simulation: SimulatedCase | None) -> None:
+        self._found, self._absent = simulation, "this file came without its truth"
         self._publish()
 
     def _failed(self, error: Exception) -> None:
@@ -111,7 +111,7 @@ class TruthKeeper(QObject):
         self._publish()
 
     def _publish(self) -> None:
-        kinds, recording = truth_kinds(self.known, self.needs_truth() or ""), self._session.recording
+        kinds, recording = truth_kinds(self.simulation, self.needs_truth() or ""), self._session.recording
         names, settled = [kind.name for kind in kinds], not self._session.worker.has("truth")
         for panel, other in zip(self._window.map_panels, _IN_PLACE_OF_TRUTH, strict=True):
             for kind in kinds:
@@ -128,8 +128,8 @@ class TruthKeeper(QObject):
         self.changed.emit()
 
 
-def _read(path: Path, recording: Recording) -> Known | None:
+def _read(path: Path, recording: Recording) -> SimulatedCase | None:
     truth = read_truth(path)
     if truth is not None and len(truth.lat_ms) != recording.channels:
         raise InputError(f"its truth is of {len(truth.lat_ms)} channels, not of these {recording.channels}")
-    return None if truth is None else Known(recording, truth)
+    return None if truth is None else SimulatedCase(recording, truth)

@@ -76,7 +76,7 @@ class Box(NamedTuple):
 
 @contextmanager
 def drawing() -> Iterator[None]:
-    """Make and save sheets inside this, so that a script's own matplotlib style changes nothing."""
+    """Make and save pages inside this, so that a script's own matplotlib style changes nothing."""
     from matplotlib import font_manager, style
 
     installed = {font.name for font in font_manager.fontManager.ttflist}
@@ -148,7 +148,7 @@ def wrapped(text: str, room_mm: float, size: float, most: int = 99) -> list[str]
     return [*lines, shortened(text, room_mm, size)] if text else lines
 
 
-class Sheet:
+class Paper:
     def __init__(self, width: float, height: float) -> None:
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure

@@ -6,11 +6,11 @@ from PyQt5.QtCore import QEvent, QObject, Qt
 
 from epviewer.gui import preferences, theme
 from epviewer.gui.learn.controls import offer
-from epviewer.gui.learn.desk import StepData, prepare_step, settings_for
-from epviewer.gui.learn.keeper import TruthKeeper
 from epviewer.gui.learn.lessons import Lesson, LessonStep, lessons
-from epviewer.gui.learn.page import Page
+from epviewer.gui.learn.page import LessonPage
+from epviewer.gui.learn.step_data import StepData, prepare_step, settings_for
 from epviewer.gui.learn.tasks import TASKS, go_to
+from epviewer.gui.learn.truth_source import TruthSource
 from epviewer.gui.widgets import present
 from epviewer.gui.window import Window
 from epviewer.gui.worker import explained
@@ -18,13 +18,13 @@ from epviewer.study.opening import Study
 
 
 class LessonRunner(QObject):
-    def __init__(self, window: Window, page: Page) -> None:
+    def __init__(self, window: Window, page: LessonPage) -> None:
         super().__init__(window)
         self._window, self._session, self._page = window, window.session, page
-        self._keeper, self._panel = TruthKeeper.of(window), window.panels["lesson"]
+        self._truth, self._panel = TruthSource.of(window), window.panels["lesson"]
         self.lesson: Lesson | None = None
         self.number = 0  # of the step, from 0
-        self.desk: StepData | None = None
+        self.data: StepData | None = None
         self.solved = False
         self._begun = False  # whether the window shows the step, fully marked
         self._trouble = ""
@@ -50,8 +50,8 @@ class LessonRunner(QObject):
     def start(self, name: str) -> None:
         if self.lesson is None:
             self._restore, self._study_before = _snapshot(self._window), self._session.study
-            self._window.docking.clear_the_desk()
-        self.lesson, self.desk = lessons()[name], None
+            self._window.docking.arrange_for_lesson()
+        self.lesson, self.data = lessons()[name], None
         if self.lesson.steps[0].scene == "practice":
             self._round = abs(preferences.recall("practice_round", 0))
             preferences.keep(practice_round=self._round + 1)
@@ -65,7 +65,7 @@ class LessonRunner(QObject):
         """Put the layout back, and on request the file that was open."""
         if self.lesson is None:
             return
-        before, self._study_before, self.lesson, self.desk = self._study_before, None, None, None
+        before, self._study_before, self.lesson, self.data = self._study_before, None, None, None
         self._session.worker.drop(self)
         self._session.show_traces(self, None)
         self._restore()
@@ -92,11 +92,11 @@ class LessonRunner(QObject):
         if kind == "electrode":
             go_to(self._window, int(subject))
         elif kind == "show" and self.step.check:
-            TASKS[self.step.check].show(self._window, present(self.desk))
+            TASKS[self.step.check].show(self._window, present(self.data))
         elif kind == "show" or int(subject) == self.step.answer:
             self.solved = True
         elif not self.solved:
-            self._page.say(f"Not that one. {self.step.hint}", "warning")
+            self._page.show_verdict(f"Not that one. {self.step.hint}", "warning")
         self._follow()
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
@@ -107,8 +107,8 @@ class LessonRunner(QObject):
 
     def _go(self, number: int) -> None:
         self.number, self.solved, self._begun, self._trouble = number, False, False, ""
-        step, before, marks, round_number = self.step, self.desk, self._session.marks, self._round
-        self._page.say("")
+        step, before, marks, round_number = self.step, self.data, self._session.marks, self._round
+        self._page.show_verdict("")
         self._session.worker.run(
             self,
             "Preparing the lesson",
@@ -123,30 +123,30 @@ class LessonRunner(QObject):
         self._trouble = why
         self._follow()
 
-    def _set_up(self, desk: StepData) -> None:
-        self.desk = desk
-        if self._session.recording is desk.scene.known.recording:
-            self._arrange(desk)
-        elif not self._keeper.open(
-            desk.scene.known, f"Lesson: simulated {desk.scene.name}", settings_for(desk.step)
+    def _set_up(self, data: StepData) -> None:
+        self.data = data
+        if self._session.recording is data.scene.simulation.recording:
+            self._arrange(data)
+        elif not self._truth.open(
+            data.scene.simulation, f"Lesson: simulated {data.scene.name}", settings_for(data.step)
         ):
             self.leave(reopen=False)
 
     def _opened(self) -> None:
-        if self.desk is not None and self._session.recording is self.desk.scene.known.recording:
-            self._arrange(self.desk)
+        if self.data is not None and self._session.recording is self.data.scene.simulation.recording:
+            self._arrange(self.data)
         else:
             self.leave(reopen=False)
 
-    def _arrange(self, desk: StepData) -> None:
-        step, window = desk.step, self._window
+    def _arrange(self, data: StepData) -> None:
+        step, window = data.step, self._window
         if window.docking.enlarged:
             window.docking.set_state(window.docking.state())
-        self._keeper.withhold(step.truth == "withheld")
-        self._keeper.overlay(step.truth == "shown")
-        self._session.show_traces(self, desk.traces)
+        self._truth.withhold(step.truth == "withheld")
+        self._truth.overlay(step.truth == "shown")
+        self._session.show_traces(self, data.traces)
         for number, panel in enumerate(window.map_panels):
-            for kind in desk.scene.movie_kinds:
+            for kind in data.scene.movie_kinds:
                 panel.offer(kind)
             panel.model.setChecked(number < len(step.maps) and step.maps[number] == "udl-fit")
             panel.setVisible(number < len(step.maps))
@@ -164,11 +164,11 @@ class LessonRunner(QObject):
         self._follow()
 
     def _can_check(self) -> bool:
-        desk, session = self.desk, self._session
-        is_shown = desk is not None and session.recording is desk.scene.known.recording
+        data, session = self.data, self._session
+        is_shown = data is not None and session.recording is data.scene.simulation.recording
         return (
             is_shown
-            and present(desk).step is self.step
+            and present(data).step is self.step
             and session.needs_all_marks() is None
             and len(session.marks) > 0
         )
@@ -177,30 +177,30 @@ class LessonRunner(QObject):
         if self.lesson is None:
             return
         if self._can_check() and not self._session.worker.has(self):
-            self._check(present(self.desk))
+            self._check(present(self.data))
         self._describe(self.lesson)
 
-    def _check(self, desk: StepData) -> None:
-        step = desk.step
+    def _check(self, data: StepData) -> None:
+        step = data.step
         task = TASKS[step.check] if step.check else None
         if not self._begun:
             self._begun, self._start_of_task = True, None
             if task is not None:
-                task.begin(self._window, desk)
+                task.begin(self._window, data)
             self._start_of_task = self._session.selection.channel
             self.solved = not step.task
         if task is not None and self._start_of_task is not None and not self.solved:
-            self.solved = task.is_done(self._window, desk)
+            self.solved = task.is_done(self._window, data)
             if not self.solved and step.hint and self._session.selection.channel != self._start_of_task:
-                self._page.say(step.hint, "warning")
+                self._page.show_verdict(step.hint, "warning")
         if self.solved and step.task:
-            self._page.say(f"✓ {step.solved}", "good")
+            self._page.show_verdict(f"✓ {step.solved}", "good")
 
     def _describe(self, lesson: Lesson) -> None:
         page, step, last = self._page, self.step, self.number + 1 == len(lesson.steps)
         self._panel.title.setText(f"Step {self.number + 1} of {len(lesson.steps)}")
         if self._begun:
-            page.show_step(step, present(self.desk).text(self._session.marks))
+            page.show_step(step, present(self.data).text(self._session.marks))
         else:
             page.show_waiting(
                 step, f'{self._trouble or "Preparing…"} <a href="again:">Start this step again</a>'
@@ -220,16 +220,16 @@ class LessonRunner(QObject):
 
 def _snapshot(window: Window) -> Callable[[], None]:
     """A function that puts back what a lesson changes."""
-    keeper, layout, rivals = TruthKeeper.of(window), window.docking.state(), window.rivals.wanted
-    overlaid = keeper.overlaid
+    truth_source, layout, rivals = TruthSource.of(window), window.docking.state(), window.rivals.wanted
+    overlaid = truth_source.overlaid
     maps = [(panel, panel.chosen, panel.whole, panel.model.isChecked()) for panel in window.map_panels]
 
     def restore() -> None:
         for panel, name, whole, traces in maps:
             panel.show_kind(name, whole)
             panel.model.setChecked(traces)
-        keeper.withhold(False)
-        keeper.overlay(overlaid)
+        truth_source.withhold(False)
+        truth_source.overlay(overlaid)
         window.rivals.wanted = rivals
         window.rivals.update()
         window.docking.set_state(layout)
