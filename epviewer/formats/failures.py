@@ -36,7 +36,7 @@ def failures_named(path: Path) -> Iterator[None]:
         if isinstance(error, OSError) and error.errno and error.strerror == os.strerror(error.errno):
             cause = f"it cannot be read ({error.strerror}); check the file and its permissions"
         else:
-            detail = " ".join(str(error).split())[:120] or "it ends too early"
+            detail = " ".join(str(error).split()).partition(". ")[0][:120] or "it ends too early"
             cause = f"it is truncated or damaged ({detail}); copy or export it again"
         failure = InputError(f"{path.name}: {cause}")
         failure.add_note(f"while reading {path.name}")

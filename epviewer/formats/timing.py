@@ -57,6 +57,10 @@ def on_clock(source: Source, times: np.ndarray, unit: str, options: ReadOptions)
             remedy = "mend them, or give --rate HZ to take the rows as evenly spaced"
             raise MissingInformationError(f"{error}; {remedy}", "rate_hz") from None
         return source.noting(f"{error}; the rows are taken as evenly spaced at --rate all the same")
+    if missing := int((~np.isfinite(times)).sum()):
+        source = source.noting(
+            f"{missing:,} of its rows have no time, and are taken for samples all the same"
+        )
     if unit := options.time_unit or unit:
         rate_hz = _roundest(1000 / (step * MS_PER_UNIT[unit]), doubt)
         if source.rate_hz is None or abs(source.rate_hz / rate_hz - 1) > 1e-3:

@@ -9,6 +9,7 @@ MM_PER_UNIT = {"um": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1e3}
 _GARBLED_MICRO = "âµ|î¼|ï¿½|\ufffd|æ"  # µ, saved in one code page and read in another
 _SPELLINGS = (
     (f"^({_GARBLED_MICRO})(?=[vsm]$)", "u"),
+    (" since .*", ""),  # as netCDF gives a unit of time
     ("µ|μ|micro", "u"),
     ("pico", "p"),
     ("milli", "m"),

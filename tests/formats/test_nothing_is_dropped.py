@@ -193,6 +193,48 @@ def test_a_damaged_first_row_of_counts_does_not_replace_the_headings(refusal, tm
     assert "line 2 has `about 7`" in refusal(lines_to(tmp_path / "a.csv", joined(rows)), rate_hz=1000)
 
 
+@pytest.mark.parametrize("names", [NAMES, (1, 2, 3, 4)])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_a_table_in_long_form_is_not_read_as_one_channel(refusal, tmp_path, names, order):
+    cells = zip(*(index.ravel(order) for index in np.indices(UV.shape)), strict=True)
+    rows = [["time_ms", "channel", "value_uV"], *([t, names[k], UV[k, t]] for k, t in cells)]
+    assert "long form" in refusal(lines_to(tmp_path / "a.csv", joined(rows)), rate_hz=1000)
+
+
+def test_a_row_without_a_time_is_named(read, tmp_path):
+    rows = [["msec", *NAMES], ["", 120, 120, 120, 120], *writers.table_rows()[1:]]
+    assert "1 of its rows have no time" in read(lines_to(tmp_path / "a.csv", joined(rows))).notes[0]
+
+
+def test_units_in_the_cells_are_named_as_the_cause(refusal, tmp_path):
+    rows = [NAMES, *([f"{mv} mV" for mv in row] for row in MV.T)]
+    assert "line 2 has `0.01 mV`" in refusal(lines_to(tmp_path / "a.csv", joined(rows)), rate_hz=1000)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "signals"),
+    [
+        ("k", 0.3, UV),
+        ("bits", 16, UV),
+        ("ad2mv", 0.3, MV),
+        ("grid", [[2, 1], [4, 3]], MV),
+        ("xcoords", [0, 2, 0, 2], MV),
+    ],
+)
+def test_a_scale_or_an_order_is_noted_under_any_name(read, tmp_path, name, value, signals):
+    scipy.io.savemat(tmp_path / "a.mat", {"egm": signals, "fs": 1000, "unit": "uV", "nch": 4, name: value})
+    (note,) = read(tmp_path / "a.mat").notes
+    assert f"the file's {name} is not used" in note
+
+
+@pytest.mark.parametrize("interval", [{"isi": 0.5, "isi_units": "ms"}, {"dt_us": 500}])
+def test_the_time_between_samples_gives_the_rate_if_it_has_a_unit(read, refusal, tmp_path, interval):
+    scipy.io.savemat(tmp_path / "a.mat", {"data": MV.T, **interval})
+    assert read(tmp_path / "a.mat").rate_hz == 2000
+    scipy.io.savemat(tmp_path / "a.mat", {"data": MV.T, "dt": 0.5})
+    assert "--rate" in refusal(tmp_path / "a.mat")
+
+
 def test_a_pulmonary_vein_is_no_unit(read, tmp_path):
     rows = [["t (ms)", "PV", "LS PV", "Lasso (PV)", "pv"], *writers.table_rows()[1:]]
     recording = read(lines_to(tmp_path / "a.csv", joined(rows)))

@@ -2,6 +2,7 @@
 
 import gc
 import json
+import shutil
 import sys
 import warnings
 
@@ -46,6 +47,27 @@ def test_the_other_streams_are_named_and_can_be_chosen(read, refusal, tmp_path):
     assert "not well001" in read(path).notes[0]
     np.testing.assert_allclose(read(path, variable="well001").signals_mv, -STEPS_MV, atol=1e-6)
     assert "well000, well001" in refusal(path, variable="well")
+
+
+@pytest.mark.usefixtures("files_that_neo_leaves_open")
+def test_of_a_systems_files_the_one_that_was_opened_is_read(read, tmp_path):
+    slow, fast = vendor_writers.blackrock(tmp_path), vendor_writers.blackrock(tmp_path, ".ns5", ticks=1)
+    assert (read(slow).rate_hz, read(fast).rate_hz) == (1000, 30_000)
+
+
+def test_a_folder_of_several_recordings_lists_them(refusal, tmp_path):
+    first = vendor_writers.open_ephys_binary(tmp_path).parent
+    shutil.copytree(first, first.with_name("recording2"))
+    assert "experiment1/recording2" in refusal(tmp_path)
+
+
+def test_lost_and_cut_samples_are_named(read, tmp_path):
+    path = vendor_writers.open_ephys_binary(tmp_path)
+    assert not read(path).notes
+    np.save(next(tmp_path.rglob("sample_numbers.npy")), np.r_[0:1000, 1300:2348])
+    assert "300 samples were lost" in read(path).notes[0]
+    next(tmp_path.rglob("continuous.dat")).write_bytes(bytes(8000))
+    assert "truncated after 1,000 of its 2,048" in read(path).notes[0]
 
 
 def test_a_cut_file_is_refused(refusal, tmp_path):

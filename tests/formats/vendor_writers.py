@@ -84,18 +84,50 @@ def open_ephys_legacy(folder):
     return folder / "100_CH1.continuous"
 
 
-def blackrock(folder):
+def blackrock(folder, suffix=".ns2", ticks=30):
     """NSx version 2.3, whose clock ticks at 30 kHz."""
     size, start = 314 + 66 * len(NAMES), (2020, 1, 3, 1, 12, 0, 0, 0)
     header = struct.pack(
-        "<8s2BI16s256s2I8HI", b"NEURALCD", 2, 3, size, b"", b"", 30, 30_000, *start, len(NAMES)
+        "<8s2BI16s256s2I8HI", b"NEURALCD", 2, 3, size, b"", b"", ticks, 30_000, *start, len(NAMES)
     )
     for number, name in enumerate(NAMES, 1):
         ranges = (-20_000, 20_000, -3900, 3900)
         header += struct.pack("<2sH16s2B4h16s20x", b"CC", number, name.encode(), 1, number, *ranges, b"uV")
     packet = struct.pack("<B2I", 1, 0, STEPS.shape[1]) + STEPS.T.astype("<i2").tobytes()
-    (folder / "a.ns2").write_bytes(header + packet)
-    return folder / "a.ns2"
+    (folder / f"a{suffix}").write_bytes(header + packet)
+    return folder / f"a{suffix}"
+
+
+def spike2(folder):
+    """SON version 6, with one block to a channel. Every other channel has half the gain of the rest."""
+    last, block_bytes = STEPS.shape[1] - 1, 512 + 2 * STEPS.shape[1]
+    header = struct.pack(
+        "<h10s8s3hi5hid", 6, b"", b"", 1000, 1, 0, 1536, len(NAMES), 140, 0, 0, 0, last, 1e-6
+    )
+    header, blocks = header.ljust(512, b"\0"), b""
+    for k, name in enumerate(NAMES):
+        at, finer = 1536 + k * block_bytes, 1 + k % 2
+        header += struct.pack("<h3i6h72x2ih", 0, -1, at, at, 1, 0, 0, 0, 0, 0, last, 1, k)
+        header += struct.pack(
+            "<10pfBx2f6ph", name.encode(), RATE_HZ, 1, STEP_UV * 6553.6 / finer, 0, b"uV", 1
+        )
+        block = (
+            struct.pack("<4i2h", -1, -1, 0, last, k, last + 1) + (STEPS[k] * finer).astype("<i2").tobytes()
+        )
+        blocks += block.ljust(block_bytes, b"\0")
+    (folder / "a.smr").write_bytes(header.ljust(1536, b"\0") + blocks)
+    return folder / "a.smr"
+
+
+def three_brain(folder):
+    """BRW version 3, in the groups that neo looks for."""
+    facts = {"BitDepth": 16, "MinVolt": -32768 * STEP_UV, "MaxVolt": 32768 * STEP_UV, "SignalInversion": 1}
+    with h5py.File(folder / "a.brw", "w") as file:
+        for name, value in (facts | {"NRecFrames": STEPS.shape[1], "SamplingRate": RATE_HZ}).items():
+            file[f"3BRecInfo/3BRecVars/{name}"] = [value]
+        file["3BRecInfo/3BMeaStreams/Raw/Chs"] = [[1, 1], [1, 2], [2, 1], [2, 2]]
+        file["3BData/Raw"] = (STEPS.T.astype(int) + 32768).astype("u2").ravel()
+    return folder / "a.brw"
 
 
 def maxwell(folder):
@@ -112,4 +144,4 @@ def maxwell(folder):
     return folder / "a.raw.h5"
 
 
-ALL = (intan, open_ephys_binary, open_ephys_legacy, blackrock, maxwell)
+ALL = (intan, open_ephys_binary, open_ephys_legacy, blackrock, spike2, three_brain, maxwell)

@@ -28,11 +28,12 @@ from epviewer.formats.readers.variables import (
 )
 from epviewer.formats.source import UNREADABLE, Misreading, Source
 from epviewer.formats.timing import MOST_TIMES, TIME_CHANNEL_NOTE, counts_evenly, on_clock, time_heading
-from epviewer.formats.units import MM_PER_UNIT, length_unit, time_unit, voltage_unit
+from epviewer.formats.units import MM_PER_UNIT, MS_PER_UNIT, length_unit, time_unit, voltage_unit
 from epviewer.geometry.layout import Layout
 
 _VAGUE_RATE = r"(sr|rate)(hz|khz)?"
 _RATE = r"(fs|srate|sfreq|fsample|(sampl(e|ing)|samp)(rate|freq|frequency))(hz|khz)?"
+_INTERVAL = r"(dt|isi|sampl(e|ing)(interval|period))(s|ms|us)?"
 _NAMES = r"(channel|chan|ch|lead|electrode)?(names|labels?)"
 _UNITS = r"units?"
 _OF_SIGNALS = r"data|signals?|values?|y|amplitude|voltage|physical|channel|chan"  # as in `data_unit`
@@ -52,7 +53,7 @@ def array_source(kind: str, variables: Variables, options: ReadOptions) -> Sourc
     metadata = Metadata(variables, name)
     if key_of(name) == "potvals":
         utah.refuse_results(variables[name], metadata)
-    used = {*metadata.named(f"{_RATE}|{_VAGUE_RATE}|{_PITCH}|{_IDENTIFIERS}")}
+    used = {*metadata.named(f"{_RATE}|{_VAGUE_RATE}|{_INTERVAL}|{_PITCH}|{_IDENTIFIERS}")}
     source = _shaped(kind, variables[name], metadata, options, notes)
     source = _with_clock(replace(source, rate_hz=_rate_hz(metadata, notes)), metadata, options, used)
     scaling, earlier_scaling = (
@@ -71,7 +72,7 @@ def array_source(kind: str, variables: Variables, options: ReadOptions) -> Sourc
         identifiers={"patient": ", ".join(identifiers)} if identifiers else {},
     )
     notes += scaled_twice_notes(metadata, scaling, source.read(0, min(source.samples, 256)))
-    notes += unused_notes(source, metadata, used.union(scaling.names))
+    notes += unused_notes(source, metadata, used.union(scaling.names), bool(scaling.names))
     source = replace(source, notes=(*notes, *source.notes))
     earlier = replace(source, names=earlier_names, read=earlier_scaling.applied_to(source.read))
     source = replace(source, read=scaling.applied_to(source.read))
@@ -88,7 +89,7 @@ def _rate_hz(metadata: Metadata, notes: list[str]) -> float | None:
     if (rate := metadata.number(_RATE)) is None and (rate := metadata.number(_VAGUE_RATE)):
         notes.append(f"its {rate[0]} of {rate[1]:g} is taken for the sampling rate; --rate overrides that")
     if rate is None:
-        return None
+        return _rate_of_interval_hz(metadata, notes)
 
     def in_hz(name: str, value: float) -> float:
         unit = metadata.unit_of(name, f"{_RATE}|rate").lower()
@@ -101,6 +102,16 @@ def _rate_hz(metadata: Metadata, notes: list[str]) -> float | None:
                 f"its {rate[0]} is taken for the sampling rate, although {name} differs; --rate sets it"
             )
     return in_hz(*rate)
+
+
+def _rate_of_interval_hz(metadata: Metadata, notes: list[str]) -> float | None:
+    """The rate from the time between samples, if that has a unit, as in BIOPAC's `isi` and `isi_units`."""
+    name, interval = metadata.number(_INTERVAL) or ("", 0.0)
+    unit = time_unit(metadata.unit_of(name, "time")) or time_unit(name.rpartition("_")[2])
+    if not (unit and interval > 0):
+        return None
+    notes.append(f"its {name} is taken for the time between samples; --rate overrides that")
+    return float(f"{1000 / (interval * MS_PER_UNIT[unit]):.9g}")
 
 
 def _without_time_channel(source: Source, texts: np.ndarray) -> np.ndarray:

@@ -41,6 +41,8 @@ _STATED_SCALE = re.compile(
     r"|\S*v/(ad|bit|lsb|count)"
 )
 _FEW_SAMPLES = 100
+_WIDEST_LONG_FORM = 12  # columns
+_FEWEST_STACKED = 10  # rows for each channel
 
 
 @dataclass
@@ -75,6 +77,7 @@ def table_source(path: Path, options: ReadOptions, progress: Progress) -> Source
             body = NumberRows(numerals, [0], 1, 1)
             rows = (Row(row.line, [".".join(row.cells)]) for row in rows)
         matrix = body.read(rows)
+    _refuse_stacked_channels(shape, matrix, body)
     notes = list(shape.notes)
     if body.footer is not None:
         notes.append(f"the text from line {body.footer.line} on is left out")
@@ -96,6 +99,25 @@ def other_kind_of_table(headings: list[str]) -> str | None:
     if {"x", "y"} <= keys and len(keys) < 9 and all(time_heading(heading) is None for heading in headings):
         return "a table of positions, not a recording; give it to a recording as --layout"
     return None
+
+
+def _refuse_stacked_channels(shape: TableShape, matrix: np.ndarray, body: NumberRows) -> None:
+    """Refuse a table in long form, whose channels would otherwise be read as one signal."""
+    for column, heading in enumerate(shape.headings or ()):
+        if not _CHANNEL_HEADING.fullmatch(heading.lower()) or shape.width > _WIDEST_LONG_FORM:
+            continue
+        if column in shape.text_columns:
+            cells = [labels[shape.text_columns.index(column)] for labels in body.labels]
+            has_several = len(set(cells)) > 1 or len(cells) < len(matrix)
+        else:
+            numbers = matrix[:, body.columns.index(column) + (body.clock_column is not None)]
+            cells = numbers[:: len(numbers) // MOST_CHANNELS + 1].tolist()
+            has_several = bool(np.ptp(numbers) > 0 and (numbers >= 0).all() and not (numbers % 1).any())
+        if has_several and len(cells) >= _FEWEST_STACKED * len(set(cells)):
+            raise InputError(
+                f"its column `{heading}` gives each row's channel, and that long form is not read; "
+                "save it with one column for each channel"
+            )
 
 
 def _commas_are_decimal(shape: TableShape, rows: list[Row], options: ReadOptions) -> bool:

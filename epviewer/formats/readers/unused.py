@@ -13,7 +13,7 @@ from epviewer.geometry.layout import Layout
 _OF_VALUES = (
     r"(?!time|sample|trigger|grey|gray).*(gains?|offsets?|scal(e|es|ing)|conversion|factors?|lsb|bitvolts?|slope"
     r"|intercept|baseline|adzero|adczero|multiplier|exponent|calib.*|polynom.*|unsigned|polarity|invert(ed)?"
-    r"|per(bit|count|step)|to[um]?v(olts?)?|resolution)"
+    r"|per(bit|count|step)|(to|2)[um]?v(olts?)?|resolution|sensitivity|amplification)"
 )
 _OF_ORDER = (
     r"(channel|chan|ch|electrode|lead|pin)s?(order|map|mapping|index|indices|idx)|order|mapping|wiring"
@@ -23,7 +23,7 @@ _OF_NAMES = (
     r"|(channel|chan|ch|electrode|lead)s?(ids?|numbers?|name)|channels|electrodes|leads"
 )
 _OF_POSITIONS = (
-    r"(channel|chan|electrode|elec)?s?(pos|positions?|locs?|locations?|coord.*|xy|xyz|x|y|layout)"
+    r"(channel|chan|electrode|elec)?s?(pos|positions?|locs?|locations?|[xy]?coord.*|xy|xyz|x|y|layout)"
     r"(mm|um|cm|m)?"
 )
 _OF_BAD_CHANNELS = r"bads|(bad|dead|broken|excluded?|good)(channel|chan|ch|electrode|lead)s?"
@@ -34,7 +34,8 @@ _HARMLESS = (
 )
 
 
-def unused_notes(source: Source, metadata: Metadata, used: Collection[str]) -> list[str]:
+def unused_notes(source: Source, metadata: Metadata, used: Collection[str], is_scaled: bool) -> list[str]:
+    """One note for each effect that the variables outside `used` might have."""
     variables = metadata.variables
     own = [name for name in variables if name.rpartition(".")[0] == metadata.signals]
     # An attribute of the signals is about them, whatever it is called.
@@ -44,9 +45,12 @@ def unused_notes(source: Source, metadata: Metadata, used: Collection[str]) -> l
     ]
     if key_of(metadata.signals) == "potvals":  # its gain has been applied
         of_values = [name for name in of_values if key_of(name) != "gain"]
+    elif not is_scaled and _are_counts(source):
+        unknown += _beside_counts(metadata, source)
+    of_order = [*_of_each_channel(metadata, _OF_ORDER, source), *_permutations(metadata, source)]
     doubts = {
         "scale the values; if the voltages look wrong, set --scale": [*of_values, *unknown],
-        "give the channels' order; if it does, set --channels": _of_each_channel(metadata, _OF_ORDER, source),
+        "give the channels' order; if it does, set --channels": of_order,
         "name the channels": [] if source.names else _of_names(metadata, source),
         "place the electrodes; for maps, set --layout": []
         if isinstance(source.layout, Layout)
@@ -63,6 +67,31 @@ def unused_notes(source: Source, metadata: Metadata, used: Collection[str]) -> l
         if left := [name for name in dict.fromkeys(names) if name not in used and name != metadata.signals]:
             notes.append(f"the file's {listed(left)} is not used, although it might {effect}")
     return notes
+
+
+def _are_counts(source: Source) -> bool:
+    """Whether the stored values are whole numbers, which may well need a scale."""
+    return not (np.nan_to_num(source.read(0, min(source.samples, 64))) % 1).any()
+
+
+def _beside_counts(metadata: Metadata, source: Source) -> list[str]:
+    """Every single number near the signals that is not known to be harmless, whatever it is called."""
+    return [
+        name
+        for name in metadata.named(f"(?!{_HARMLESS}).*")
+        if not long_axes(metadata.variables[name]) and _is_telling(metadata, name)
+        if metadata.values(name).flat[0] not in (0, source.channels, source.samples)
+    ]
+
+
+def _permutations(metadata: Metadata, source: Source) -> list[str]:
+    """The variables that hold each channel's number once and out of turn, whatever they are called."""
+    return [
+        name
+        for name in _of_each_channel(metadata, ".*", source)
+        if (values := metadata.values(name)).dtype.kind in "iuf" and values.size == source.channels > 2
+        if values.min() in (0, 1) and (np.diff(np.sort(values, axis=None)) == 1).all()
+    ]
 
 
 def _is_text(metadata: Metadata, name: str) -> bool:

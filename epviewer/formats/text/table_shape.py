@@ -16,6 +16,7 @@ from epviewer.formats.timing import time_heading
 _PROBED_COLUMNS = 600
 _LONG_GAP = 100
 _TITLE = re.compile(r"(?i)(=|: ) *[0-9]|\b(patient|subject|study|recording|recorded|export|exported|born)\b")
+_ODD_NUMBER = re.compile(r"-?\d+(?:\.\d+)? ?[mµun]?V\b|\(\d+\.\d+\)|\d+\.\d+-(?!\d)")
 _RUN = 3  # rows of numbers in a row are the samples, and no longer a title
 
 
@@ -41,7 +42,7 @@ def find_shape(stream: RowStream) -> TableShape:
     width = max(len(row.cells) for row in rows) if is_ragged else lengths.most_common(1)[0][0]
     text, filled = _text_columns(typical, width), max(_filled_width(row.cells) for row in typical)
     if 2 * len(text) > min(filled, _PROBED_COLUMNS) + 1 or len(text) == filled:
-        raise NoTableError
+        raise _no_table(rows)
     least_width = 0 if is_ragged else min(filled, width)
     start = _first_sample(rows, text, least_width)
     notes: list[str] = []
@@ -69,8 +70,19 @@ def _typical(rows: Sequence[Row]) -> Sequence[Row]:
     if len(gaps := [row for row in rows if all(map(is_gap, _probe(row.cells)))]) > _LONG_GAP > len(found):
         found = gaps
     if not found:
-        raise NoTableError
+        raise _no_table(rows)
     return found[len(found) // 2 :][:20]
+
+
+def _no_table(rows: Sequence[Row]) -> InputError:
+    """The error for rows without plain numbers. It names numbers such as `0.5 mV`, if most rows have them."""
+    odd = [(row.line, _ODD_NUMBER.findall(" ".join(row.cells[:20])[:1000])) for row in rows]
+    odd = [(line, found) for line, found in odd if len(found) > 1]
+    if len(odd) <= max(len(rows) / 2, 2):
+        return NoTableError()
+    return InputError(
+        f"line {odd[0][0]} has `{odd[0][1][0]}` where a plain number should be; mend such cells"
+    )
 
 
 class NoTableError(InputError):
@@ -132,7 +144,7 @@ def _first_sample(rows: Sequence[Row], text: Sequence[int], least_width: int) ->
         if len(run) == _RUN:
             break
     if not run:
-        raise NoTableError
+        raise _no_table(rows)
     return run[0]
 
 
@@ -189,7 +201,8 @@ def _refuse_damaged_sample(row: Row, least_width: int, may_be_headings: bool) ->
     filled = [cell for cell in row.cells if cell]
     is_numeric = 2 * sum(map(is_number, filled)) > max(len(filled), 2) and 2 * len(filled) >= least_width
     if is_numeric and not (_is_times(row.cells) or (may_be_headings and _are_labels(filled))):
-        odd = next((f"`{cell[:40]}`" for cell in filled if _is_text(cell)), "too few cells")
+        texts = (cell for cell in (*filled[1:], filled[0]) if _is_text(cell))  # the first may be a name
+        odd = next((f"`{cell[:40]}`" for cell in texts), "too few cells")
         raise InputError(f"line {row.line} has {odd} among its samples; mend or remove that line")
 
 
