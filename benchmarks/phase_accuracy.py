@@ -16,7 +16,7 @@ from epviewer.phase.settings import METHOD_TITLES, PhaseSettings
 from epviewer.progress import no_progress
 from epviewer.signals import Signals
 from epviewer.simulation.amplifier import Amplifier
-from epviewer.simulation.plan import Plan, Stage
+from epviewer.simulation.plan import Plan, ScenarioInputs
 from epviewer.simulation.propagation import tissue_of
 from epviewer.simulation.run import run_plan
 from epviewer.simulation.scenarios import SCENARIOS, SheetScenario
@@ -59,7 +59,7 @@ def recorded(name: str, seed: int) -> Iterator[Case]:
     """One sheet under each array, with noise, hum, ventricular far field and dead channels."""
     scenario, random = SCENARIOS[name], np.random.default_rng([seed, *name.encode()])
     assert isinstance(scenario, SheetScenario)
-    plan = scenario.plan(Stage(random, (SIZE_MM, SIZE_MM), CELL_MM, DURATION_MS))
+    plan = scenario.plan(ScenarioInputs(random, (SIZE_MM, SIZE_MM), CELL_MM, DURATION_MS))
     if name not in ("detour", "rotor"):
         plan = paced_fast(plan, random)
     run = run_plan(plan, tissue_of(plan, "fast"), array(PITCHES_MM[0]))

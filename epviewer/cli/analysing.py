@@ -12,7 +12,7 @@ from epviewer.cli.terminal import progress_bar, say
 from epviewer.files import check_folder_of, refuse_to_overwrite
 from epviewer.settings import Option, Section, Settings
 from epviewer.study.analysis import Analysis
-from epviewer.study.opening import Study, read_study
+from epviewer.study.opening import OpenedRecording, read_study
 from epviewer.study.registry import SECTIONS
 from epviewer.study.settings_file import read_settings, with_values
 
@@ -98,7 +98,7 @@ def check_output(out: Path, args: argparse.Namespace) -> None:
     check_folder_of(out)
 
 
-def study_of(path: Path, args: argparse.Namespace, author: str | None = None) -> Study:
+def study_of(path: Path, args: argparse.Namespace, author: str | None = None) -> OpenedRecording:
     """The study that the flags describe. Its notes and the audit's notices go to standard error."""
     with progress_bar("Reading") as progress:
         study = read_study(path, read_options(args), settings_of(args), not args.no_edits, progress, author)
@@ -107,7 +107,7 @@ def study_of(path: Path, args: argparse.Namespace, author: str | None = None) ->
     return study
 
 
-def analysed(study: Study) -> Analysis:
+def analysed(study: OpenedRecording) -> Analysis:
     """The study's analysis. Its findings go to standard error."""
     with progress_bar("Marking") as progress:
         analysis = study.analyse(progress, cached=study.recording.on_disk)

@@ -17,7 +17,7 @@ from epviewer.errors import InputError
 from epviewer.files import refuse_to_overwrite
 from epviewer.study.analysis import Analysis
 from epviewer.study.auditing import apply_step, audit_state, editor_of
-from epviewer.study.opening import Study
+from epviewer.study.opening import OpenedRecording
 from epviewer.times import format_span
 
 _DISAGREEMENTS_PRINTED = 10
@@ -107,7 +107,7 @@ def _check_request(args: argparse.Namespace) -> None:
         check_picture_name(args.plot)
 
 
-def _complete_span_ms(args: argparse.Namespace, study: Study) -> tuple[float, float] | None:
+def _complete_span_ms(args: argparse.Namespace, study: OpenedRecording) -> tuple[float, float] | None:
     """The time of a complete import, cut to what was read, since rows outside that are left out."""
     if args.complete is None:
         return None
@@ -120,14 +120,14 @@ def _complete_span_ms(args: argparse.Namespace, study: Study) -> tuple[float, fl
     return max(start_ms, read_ms[0]), min(end_ms, read_ms[1])
 
 
-def _is_stored(path: Path, study: Study) -> bool:
+def _is_stored(path: Path, study: OpenedRecording) -> bool:
     """Whether the recording's own marks are meant: by the word, or by naming the recording itself."""
     if path.exists():
         return study.path is not None and path.samefile(study.path)
     return str(path) == _STORED
 
 
-def _marks_from(path: Path, study: Study, skip_unusable: bool) -> MarksFile:
+def _marks_from(path: Path, study: OpenedRecording, skip_unusable: bool) -> MarksFile:
     if _is_stored(path, study):
         return stored_marks_file(study.recording)
     found = read_marks(path, study.recording, study.options.decimal, study.options.encoding)
@@ -140,7 +140,7 @@ def _marks_from(path: Path, study: Study, skip_unusable: bool) -> MarksFile:
     return found
 
 
-def _save(step: Step, study: Study, analysis: Analysis) -> bool:
+def _save(step: Step, study: OpenedRecording, analysis: Analysis) -> bool:
     audit = study.audit
     changed = apply_step(audit, step, analysis)
     if not audit.close():
@@ -151,7 +151,11 @@ def _save(step: Step, study: Study, analysis: Analysis) -> bool:
 
 
 def _import(
-    found: MarksFile, source: str, complete_ms: tuple[float, float] | None, study: Study, analysis: Analysis
+    found: MarksFile,
+    source: str,
+    complete_ms: tuple[float, float] | None,
+    study: OpenedRecording,
+    analysis: Analysis,
 ) -> Analysis:
     changed = _save(found.import_step(editor_of(analysis), source, complete_ms), study, analysis)
     for note in found.hidden_notes(analysis.signals.good, analysis.edits, study.recording.channel_names):

@@ -9,7 +9,7 @@ from epviewer.lat.waves.kinds import WaveKind
 from epviewer.maps.scope import Scope, region_named
 from epviewer.report.provenance import Provenance, check_destination
 from epviewer.study.analysis import Analysis, map_kind
-from epviewer.study.opening import Study
+from epviewer.study.opening import OpenedRecording
 
 
 def add_scope_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,7 +53,7 @@ def check_export(args: argparse.Namespace, suffixes: Collection[str]) -> None:
     check_destination(args.out, suffixes, args.file, read_options(args))
 
 
-def provenance_of(args: argparse.Namespace, study: Study) -> Provenance:
+def provenance_of(args: argparse.Namespace, study: OpenedRecording) -> Provenance:
     return Provenance.of(study.name, study.options, None if args.no_edits else study.audit, args.identifiers)
 
 

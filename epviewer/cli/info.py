@@ -21,13 +21,13 @@ from epviewer.formats.opening import read_preview
 from epviewer.formats.source import listed
 from epviewer.geometry.layout import Layout, LayoutKind
 from epviewer.recording import Recording
-from epviewer.study.opening import Study
+from epviewer.study.opening import OpenedRecording
 
 _PREVIEW_VALUES = 100_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE")
+    parser.add_argument("file", type=Path, metavar="FILE", help="the recording")
     parser.add_argument("--json", action="store_true", help="print the facts as JSON")
     parser.add_argument("--identifiers", action="store_true", help="also print the header's patient details")
     parser.add_argument("--quick", action="store_true", help="judge on excerpts, which can miss findings")
@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> None:
     print(json.dumps(facts, indent=2) if args.json else _as_text(facts))
 
 
-def _study(args: argparse.Namespace) -> Study:
+def _study(args: argparse.Namespace) -> OpenedRecording:
     """The study with its saved edits, or without them if its journal is refused."""
     try:
         return study_of(args.file, args)
@@ -58,7 +58,7 @@ def _study(args: argparse.Namespace) -> Study:
         return study
 
 
-def _judged(study: Study, quick: bool) -> tuple[Survey, Sequence[Finding]]:
+def _judged(study: OpenedRecording, quick: bool) -> tuple[Survey, Sequence[Finding]]:
     """The survey, and the findings of the whole analysis if there can be one."""
     recording = study.recording
     if quick:

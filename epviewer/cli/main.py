@@ -27,7 +27,9 @@ COMMANDS = {
         "describe a recording, its bad channels and its findings", "beats.npz --rate 10000 --unit uV"
     ),
     "convert": Subcommand(
-        "write any readable file in the native format", "run.mat --layout 8x24 --pitch 2 --out run.h5"
+        "write any readable file in the native format",
+        "run.mat --layout 8x24 --pitch 2 --out run.h5",
+        "--start --duration",
     ),
     "lat": Subcommand("mark the local activation times", "af.h5 --out marks.csv"),
     "audit": Subcommand(
@@ -57,7 +59,7 @@ COMMANDS = {
         "--compare-tolerance-ms --consensus-model",
     ),
 }
-_WINDOW = Subcommand("open the window", "run.mat --rate 1000 --layout 8x24")
+_WINDOW = Subcommand("open the window", "run.mat --rate 1000 --layout 8x24", "--start --duration")
 
 
 def overview() -> str:

@@ -12,7 +12,7 @@ from epviewer.progress import Progress, no_progress
 _BAR_WIDTH = 30
 _MOST_FLAGS_SHOWN = 12
 # The short help has a command's own flags, and then as many of these as there is room for.
-_USUAL_FLAGS = "--estimator --rate --layout --pitch --unit --channels --variable --start --duration"
+_USUAL_FLAGS = "--rate --layout --pitch --estimator --unit --channels --variable"
 
 
 class Parser(argparse.ArgumentParser):

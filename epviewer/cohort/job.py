@@ -24,7 +24,7 @@ from epviewer.settings import Settings
 from epviewer.study import marks_table
 from epviewer.study.analysis import Analysis
 from epviewer.study.auditing import audit_state, marks_model
-from epviewer.study.opening import Study, read_study
+from epviewer.study.opening import OpenedRecording, read_study
 from epviewer.study.registry import MAPS, SECTIONS
 from epviewer.study.settings_file import as_dict, with_values
 from epviewer.tables import write_csv
@@ -172,7 +172,7 @@ def _work(job: Job) -> Outcome:
     return Outcome(job.name, cells, notices=notices, site_maps=maps)
 
 
-def _key(job: Job, study: Study, provenance: Provenance) -> str:
+def _key(job: Job, study: OpenedRecording, provenance: Provenance) -> str:
     """A digest of all that the results depend on. The file's date and place are no part of it."""
     recipe, recording = job.recipe, study.recording
     models = _file_settings(study.settings).values()

@@ -13,7 +13,7 @@ from epviewer.formats.remembered import remembered_options
 from epviewer.progress import Progress, no_progress, part
 from epviewer.settings import Settings
 from epviewer.study.analysis import conditioned_for
-from epviewer.study.opening import Study, open_study
+from epviewer.study.opening import OpenedRecording, open_study
 
 SWITCH_INTERVAL_S = 0.0002  # by default a thread waits 5 ms for a busy one to hand over the interpreter
 
@@ -24,7 +24,7 @@ def read_for_the_window(
     settings: Settings | None,
     progress: Progress,
     fallback: Settings | None = None,
-) -> Study:
+) -> OpenedRecording:
     """Without options, the answers that were last given for this file apply."""
     return open_study(
         path, options or remembered_options(path) or ReadOptions(), settings, progress, fallback
@@ -36,7 +36,7 @@ class HeadStart:
 
     def __init__(self, path: Path, options: ReadOptions | None, settings: Settings | None) -> None:
         self._progress: Progress = no_progress
-        self._study: Future[Study] | None = Future()
+        self._study: Future[OpenedRecording] | None = Future()
         self._thread = threading.Thread(
             target=self._work, args=(self._study, path, options, settings), daemon=True
         )
@@ -53,14 +53,18 @@ class HeadStart:
         if kind is not None:
             gc.enable()
 
-    def study(self, progress: Progress) -> Study:
+    def study(self, progress: Progress) -> OpenedRecording:
         """Wait for the result, which can be taken once. From now on the work reports to `progress`."""
         self._progress, (study, self._study) = progress, (self._study, None)
         assert study is not None
         return study.result()
 
     def _work(
-        self, result: "Future[Study]", path: Path, options: ReadOptions | None, settings: Settings | None
+        self,
+        result: "Future[OpenedRecording]",
+        path: Path,
+        options: ReadOptions | None,
+        settings: Settings | None,
     ) -> None:
         def progress(fraction: float) -> None:
             self._progress(fraction)

@@ -16,7 +16,7 @@ from epviewer.gui.session import Session
 from epviewer.gui.worker import explained
 from epviewer.recording import Recording
 from epviewer.settings import Settings
-from epviewer.study.opening import Study, study_in_memory
+from epviewer.study.opening import OpenedRecording, study_in_memory
 
 _MOST_RECENT = 10
 
@@ -45,7 +45,7 @@ class Opener(QObject):
         `answered` them in the import dialog.
         """
 
-        def read(study: Study) -> None:
+        def read(study: OpenedRecording) -> None:
             if self.may_ask and options is None and study.is_bare_matrix:
                 self.open_with_options(path, settings=settings)
                 return
@@ -91,7 +91,7 @@ class Opener(QObject):
             "open", f"Opening {name}", lambda _: study_in_memory(recording, name, settings), self.show
         )
 
-    def show(self, study: Study) -> None:
+    def show(self, study: OpenedRecording) -> None:
         if self.may_leave():
             self._session.show_study(study)
 

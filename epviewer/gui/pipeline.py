@@ -20,7 +20,7 @@ from epviewer.progress import Progress, part
 from epviewer.study.analysis import Analysis, AnalysisRun, conditioned_for, no_good_channel, unmarked
 from epviewer.study.choice import chosen_estimator
 from epviewer.study.marking import MarkedStretch
-from epviewer.study.opening import Study
+from epviewer.study.opening import OpenedRecording
 
 _SHORTEST_FOR_PREVIEW_MS = 1000.0
 _POLL_S = 0.02
@@ -50,7 +50,7 @@ class Pipeline:
     def __init__(
         self,
         worker: Worker,
-        study: Study,
+        study: OpenedRecording,
         publish: Callable[[Analysis, Stage], None],
         halt: Callable[[str], None],
     ) -> None:

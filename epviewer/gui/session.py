@@ -19,7 +19,7 @@ from epviewer.recording import Recording
 from epviewer.settings import Settings
 from epviewer.study.analysis import Analysis
 from epviewer.study.choice import chosen_estimator
-from epviewer.study.opening import Study
+from epviewer.study.opening import OpenedRecording
 from epviewer.times import format_time
 
 _FIRST_SPAN_MS = 300.0
@@ -49,7 +49,7 @@ class Session(QObject):
         super().__init__(parent)
         self.worker = Worker(self)
         self.worker.failed.connect(self.warned)
-        self.study: Study | None = None
+        self.study: OpenedRecording | None = None
         self._pipeline: Pipeline | None = None
         self._clear()
 
@@ -112,7 +112,7 @@ class Session(QObject):
             return "a stretch is being marked blind"
         return self.needs_recording() or self.stage.value or None
 
-    def show_study(self, study: Study) -> None:
+    def show_study(self, study: OpenedRecording) -> None:
         """Use `Opener.show`, which first makes sure that no edit of the present study is lost."""
         if self._pipeline is not None:
             self._pipeline.close()

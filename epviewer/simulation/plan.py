@@ -30,7 +30,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Stage:
+class ScenarioInputs:
     """What a scenario is given to build on. The array covers the rectangle from (0, 0) to `size_mm`."""
 
     random: np.random.Generator

@@ -12,7 +12,7 @@ from epviewer.geometry.layout import Layout
 from epviewer.progress import Progress, no_progress, part
 from epviewer.simulation.amplifier import Amplifier
 from epviewer.simulation.mishaps import with_mishap
-from epviewer.simulation.plan import Plan, Stage
+from epviewer.simulation.plan import Plan, ScenarioInputs
 from epviewer.simulation.propagation import Course, propagate, tissue_of
 from epviewer.simulation.recorder import Recorder
 from epviewer.simulation.scenarios import PITCH_MM, SheetScenario, SurfaceScenario, scenario_named
@@ -85,7 +85,9 @@ def _array(scenario: SheetScenario, layout: Layout | None) -> Layout:
 def _plan(scenario: SheetScenario, seed: int, settings: SimulationSettings, layout: Layout) -> Plan:
     (left, top), (width, height) = layout.positions_mm.min(axis=0), np.ptp(layout.positions_mm, axis=0)
     cell_mm, duration_ms = settings.cell_mm or scenario.cell_mm, settings.duration_ms or scenario.duration_ms
-    plan = scenario.plan(Stage(_random(scenario.name, seed, 0), (width, height), cell_mm, duration_ms))
+    plan = scenario.plan(
+        ScenarioInputs(_random(scenario.name, seed, 0), (width, height), cell_mm, duration_ms)
+    )
     sheet = replace(plan.sheet, x_mm=plan.sheet.x_mm + left, y_mm=plan.sheet.y_mm + top)
     if settings.anisotropy is not None:
         sheet = replace(sheet, anisotropy=settings.anisotropy)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from epviewer.errors import InputError
 from epviewer.progress import Progress
 from epviewer.simulation import beats, rhythms, torso_scenarios
-from epviewer.simulation.plan import Plan, Stage
+from epviewer.simulation.plan import Plan, ScenarioInputs
 from epviewer.simulation.settings import SimulationSettings
 from epviewer.simulation.truth import Simulation
 
@@ -17,7 +17,7 @@ PITCH_MM = 2.0
 class SheetScenario:
     name: str
     summary: str
-    plan: Callable[[Stage], Plan]
+    plan: Callable[[ScenarioInputs], Plan]
     grid: tuple[int, int] = (11, 11)  # rows and columns of electrodes
     duration_ms: float | None = None  # None for a single beat
     cell_mm: float = 1 / 3
@@ -37,7 +37,7 @@ class SurfaceScenario:
 Scenario = SheetScenario | SurfaceScenario
 
 
-def _look_alike(name: str, what: str, plan: Callable[[Stage], Plan]) -> SheetScenario:
+def _look_alike(name: str, what: str, plan: Callable[[ScenarioInputs], Plan]) -> SheetScenario:
     summary = f"a look-alike of {name.upper()} in Abdi et al.: {what}"
     return SheetScenario(name, summary, plan, cell_mm=2 / 3, model="courtemanche", as_published=True)
 

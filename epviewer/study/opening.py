@@ -23,7 +23,7 @@ from epviewer.study.stored_settings import store_settings, stored_settings
 
 
 @dataclass(eq=False)
-class Study:
+class OpenedRecording:
     """An opened recording, not yet analysed."""
 
     recording: Recording
@@ -60,7 +60,7 @@ def read_study(
     edits: bool = True,
     progress: Progress = no_progress,
     author: str | None = None,
-) -> Study:
+) -> OpenedRecording:
     """A study for a command or a script, which never use the window's stored settings.
 
     Raises InputError if a journal is refused, since the results would lack its edits.
@@ -74,7 +74,9 @@ def read_study(
         _settings_note("The settings that were signed", given, settings),
         recomputed_notice(audit, recording, settings),
     )
-    return Study(recording, audit, settings, name, path, options, (*recording.notes, *filter(None, notes)))
+    return OpenedRecording(
+        recording, audit, settings, name, path, options, (*recording.notes, *filter(None, notes))
+    )
 
 
 def open_analysis(
@@ -98,7 +100,7 @@ def open_study(
     given: Settings | None = None,
     progress: Progress = no_progress,
     fallback: Settings | None = None,
-) -> Study:
+) -> OpenedRecording:
     """A study for the window. It stores nothing.
 
     Its settings are the first there are of: the `given` ones, the signed ones, the stored ones, those of the
@@ -126,7 +128,7 @@ def open_study(
         settings = settings.having(EstimatorChoice())
         notes.append(f"The default estimator is used: {error}.")
     notes += filter(None, [recomputed_notice(audit, recording, settings)])
-    return Study(recording, audit, settings, name, path, options, tuple(notes), usual)
+    return OpenedRecording(recording, audit, settings, name, path, options, tuple(notes), usual)
 
 
 def _settings_of_latest_step(audit: Audit) -> Settings | None:
@@ -144,8 +146,10 @@ def _settings_note(which: str, expected: Settings, used: Settings) -> str:
     return values and f"{which} apply: {values}."
 
 
-def study_in_memory(recording: Recording, name: str, settings: Settings | None = None) -> Study:
-    return Study(recording, Audit.open(None, recording), settings or Settings(), name, notes=recording.notes)
+def study_in_memory(recording: Recording, name: str, settings: Settings | None = None) -> OpenedRecording:
+    return OpenedRecording(
+        recording, Audit.open(None, recording), settings or Settings(), name, notes=recording.notes
+    )
 
 
 def _read(

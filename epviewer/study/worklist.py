@@ -11,7 +11,7 @@ from epviewer.formats.remembered import remembered_options
 from epviewer.progress import Progress, no_progress, part
 from epviewer.settings import Settings
 from epviewer.study.auditing import AuditStatus, audit_status
-from epviewer.study.opening import Study, open_study
+from epviewer.study.opening import OpenedRecording, open_study
 from epviewer.study.reviewing import alternative_marks, review_of
 
 _OF_THE_LAYOUT = ("layout", "pitch_mm", "wiring", "flip", "turn", "channels", "aux")
@@ -36,10 +36,10 @@ class RecordingState:
     is_long: bool = False
 
 
-def open_listed(path: Path, carried: CarriedOver, progress: Progress = no_progress) -> Study:
+def open_listed(path: Path, carried: CarriedOver, progress: Progress = no_progress) -> OpenedRecording:
     """Open a recording with its own options and settings, or else with those that carry over."""
 
-    def opened(options: ReadOptions) -> Study:
+    def opened(options: ReadOptions) -> OpenedRecording:
         return open_study(path, options, None, progress, carried.settings)
 
     own = remembered_options(path) or next(iter(audited_options(path)), ReadOptions())

@@ -26,7 +26,7 @@ from epviewer.gui.widgets import fit, label, set_role
 from epviewer.gui.worker import Worker, explained
 from epviewer.progress import Progress
 from epviewer.recording import Recording
-from epviewer.study.opening import Study
+from epviewer.study.opening import OpenedRecording
 
 _TYPING_S = 0.3
 _FLAGS = re.compile(
@@ -35,7 +35,7 @@ _FLAGS = re.compile(
 
 
 class EcgiDialog(QDialog):
-    def __init__(self, parent: QWidget, study: Study | None = None) -> None:
+    def __init__(self, parent: QWidget, study: OpenedRecording | None = None) -> None:
         super().__init__(parent)
         self.setWindowTitle("ECG imaging")
         self.made: Reconstruction | None = None

@@ -22,7 +22,7 @@ from epviewer.gui.window import Window
 from epviewer.gui.worker import explained
 from epviewer.progress import Progress
 from epviewer.study.auditing import AuditStatus, audit_status
-from epviewer.study.opening import Study
+from epviewer.study.opening import OpenedRecording
 from epviewer.study.worklist import CarriedOver, RecordingState, open_listed, recording_state
 
 _BETWEEN_S = 0.3  # any delay makes a job give way to the user
@@ -154,7 +154,7 @@ class Worklist:
         path, carried, opener = self._folder / name, self._carried, self._window.opener
         self._unopened.add(name)  # until it is on screen, so that the key does not stick at a file that fails
 
-        def show(study: Study) -> None:
+        def show(study: OpenedRecording) -> None:
             if study.is_bare_matrix and opener.may_ask:
                 opener.open(path, fallback=carried.settings)
             else:

@@ -14,7 +14,7 @@ from epviewer.gui.learn.truth_source import TruthSource
 from epviewer.gui.widgets import present
 from epviewer.gui.window import Window
 from epviewer.gui.worker import explained
-from epviewer.study.opening import Study
+from epviewer.study.opening import OpenedRecording
 
 
 class LessonRunner(QObject):
@@ -31,7 +31,7 @@ class LessonRunner(QObject):
         self._start_of_task: object = None
         self._round = 0
         self._restore: Callable[[], None] = lambda: None
-        self._study_before: Study | None = None
+        self._study_before: OpenedRecording | None = None
         self._session.opened.connect(self._opened)
         for signal in (
             self._session.analysed,
