@@ -49,9 +49,23 @@ class Review:
     def __len__(self) -> int:
         return len(self.channel)
 
+    @property
+    def _columns(self) -> dict[str, np.ndarray]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)[:-1]}
+
     def where(self, kept: np.ndarray) -> "Review":
-        names = [field.name for field in dataclasses.fields(self)][:-1]
-        return dataclasses.replace(self, **{name: getattr(self, name)[kept] for name in names})
+        return Review(**{name: own[kept] for name, own in self._columns.items()}, reach_ms=self.reach_ms)
+
+    def with_gap_of(self, other: "Review", index: int) -> "Review":
+        """This review with one gap of another, in place of its own gaps within reach of that."""
+        channel, time_ms = other.channel[index], other.time_ms[index]
+        near = (self.channel == channel) & (np.abs(self.time_ms - time_ms) <= self.reach_ms)
+        rest = self.where(~(near & self.is_gap))
+        at = rest.as_marks.slots(channel, time_ms)
+        columns = {
+            name: np.insert(own, at, getattr(other, name)[index]) for name, own in rest._columns.items()
+        }
+        return Review(**columns, reach_ms=self.reach_ms)
 
     @cached_property
     def as_marks(self) -> Marks:

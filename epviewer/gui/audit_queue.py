@@ -158,8 +158,11 @@ class AuditQueue(QObject):
 
         def take_review(review: Review) -> None:
             assert self._session.analysis is not None
-            self.is_ranked = True
+            earlier, gap, self.is_ranked = self.review, self.selected_gap, True
             self._take(review, self._session.analysis)
+            # The gap on screen stays, or the key that is about to add its mark would add nothing.
+            if gap is not None and self.selected_gap is None:
+                self._take(review.with_gap_of(earlier, gap), self._session.analysis)
 
         if alternatives is not None:
             pause_s = _PAUSE_S + len(analysis.marks) / _MARKS_RANKED_IN_A_SECOND if self.is_ranked else 0.01

@@ -15,6 +15,7 @@ from epviewer.audit.edits import State
 from epviewer.audit.steps import Editor
 from epviewer.formats.options import ReadOptions
 from epviewer.formats.readers.native import write_native
+from epviewer.gui import audit_queue
 from epviewer.gui.dialogs import asking
 from epviewer.lat.marks import Marks, Status
 from epviewer.lat.registry import ESTIMATORS
@@ -93,6 +94,22 @@ def test_one_key_decides_each_place_and_the_way_back_leads_to_decided_ones(user,
         user.press(window, "Shift+N")
         trail.append(place(window))
     assert trail[-4:] == visited[::-1]
+
+
+def test_the_gap_on_screen_can_be_added_even_if_a_new_ranking_drops_it(user, window, monkeypatch):
+    def without_gaps(*arguments, real=audit_queue.review_of):
+        review = real(*arguments)
+        return review.where(~review.is_gap)
+
+    monkeypatch.setattr(audit_queue, "review_of", without_gaps)
+    window.auditor.add([(0, 900.0)])
+    while window.auditor.queue.selected_gap is None:
+        user.press(window, "N")
+    channel, _ = place(window)
+    user.wait(window)
+    assert window.auditor.gaps_between(0, 1000)[0].tolist() == [channel]
+    user.press(window, "Return")
+    assert steps(window) == ["add", "fill"]
 
 
 def test_wave_by_wave_goes_in_order_of_time_and_one_key_accepts_the_rest_of_a_wave(user, window):
