@@ -15,6 +15,9 @@ from epviewer.lat.marks import NO_WAVE, Marks
 
 A = TypeVar("A", bound=Annotation)
 
+REACH_SHARE = 0.45  # of the cycle: under half, so that an edit reaches one beat only
+LOCAL_CYCLES = 3  # on each side of a mark: these show the rhythm that it lands in
+
 
 class State(StrEnum):
     """What an auditor has done with a mark."""

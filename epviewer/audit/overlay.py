@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epviewer.audit.annotations import BlindStretch, CompleteStretch, Exclusion, TimeStretch
-from epviewer.audit.edits import ChannelEdits, Edits
+from epviewer.audit.edits import LOCAL_CYCLES, REACH_SHARE, ChannelEdits, Edits
 from epviewer.audit.regrouping import Layer, indices_within, together, wave_near, waves_at, without
 from epviewer.lat.marks import NO_WAVE, Marks, Status
 from epviewer.lat.waves.grouping import WaveSettings
@@ -21,6 +21,7 @@ from epviewer.signals import Signals
 
 # A mark exactly one blanking time away is another activation, whatever the rounding.
 _MARGIN_MS = 1e-4
+_NEXT_BEAT_SHARE = 0.75  # of the cycle: from here on, a mark is the next beat's
 _NO_MARKS = Marks.joined([])
 
 
@@ -61,6 +62,27 @@ def _claims(edits: Edits, channel_names: Sequence[str], channels: np.ndarray) ->
     tables = [edits.on(channel_names[channel]).table for channel in channels.tolist()]
     channel = np.repeat(channels, [len(table) for table in tables])
     return Claims(channel, *np.concatenate([*tables, ChannelEdits({}).table]).T)
+
+
+def _sparing_next_beats(claims: Claims, automatic: Marks) -> Claims:
+    """Shorten each reach that takes in the next beat: it was set on marks that missed a fast rhythm."""
+    if not len(automatic):
+        return claims
+    near = automatic.slots(claims.channel, claims.lat_ms)[:, None] + np.arange(-LOCAL_CYCLES, LOCAL_CYCLES)
+    own = (near >= 0) & (near < len(automatic))
+    near = near.clip(0, len(automatic) - 1)
+    own &= automatic.channel[near] == claims.channel[:, None]
+    cycles_ms = np.diff(np.where(own, automatic.lat_ms[near], np.nan), axis=1)
+    known = np.isfinite(cycles_ms).sum(axis=1) >= LOCAL_CYCLES - 1
+    cycle_ms = np.full(len(known), np.inf)
+    cycle_ms[known] = np.nanmedian(cycles_ms[known], axis=1)
+
+    def shortened(reach_ms: np.ndarray) -> np.ndarray:
+        return np.where(reach_ms > _NEXT_BEAT_SHARE * cycle_ms, REACH_SHARE * cycle_ms, reach_ms)
+
+    return claims._replace(
+        reach_ms=shortened(claims.reach_ms), origin_reach_ms=shortened(claims.origin_reach_ms)
+    )
 
 
 def in_stretches(
@@ -173,7 +195,7 @@ class _Overlay:
         )
         if conditions != before.conditions:
             changed[:], before = True, before._replace(removed=before.removed[:0], added=_NO_MARKS)
-        claims = _claims(edits, channel_names, np.flatnonzero(changed))
+        claims = _sparing_next_beats(_claims(edits, channel_names, np.flatnonzero(changed)), automatic)
         layer = Layer(
             automatic, _hidden(automatic, claims, edits, channel_names, good, changed), signals.layout, waves
         )

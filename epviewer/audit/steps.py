@@ -20,6 +20,8 @@ from epviewer.audit.annotations import (
     TimeStretch,
 )
 from epviewer.audit.edits import (
+    LOCAL_CYCLES,
+    REACH_SHARE,
     AnnotationChange,
     ChannelChange,
     Companion,
@@ -33,29 +35,17 @@ from epviewer.audit.edits import (
 from epviewer.errors import InputError
 from epviewer.lat import rhythm
 from epviewer.lat.marks import NO_WAVE, Marks
-from epviewer.settings import Section
 from epviewer.times import format_span
 
 # Keys fit a signed 32-bit number, which is what a Qt signal carries.
 _KEYS = 2**31 - 1
-_USUAL_BLANKING_MS = 50.0
-_REACH_SHARE = 0.45  # of the cycle: under half, so that an edit reaches one beat only
-_LOCAL_CYCLES = 3  # on each side of a mark: these show the rhythm that it lands in
+_USUAL_REACH_MS = 50.0
+_SLOW_SHARE = 0.05  # of the cycle: the reach where that is longer than usual, as in a culture
 _WAVE_MEMBERS = 7  # the marks by which a wave is found again
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def blanking_of(estimator_settings: Section) -> float:
-    """The longest reach of an edit: the estimator's blanking time, or else the usual one."""
-    return float(getattr(estimator_settings, "blanking_ms", None) or _USUAL_BLANKING_MS)
-
-
-def _reach_for(cycle_ms: float, longest_ms: float) -> float:
-    """The reach of an edit in a rhythm with this cycle length, which may be unknown."""
-    return longest_ms if math.isnan(cycle_ms) else min(_REACH_SHARE * cycle_ms, longest_ms)
 
 
 @dataclass(frozen=True)
@@ -65,7 +55,8 @@ class Editor:
     edits: Edits
     marks: Marks  # with these edits laid over them
     channel_names: Sequence[str]
-    blanking_ms: float  # the longest reach of an edit; in a fast rhythm it is shorter
+    blanking_ms: float | None  # the longest reach of an edit; None leaves it to the rhythm
+    cycle_ms: float = math.nan  # of a rhythm that `marks` may not show
 
     def move(self, times_ms: Mapping[int, float]) -> Step:
         """Give marks, by key, new times. Each takes the place of any other within the blanking time."""
@@ -271,9 +262,9 @@ class Editor:
         """Place a table's marks. Its own rhythm limits their reach, as the estimator may have missed it."""
         places = list(dict.fromkeys(places))
         channel, lat_ms = np.array(places).reshape(-1, 2).T
-        shows_rhythm = len(places) > _LOCAL_CYCLES * len(np.unique(channel))
+        shows_rhythm = len(places) > LOCAL_CYCLES * len(np.unique(channel))
         cycle_ms = rhythm.cycle_ms(Marks.of(channel, lat_ms, lat_ms * 0)) if shows_rhythm else math.nan
-        return replace(self, blanking_ms=_reach_for(cycle_ms, self.blanking_ms))._placed(places)
+        return replace(self, cycle_ms=float(np.fmin(cycle_ms, self.cycle_ms)))._placed(places)
 
     def _placed(self, places: Iterable[tuple[int, float]]) -> "_Draft":
         draft = _Draft(self)
@@ -346,7 +337,7 @@ class _Draft:
         self.editor = editor
         self.afters: dict[tuple[str, int], MarkEdit | None] = {}
         self.keys: list[int] = []
-        self._reaches_ms: dict[int, float] = {}
+        self._cycles_ms: dict[int, float] = {}
         self.taken = set[int]().union(*(edits.by_key for edits in editor.edits.channels.values()))
         self._times_ms: dict[int, list[float]] = {}
 
@@ -361,20 +352,24 @@ class _Draft:
         """The reach of a mark that is put here: short enough to spare the beats before and after it."""
         times_ms = self.times_ms(channel)
         slot = bisect.bisect(times_ms, lat_ms)
-        near_ms = times_ms[max(slot - _LOCAL_CYCLES - 1, 0) : slot + _LOCAL_CYCLES + 1]
-        if len(near_ms) <= _LOCAL_CYCLES:
-            return self._reach_nearby_ms(lat_ms)
-        cycle_ms = statistics.median(later - earlier for earlier, later in pairwise(near_ms))
-        return _reach_for(cycle_ms, self.editor.blanking_ms)
+        near_ms = times_ms[max(slot - LOCAL_CYCLES - 1, 0) : slot + LOCAL_CYCLES + 1]
+        cycles_ms = [self._cycle_of_all_ms(lat_ms), self.editor.cycle_ms]
+        if len(near_ms) > LOCAL_CYCLES:
+            cycles_ms.append(statistics.median(later - earlier for earlier, later in pairwise(near_ms)))
+        cycle_ms = min((each for each in cycles_ms if each > 0), default=None)
+        if cycle_ms is None:
+            return self.editor.blanking_ms or _USUAL_REACH_MS
+        longest_ms = self.editor.blanking_ms or max(_USUAL_REACH_MS, _SLOW_SHARE * cycle_ms)
+        return min(REACH_SHARE * cycle_ms, longest_ms)
 
-    def _reach_nearby_ms(self, lat_ms: float) -> float:
-        """The reach by the rhythm of all channels, for one with too few marks to show it."""
+    def _cycle_of_all_ms(self, lat_ms: float) -> float:
+        """The cycle length of all channels round this time, since one channel may lack most of its marks."""
         second = round(lat_ms / 1000)
-        if second not in self._reaches_ms:
+        if second not in self._cycles_ms:
             marks = self.editor.marks
             nearby = marks.where(marks.indices_between(1000 * (second - 1), 1000 * (second + 1)))
-            self._reaches_ms[second] = _reach_for(rhythm.cycle_ms(nearby), self.editor.blanking_ms)
-        return self._reaches_ms[second]
+            self._cycles_ms[second] = rhythm.cycle_ms(nearby)
+        return self._cycles_ms[second]
 
     def new_key(self, channel: str, origin_ms: float) -> int:
         """A key made from the place, so that two windows which edit one automatic mark edit the same."""

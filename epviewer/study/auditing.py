@@ -14,7 +14,7 @@ from epviewer.audit.annotations import Exclusion, Signature
 from epviewer.audit.audit import Audit, PreparedStep, timestamp
 from epviewer.audit.edits import AnnotationChange, Edits, State, Step
 from epviewer.audit.spot_check import SpotCheck, rounded_up_percent
-from epviewer.audit.steps import Editor, blanking_of, counted
+from epviewer.audit.steps import Editor, counted
 from epviewer.errors import InputError
 from epviewer.lat import consensus, rhythm
 from epviewer.lat.estimator import Estimator
@@ -79,10 +79,10 @@ def marks_model(analysis: Analysis) -> str:
 
 def editor_of(analysis: Analysis) -> Editor:
     """The editor that makes steps on an analysis' marks."""
-    blanking_ms = blanking_of(analysis.settings.of(analysis.estimator.settings))
-    if analysis.edits.hides_automatic:  # no marks are on view from which the editor could take the rhythm
-        blanking_ms = min(blanking_ms, rhythm.blanking_ms(analysis.automatic))
-    return Editor(analysis.edits, analysis.marks, analysis.recording.channel_names, blanking_ms)
+    blanking_ms = getattr(analysis.settings.of(analysis.estimator.settings), "blanking_ms", None)
+    # While marking blind, no marks are on view from which the editor could take the rhythm.
+    cycle_ms = rhythm.cycle_ms(analysis.automatic) if analysis.edits.hides_automatic else np.nan
+    return Editor(analysis.edits, analysis.marks, analysis.recording.channel_names, blanking_ms, cycle_ms)
 
 
 _recorded = lru_cache(maxsize=1)(as_dict)  # every edit asks again

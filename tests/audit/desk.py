@@ -53,7 +53,7 @@ def signals_of(source):
 class Desk:
     def __init__(self, path=None, source=None, author="auditor"):
         self.recording = source or recording()
-        self.automatic = automatic()
+        self.automatic, self.blanking_ms = automatic(), BLANKING_MS
         self.audit = Audit.open(path, self.recording, author)
 
     @property
@@ -62,7 +62,7 @@ class Desk:
         return lay_over(self.automatic, self.audit.edits, signals_of(self.recording), names, Settings())
 
     def do(self, action, *arguments):
-        editor = Editor(self.audit.edits, self.marks, self.recording.channel_names, BLANKING_MS)
+        editor = Editor(self.audit.edits, self.marks, self.recording.channel_names, self.blanking_ms)
         step = getattr(editor, action)(*arguments)
         self.audit.apply(step, "standard", {"standard": {"blanking_ms": BLANKING_MS}})
         return step

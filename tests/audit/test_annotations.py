@@ -34,6 +34,34 @@ def test_no_edit_reaches_the_beats_before_and_after_in_a_fast_rhythm(cycle_ms):
     assert [len(desk.times(channel)) for channel in range(5)] == [12, 12, 12, 11, 12]
 
 
+@pytest.mark.parametrize("cycle_ms", [25.0, 36.0, 48.0])
+def test_an_edit_that_was_made_on_marks_which_missed_a_fast_rhythm_hides_no_beat_later(cycle_ms):
+    desk, beats_ms = Desk(), 100 + cycle_ms * np.arange(16)
+    desk.automatic = automatic(waves_ms=beats_ms[::5])
+    desk.do("accept", [desk.key(0, beats_ms[0]), desk.key(0, beats_ms[5])])
+    desk.do("add", [(1, beats_ms[8])])
+    desk.do("delete", [desk.key(2, beats_ms[10] + 2)])
+    desk.automatic = automatic(shift_ms=1.5, waves_ms=beats_ms)
+    assert [len(desk.times(channel)) for channel in range(3)] == [16, 16, 15]
+
+
+def test_beats_that_are_added_one_by_one_to_a_channel_that_lacks_most_do_not_replace_each_other():
+    desk, beats_ms = Desk(), 100 + 40.0 * np.arange(21)
+    full = automatic(waves_ms=beats_ms)
+    desk.automatic = full.where((full.channel != 0) | (full.wave % 5 == 0))
+    for lat_ms in beats_ms[6:10]:
+        desk.do("add", [(0, lat_ms)])
+    assert desk.times(0)[1:7] == beats_ms[5:11].tolist()
+
+
+@pytest.mark.parametrize(("cycle_ms", "marks"), [(800.0, 5), (3000.0, 4)])
+def test_an_edit_reaches_further_only_in_a_very_slow_rhythm(cycle_ms, marks):
+    desk = Desk(source=replace(recording(), rate_hz=100.0))
+    desk.automatic, desk.blanking_ms = automatic(waves_ms=100 + cycle_ms * np.arange(4)), None
+    desk.do("import_marks", [(0, 170 + cycle_ms)], "marks.csv")
+    assert len(desk.times(0)) == marks
+
+
 def test_a_fast_run_within_a_slow_rhythm_keeps_its_beats():
     desk = Desk()
     desk.automatic = automatic(waves_ms=(50.0, 250.0, 450.0, 490.0, 530.0, 570.0, 610.0, 650.0, 900.0))
