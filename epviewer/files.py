@@ -18,7 +18,9 @@ def refuse_to_overwrite(out: Path, inputs: Iterable[Path | None]) -> None:
 
 
 def check_folder_of(out: Path) -> None:
-    """Stop if the folder that `out` is to be written in does not exist."""
+    """Stop if the folder that `out` is to be written in does not exist, or if `out` is itself no file."""
+    if out.exists() and not out.is_file():
+        raise InputError(f"cannot write {out}: it is a folder or a device; give a file name")
     if not out.parent.is_dir():
         raise InputError(f"cannot write {out}: the folder {out.parent} does not exist; create it first")
 
@@ -27,8 +29,6 @@ def check_folder_of(out: Path) -> None:
 def written_whole(path: Path) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which replaces `path` only if the block succeeds."""
     check_folder_of(path)
-    if path.exists() and not path.is_file():
-        raise InputError(f"cannot write {path}: it is a folder or a device; give a file name")
     scratch = path.with_name(f".{secrets.token_hex(6)}.part{path.suffix}")
     try:
         yield scratch

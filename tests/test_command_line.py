@@ -9,6 +9,7 @@ import sys
 import pytest
 
 from epviewer.cli.main import COMMANDS, main
+from epviewer.cli.reading import milliseconds
 from epviewer.cli.terminal import Parser
 
 
@@ -34,6 +35,22 @@ def test_each_example_is_a_valid_command(name):
     parser, words = Parser(), COMMANDS[name].example.split()
     importlib.import_module(f"epviewer.cli.{name}").add_arguments(parser)
     assert parser.parse_known_args(words)[1] == []
+
+
+def test_times_take_a_unit_and_a_wrong_one_gets_examples(capsys):
+    assert [milliseconds(text) for text in ("1e3", "1.5s", "2min", "0.5h")] == [
+        1000,
+        1500,
+        120_000,
+        1_800_000,
+    ]
+    assert main(["info", "a.h5", "--start", "3weeks"]) == 2
+    assert "such as 1500" in capsys.readouterr().err
+
+
+def test_an_output_that_is_a_folder_is_refused_before_the_recording_is_read(capsys, tmp_path):
+    assert main(["lat", "missing.h5", "--out", str(tmp_path)]) == 2
+    assert "it is a folder" in capsys.readouterr().err
 
 
 def test_a_closed_pipe_ends_the_command_quietly():

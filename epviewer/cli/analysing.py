@@ -75,17 +75,20 @@ def section_values(args: argparse.Namespace, kinds: Iterable[type[Section]]) -> 
 
 
 def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add --settings and a flag for every setting."""
     parser.add_argument("--settings", type=Path, metavar="FILE", help="a settings file; flags override it")
     add_section_arguments(parser, SECTIONS.values())
 
 
 def add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of a command that marks a recording: those of edits, reading and settings."""
     parser.add_argument("--no-edits", action="store_true", help="leave the saved edits out")
     add_reading_arguments(parser)
     add_settings_arguments(parser)
 
 
 def settings_of(args: argparse.Namespace) -> Settings:
+    """The settings of the --settings file, or the defaults, with the flags' values over them."""
     start = read_settings(args.settings) if args.settings else Settings()
     return with_values(start, section_values(args, SECTIONS.values()))
 
@@ -116,9 +119,11 @@ def analysed(study: OpenedRecording) -> Analysis:
 
 
 def say_findings(analysis: Analysis) -> None:
+    """Print each finding on standard error."""
     for finding in analysis.findings:
         say(f"finding ({finding.kind}): {finding.message}")
 
 
 def analysis_of(path: Path, args: argparse.Namespace) -> Analysis:
+    """Read and analyse a recording as the flags describe."""
     return analysed(study_of(path, args))

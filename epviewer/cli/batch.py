@@ -66,6 +66,5 @@ def _runner(args: argparse.Namespace, client: Any, batch: Batch) -> Runner:
     if client is None:
         return partial(on_this_machine, workers=args.workers or usable_cores())
     check_cluster(client, batch.jobs[0])
-    if not client.nthreads():
-        say(f"the cluster has no workers yet; waiting for `dask worker {args.scheduler}`")
-    return partial(on_a_cluster, client=client)
+    waiting = f"the cluster has no workers; waiting for `dask worker {args.scheduler}`"
+    return partial(on_a_cluster, client=client, when_empty=partial(say, waiting))

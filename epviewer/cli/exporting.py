@@ -13,6 +13,7 @@ from epviewer.study.opening import OpenedRecording
 
 
 def add_scope_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add --wave and --window, which pick the time that is exported."""
     scope = parser.add_mutually_exclusive_group()
     scope.add_argument("--wave", type=int, metavar="N", help="one wave, counted from 1")
     scope.add_argument(
@@ -25,6 +26,7 @@ def add_scope_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_subset_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add --kind and --region, which pick waves and electrodes."""
     parser.add_argument(
         "--kind", dest="wave_kind", choices=list(map(str, WaveKind)), help="only the waves of this kind"
     )
@@ -49,11 +51,13 @@ def add_identifiers_argument(parser: argparse.ArgumentParser) -> None:
 
 
 def check_export(args: argparse.Namespace, suffixes: Collection[str]) -> None:
+    """Refuse an --out that has none of these suffixes, is an input, or cannot be written."""
     check_output(args.out, args)
     check_destination(args.out, suffixes, args.file, read_options(args))
 
 
 def provenance_of(args: argparse.Namespace, study: OpenedRecording) -> Provenance:
+    """How the results were made, for an export to record."""
     return Provenance.of(study.name, study.options, None if args.no_edits else study.audit, args.identifiers)
 
 

@@ -15,6 +15,8 @@ _BROKEN_PIPE = 141  # what a shell reports for a program that SIGPIPE has ended
 
 
 class Subcommand(NamedTuple):
+    """What the help says of a command."""
+
     summary: str
     example: str  # what follows the command's name
     shown: str = ""  # flags of reading or of settings that its short help lists, besides the usual ones
@@ -63,6 +65,7 @@ _WINDOW = Subcommand("open the window", "run.mat --rate 1000 --layout 8x24", "--
 
 
 def overview() -> str:
+    """The text of `epviewer --help`."""
     commands = "\n".join(f"  {name:15}{command.summary}" for name, command in COMMANDS.items())
     return (
         "usage: epviewer [FILE] [--screenshot PNG]\n"
@@ -99,6 +102,7 @@ def _discard_output() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, and return the exit status."""
     tune_process()
     try:
         try:

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 
@@ -11,13 +12,15 @@ from epviewer.formats.options import CHOICES, ReadOptions, flag_of
 from epviewer.formats.units import MS_PER_UNIT, time_unit, voltage_unit
 from epviewer.recording import Recording
 
+_HOUR_MS = 3_600_000
+
 
 def milliseconds(text: str) -> float:
-    """A time in ms, or in the unit that follows it: 1500, 1.5s, 2min."""
+    """A time in ms, or in the unit that follows it: 1500, 1.5s, 2min, 1h."""
     number, unit = re.split(r"(?=[^\W\deE_]|$)", text, maxsplit=1)
-    if unit and not time_unit(unit):
-        raise ValueError(text)
-    return float(number) * MS_PER_UNIT[time_unit(unit) or "ms"]
+    with suppress(ValueError, KeyError):
+        return float(number) * (_HOUR_MS if unit == "h" else MS_PER_UNIT[time_unit(unit) or unit or "ms"])
+    raise argparse.ArgumentTypeError(f"{text!r} is not a time such as 1500 (in ms), 1.5s, 2min or 1h")
 
 
 # For each group of flags: the field of ReadOptions, how to parse it, its placeholder and its help.
@@ -61,6 +64,7 @@ _FLAGS = {
 
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add a flag for each field of `ReadOptions`."""
     groups = [parser.add_argument_group(title) for title in _FLAGS]
     for group, flags in zip(groups, _FLAGS.values(), strict=True):
         for name, parse, placeholder, text in flags:
@@ -82,6 +86,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
+    """The options that the flags of `add_reading_arguments` gave."""
     return ReadOptions(**{field.name: getattr(args, f"read_{field.name}") for field in fields(ReadOptions)})
 
 
@@ -94,5 +99,6 @@ def read(path: Path, args: argparse.Namespace) -> Recording:
 
 
 def say_notes(recording: Recording) -> None:
+    """Print the reader's notes on standard error."""
     for note in recording.notes:
         say(f"note: {note}")

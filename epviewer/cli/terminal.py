@@ -75,6 +75,7 @@ def say(message: str) -> None:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Progress]:
+    """Yield a progress callback that draws a bar on standard error, if that is a terminal."""
     if not sys.stderr.isatty():
         yield no_progress
         return

@@ -36,6 +36,8 @@ Runner = Callable[[Sequence[Job]], Generator[Outcome, None, None]]
 
 @dataclass(frozen=True)
 class Batch:
+    """A planned batch: one job for each recording, and where the results go."""
+
     out: Path
     jobs: tuple[Job, ...]
     unreadable: tuple[Outcome, ...]  # folders that could not be listed

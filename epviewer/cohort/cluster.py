@@ -30,6 +30,7 @@ _SAME_PROGRAM = "install the same epviewer on every machine"
 
 
 def connect(address: str) -> Any:
+    """Connect to a Dask scheduler, and return its client."""
     try:
         from distributed import Client
     except ImportError as error:
@@ -99,23 +100,29 @@ def check_cluster(client: Any, job: Job) -> None:
         raise InputError(f"the scheduler cannot run this epviewer ({error}); {_SAME_PROGRAM}") from error
 
 
-def _as_the_user(task: Callable[[Job], Outcome], job: Job, home: str) -> Outcome:
+def _as_the_user(job: Job, home: str) -> Outcome:
     """Run a job with the user's folder, which holds edits that could not be saved beside a recording."""
     os.environ["EPVIEWER_HOME"] = home
-    return task(job)
+    return work(job)
 
 
 def on_a_cluster(
-    jobs: Sequence[Job], client: Any, task: Callable[[Job], Outcome] = work
+    jobs: Sequence[Job], client: Any, when_empty: Callable[[], None] = lambda: None
 ) -> Generator[Outcome, None, None]:
-    """Each job's outcome, as it comes. A lost worker's jobs go to the others."""
-    dispatcher = _Dispatcher(jobs, client, task)
+    """Yield each job's outcome as it comes. A lost worker's jobs go to the others.
+
+    `when_empty` is called each time that jobs start to wait for want of any worker.
+    """
+    dispatcher, was_empty = _Dispatcher(jobs, client), False
     try:
         while dispatcher.waiting or dispatcher.running:
             yield from dispatcher.collect(client.nthreads())
             threads = client.nthreads()  # anew, or a job could go to the worker that has just died on it
             dispatcher.checked |= check_workers(client, jobs[0], list(threads.keys() - dispatcher.checked))
             dispatcher.send(threads)
+            if dispatcher.waiting and not threads and not was_empty:
+                when_empty()
+            was_empty = bool(dispatcher.waiting) and not threads
             time.sleep(_POLL_S)
     except (CancelledError, OSError, RuntimeError) as error:
         raise InputError(
@@ -124,11 +131,11 @@ def on_a_cluster(
 
 
 class _Dispatcher:
-    def __init__(self, jobs: Sequence[Job], client: Any, task: Callable[[Job], Outcome]) -> None:
+    def __init__(self, jobs: Sequence[Job], client: Any) -> None:
         self.waiting = deque(jobs)
         self.running: dict[Any, tuple[str, Job]] = {}  # by future: the worker's address, and its job
         self.checked: set[str] = set()
-        self._client, self._task = client, task
+        self._client = client
         self._deaths: Counter[str] = Counter()
 
     def send(self, threads: dict[str, int]) -> None:
@@ -140,9 +147,7 @@ class _Dispatcher:
                 if held and any(self._deaths[job.name] for job in (*held, self.waiting[0])):
                     break
                 held.append(job := self.waiting.popleft())
-                future = self._client.submit(
-                    _as_the_user, self._task, job, home, workers=[address], pure=False
-                )
+                future = self._client.submit(_as_the_user, job, home, workers=[address], pure=False)
                 self.running[future] = address, job
 
     def collect(self, threads: dict[str, int]) -> Generator[Outcome, None, None]:

@@ -54,6 +54,8 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Job:
+    """One recording to analyse. It holds only paths and settings, so that it can be sent to a worker."""
+
     folder: Path
     name: str  # the path below the folder, with forward slashes
     out: Path
@@ -71,6 +73,8 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
+    """What a job gave: its row of the summary table, or why it failed."""
+
     name: str
     cells: Cells = field(default_factory=dict)
     error: str = ""

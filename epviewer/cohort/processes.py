@@ -23,6 +23,7 @@ def usable_cores() -> int:
 
 
 def died_on(job: Job) -> Outcome:
+    """The outcome of a job whose worker died on every try."""
     return Outcome(
         job.name,
         error="the worker died on this file each time; it may be damaged, or too large for the memory",

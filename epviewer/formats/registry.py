@@ -54,6 +54,8 @@ class FileStart:
 
 @dataclass(frozen=True)
 class Format:
+    """A file format: how to recognise it, and how to open it."""
+
     title: str
     suffixes: str
     fits: Callable[[FileStart], bool]

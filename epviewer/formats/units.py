@@ -49,10 +49,12 @@ def is_new_spelling(unit: str) -> bool:
 
 
 def time_unit(text: str) -> str | None:
+    """The key of `MS_PER_UNIT` that this text spells; None if it is no unit of time."""
     return plain if (plain := _plain(text)) in MS_PER_UNIT else None
 
 
 def length_unit(text: str) -> str | None:
+    """The key of `MM_PER_UNIT` that this text spells; None if it is no unit of length."""
     return plain if (plain := _plain(text)) in MM_PER_UNIT else None
 
 

@@ -2,12 +2,15 @@
 
 import os
 import sys
+from types import SimpleNamespace
 
 import pytest
 
 from epviewer.cohort import job as jobs
 from epviewer.cohort.batch import plan_batch, run_batch
+from epviewer.cohort.cluster import on_a_cluster
 from epviewer.cohort.job import Recipe
+from epviewer.errors import InputError
 from epviewer.files import user_folder
 from tests.report.recordings import table
 
@@ -66,6 +69,18 @@ def refusals(command, cohort, out, client):
     journal.unlink()
 
 
+def test_a_batch_says_once_that_it_waits_for_workers(cohort, tmp_path):
+    def threads(answers=iter([{}] * 6)):
+        if (answer := next(answers, None)) is None:
+            raise OSError
+        return answer
+
+    told, todo = [], plan_batch(cohort, tmp_path / "out", Recipe()).jobs
+    with pytest.raises(InputError, match="scheduler was lost"):
+        next(on_a_cluster(todo, SimpleNamespace(nthreads=threads), lambda: told.append("waiting")))
+    assert told == ["waiting"]
+
+
 def test_a_cluster_refuses_unfit_workers_and_survives_lost_ones(command, cohort, tmp_path, monkeypatch):
     import dask
 
@@ -75,6 +90,7 @@ def test_a_cluster_refuses_unfit_workers_and_survives_lost_ones(command, cohort,
         "distributed.scheduler.allowed-failures": 0,
         "distributed.comm.timeouts.connect": PATIENCE_S,
         "distributed.comm.timeouts.tcp": PATIENCE_S,
+        "distributed.deploy.lost-worker-timeout": PATIENCE_S,  # else one that restarts slowly is given up
         "temporary-directory": str(tmp_path),
     }
 

@@ -33,6 +33,7 @@ _PLAUSIBLE_PITCH_MM = (0.01, 50.0)
 
 
 def read_layout_table(path: Path, options: ReadOptions) -> LayoutPlan:
+    """Read a layout from a text table or a workbook."""
     table = read_table(path, options.decimal, options.encoding)
     found = table.columns(_HEADINGS, ("x", "y")) or table.columns(_HEADINGS, ("row", "column"))
     if found is None and (picture := _picture(table)):

@@ -17,6 +17,8 @@ _LARGEST_BODY_MM = 2500
 
 @dataclass(frozen=True, eq=False)
 class LayoutPlan:
+    """The electrodes of a layout, with what is known of which channel each belongs to."""
+
     title: str
     layout: Layout
     names: Sequence[str] | None = None  # of the electrodes; None where they simply follow the channels
@@ -114,6 +116,7 @@ def with_pitch(layout: Layout, pitch_mm: float | None) -> Layout:
 
 
 def needed_pitch(title: str, pitch_mm: float | None) -> float:
+    """Return the pitch, or ask the user for it if it is None."""
     if pitch_mm is None:
         raise MissingInformationError(
             f"the layout {title} needs the distance between its electrodes; give it with --pitch MM",

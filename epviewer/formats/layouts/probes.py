@@ -15,6 +15,7 @@ _MOST_BYTES = 100_000_000
 
 
 def read_probes(path: Path, options: ReadOptions) -> LayoutPlan:
+    """Read the connected contacts of every probe in the file as one layout."""
     stored = json.loads(path.read_bytes()) if path.stat().st_size <= _MOST_BYTES else None
     if not isinstance(stored, dict) or not stored.get("probes"):
         raise InputError("it is not ProbeInterface's JSON; write it with probeinterface.write_probeinterface")

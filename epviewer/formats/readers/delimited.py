@@ -61,6 +61,7 @@ class _Channels:
 
 
 def table_source(path: Path, options: ReadOptions, progress: Progress) -> Source:
+    """Read a text table or a workbook of signals."""
     with open_rows(path, options.encoding, options.variable, progress) as stream:
         shape = find_shape(stream)
         if other := other_kind_of_table(shape.headings or []):

@@ -107,6 +107,7 @@ def _calibration(fields: list[bytes]) -> tuple[float, float] | None:
 
 
 def edf_source(path: Path, options: ReadOptions, progress: Progress) -> Source:
+    """Read every signal but the annotations, at the highest sampling rate among the voltages."""
     records = _Records(path)
     annotations = [k for k, label in enumerate(records.labels) if re.fullmatch(rb"[eb]df annotations", label)]
     kept = [k for k, length in enumerate(records.lengths) if k not in annotations and length]

@@ -52,6 +52,7 @@ def stated(header: Sequence[str], key: str) -> list[str]:
 
 
 def leading_number(texts: Sequence[str]) -> float | None:
+    """The number with which the first text starts, as in `1000Hz`; None without one."""
     match = re.match(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", texts[0]) if texts else None
     return float(match[0].replace(",", ".")) if match else None
 
@@ -107,6 +108,7 @@ def is_bard(text: str) -> bool:
 
 
 def bard_source(path: Path, options: ReadOptions, progress: Progress) -> Source:
+    """Read a Bard LabSystem export, whose header gives each channel's range."""
     with closing(lines_of(path, options.encoding, progress)) as text:
         lines = enumerate(text, 1)
         header = header_until(lines, r"\[data\]")
@@ -232,6 +234,7 @@ def is_carto(text: str) -> bool:
 
 
 def carto_source(path: Path, options: ReadOptions, progress: Progress) -> Source:
+    """Read a CARTO ECG export, whose header gives one gain and no sampling rate."""
     with closing(lines_of(path, options.encoding, progress)) as text:
         lines = enumerate(text, 1)
         header = header_until(lines, r"[^=]+\(\d+\)$")

@@ -54,6 +54,7 @@ class _CheckedStream(io.FileIO):
 
 @contextmanager
 def open_hdf5(path: Path) -> Iterator["h5py.File"]:
+    """Open an HDF5 file for reading, with its heaps of strings checked for damage."""
     import h5py
 
     with _CheckedStream(path) as stream, h5py.File(stream, "r", **_CHUNK_CACHE) as file:
@@ -105,11 +106,13 @@ def member(group: "h5py.Group", name: str) -> Any:
 
 
 def members(group: "h5py.Group | None") -> Iterator[tuple[str, Any]]:
+    """The name and the node of each member of a group; none if the group is None."""
     for name in group or ():
         yield name, member(group, name)
 
 
 def check_chunks(dataset: "h5py.Dataset") -> None:
+    """Refuse a data set whose chunks are too large to unpack in memory."""
     if dataset.chunks and np.prod(dataset.chunks, dtype=float) * dataset.dtype.itemsize > _MOST_CHUNK_BYTES:
         raise InputError(f"{dataset.name} is stored in chunks over the size limit; save it in smaller ones")
 

@@ -33,6 +33,7 @@ def is_mcs(file: "h5py.File") -> bool:
 
 
 def mcs_source(file: "h5py.File", options: ReadOptions) -> Source:
+    """Read one analog stream, with its array's layout if that is known."""
     data = member(file, "Data")
     recordings = dict(members(data))
     streams = {

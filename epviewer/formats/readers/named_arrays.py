@@ -31,6 +31,7 @@ _MOST_NODES = 20_000
 
 
 def head_of(path: Path) -> bytes:
+    """The file's first bytes, enough to tell its format."""
     with path.open("rb") as stream:
         return stream.read(8200)
 

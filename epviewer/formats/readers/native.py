@@ -38,6 +38,7 @@ def is_native(file: "h5py.File") -> bool:
 
 
 def native_source(file: "h5py.File") -> Source:
+    """Read a native recording. Its ECG and reference leads follow the array's channels."""
     signals = member(file, "signals")
     if not _is_numeric(signals) or signals.ndim != 2:
         raise InputError("its `signals` are missing or not a matrix of channels by samples; convert it again")

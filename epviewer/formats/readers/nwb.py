@@ -50,6 +50,7 @@ def is_nwb(file: "h5py.File") -> bool:
 
 
 def nwb_source(file: "h5py.File", options: ReadOptions) -> Source:
+    """Read one series of voltages, with the names and positions in the electrode table."""
     found = {
         name: group for top in ("acquisition", "processing") for name, group in _series(_node(file, top), top)
     }

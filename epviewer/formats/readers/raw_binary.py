@@ -11,6 +11,7 @@ from epviewer.progress import Progress
 
 
 def raw_source(path: Path, options: ReadOptions, progress: Progress) -> Source:
+    """Read a file of bare samples, as the options describe it."""
     if options.dtype is None or options.channel_count is None:
         raise MissingInformationError(
             "it is in no known format of recording; if it is raw binary, describe it with --dtype "

@@ -96,6 +96,7 @@ def _leading_in(folder: Path) -> Path | None:
 def neo_source(
     path: Path, options: ReadOptions, progress: Progress, vendor: Vendor | None = None
 ) -> Iterator[Source]:
+    """Open one stream with neo. Without a `vendor`, the file's suffix picks the reader."""
     vendor = vendor or BY_SUFFIX[path.suffix.lower()]
     try:
         import neo.rawio

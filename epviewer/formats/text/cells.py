@@ -25,10 +25,12 @@ _MARKS = {"point": ".", "comma": ","}
 
 
 def is_gap(cell: str) -> bool:
+    """Whether a cell is empty or marks a missing value, as NaN and #N/A do."""
     return _GAP.fullmatch(cell) is not None
 
 
 def is_number(cell: str) -> bool:
+    """Whether a cell is a number, with either decimal mark and perhaps grouped thousands."""
     cell = cell.replace("−", "-")
     return len(cell) < 400 and (_NUMBER.fullmatch(cell) or _GROUPED.fullmatch(cell)) is not None
 

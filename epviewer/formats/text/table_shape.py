@@ -22,6 +22,8 @@ _RUN = 3  # rows of numbers in a row are the samples, and no longer a title
 
 @dataclass(frozen=True)
 class TableShape:
+    """The rows above a table's samples, and which of its columns hold no samples."""
+
     title: list[Row]
     headings: list[str] | None  # one for each column
     units: list[str] | None
@@ -86,6 +88,8 @@ def _no_table(rows: Sequence[Row]) -> InputError:
 
 
 class NoTableError(InputError):
+    """The text holds no rows of numbers."""
+
     def __init__(self) -> None:
         super().__init__("it is not a recording: it holds text, but no table of numbers; open another file")
 

@@ -52,6 +52,7 @@ class RowStream:
 def open_rows(
     path: Path, encoding: str | None = None, sheet: str | None = None, progress: Progress = no_progress
 ) -> Iterator[RowStream]:
+    """Open a text table or a sheet as rows of cells."""
     if is_workbook(path):
         with closing(sheet_rows(path, sheet, progress)) as cells:
             rows = itertools.starmap(Row, enumerate(cells, 1))
@@ -78,6 +79,7 @@ def split_lines(lines: Iterator[tuple[int, str]]) -> RowStream:
 
 
 def split(line: str, delimiter: str) -> list[str]:
+    """The cells of a line, without their quotes and the blanks round them."""
     if '"' in line:
         line = line.replace("\t", " ").strip() if delimiter == BLANKS else line
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
