@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from importlib.metadata import version
 
+from epviewer.audit.annotations import Exclusion
 from epviewer.audit.doubtful import DoubtSettings, tally
 from epviewer.audit.steps import counted
 from epviewer.formats.options import flag_of
@@ -17,10 +18,11 @@ from epviewer.settings import Settings
 from epviewer.study.analysis import Analysis
 from epviewer.study.auditing import AuditStatus, audit_state, marks_model
 from epviewer.study.settings_file import differences
-from epviewer.times import format_time
+from epviewer.times import format_span, format_time
 
 Facts = list[tuple[str, str]]
 
+_MOST_EXCLUSIONS = 4
 _SHAPES = {
     LayoutKind.ROW: "in one row",
     LayoutKind.RING: "in a ring",
@@ -109,8 +111,18 @@ def audit_facts(analysis: Analysis, provenance: Provenance) -> Facts:
     return [
         ("State", status + state.sentence),
         ("By", auditors and f"{auditors}, {' to '.join(dict.fromkeys(days[:1] + days[-1:]))}"),
+        ("Excluded", _exclusions(analysis)),
         doubtful,
     ]
+
+
+def _exclusions(analysis: Analysis) -> str:
+    said = [
+        f"{format_span(*each.span_ms)} on {listed(each.channels or ['all channels'])} ({each.reason})"
+        for each in analysis.edits.of_kind(Exclusion).values()
+    ]
+    more = len(said) - _MOST_EXCLUSIONS
+    return "; ".join(said[:_MOST_EXCLUSIONS] + [f"and {more} more, in the record of edits"] * (more > 0))
 
 
 def reproduction_facts(analysis: Analysis, provenance: Provenance) -> Facts:

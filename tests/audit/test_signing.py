@@ -58,6 +58,7 @@ def signed(file):
     work = Work(file)
     work.do("move", {work.key(0, 300): 311.0})
     work.do("delete", [work.key(1, 500)])
+    work.do("exclude", (900, 950), [2], "poor contact")
     work.sign()
     return work
 
@@ -185,7 +186,8 @@ def test_the_report_and_the_batch_table_carry_the_signature(signed, file, comman
         (row,) = csv.DictReader(table)
     assert (row["audit"], row["signed_by"], row["estimator"]) == ("signed off", "A. Reader", "standard")
     assert command("report", file, "--out", out / "report.pdf").status == 0
-    assert "A. Reader" in " ".join(PdfReader(out / "report.pdf").pages[0].extract_text().split())
+    text = " ".join(PdfReader(out / "report.pdf").pages[0].extract_text().split())
+    assert "A. Reader" in text and "900 to 950 ms on A3 (poor contact)" in text
 
 
 def test_an_audit_of_another_model_opens_with_its_edits_and_says_so(file, monkeypatch):
