@@ -9,9 +9,11 @@ activations, or when the queue is empty. FILE is any simulated recording with it
 import statistics
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from PyQt5.QtGui import QKeySequence
@@ -23,6 +25,7 @@ from benchmarks.measuring import Scorecard
 from benchmarks.true_errors import TOLERANCE_MS, TrueErrors, true_errors
 from epviewer.bundled import DEFAULT_SAMPLE
 from epviewer.formats.opening import read_recording
+from epviewer.gui.dialogs import asking
 from epviewer.gui.widgets import present
 from epviewer.gui.window import Window
 from epviewer.lat.marks import SAME_BEAT_MS, Marks
@@ -83,19 +86,35 @@ class FaultlessAuditor:
         self.step_ms.append(self.press("Return"))
 
 
-def longest_stall_ms(window: Window, marks: Marks) -> float:
-    """The longest that the window's thread is busy at a stretch while these marks are imported."""
-    places = list(zip(marks.channel.tolist(), marks.lat_ms.tolist(), strict=True))
-    window.auditor.edit_in_background(
-        "Importing", lambda analysis: editor_of(analysis).import_marks(places, "truth"), lambda _: None
-    )
-    longest_s = 0.0
-    while window.session.worker.has("Importing") or not quick_maps_drawn(window):
-        start_s = time.thread_time()
+def longest_stall_ms(act: Callable[[], object], done: Callable[[], bool]) -> float:
+    """The longest that a key would have waited, from an action until `done` holds."""
+    ticks_s = [time.perf_counter()]
+    act()
+    while not done():
         QApplication.processEvents()
-        longest_s = max(longest_s, time.thread_time() - start_s)
+        ticks_s.append(time.perf_counter())
         time.sleep(0.002)
-    return 1000 * longest_s
+    return 1000 * float(np.diff([*ticks_s, time.perf_counter()]).max())
+
+
+def import_stall_ms(window: Window, marks: Marks) -> float:
+    places = list(zip(marks.channel.tolist(), marks.lat_ms.tolist(), strict=True))
+    return longest_stall_ms(
+        lambda: window.auditor.edit_in_background(
+            "Importing", lambda analysis: editor_of(analysis).import_marks(places, "truth"), lambda _: None
+        ),
+        lambda: not window.session.worker.has("Importing") and quick_maps_drawn(window),
+    )
+
+
+def report_stall_ms(window: Window) -> float:
+    path = present(present(window.session.study).path).with_name("report.pdf")
+    with mock.patch.object(asking, "file_to_save", return_value=path):
+        stall_ms = longest_stall_ms(
+            window.commands["report"].trigger, lambda: not window.session.worker.has(("export", path))
+        )
+    assert path.exists(), window.notices.messages
+    return stall_ms
 
 
 def play(name: str, simulation: Simulation, card: Scorecard) -> None:
@@ -129,9 +148,12 @@ def play(name: str, simulation: Simulation, card: Scorecard) -> None:
         true = auditor.errors().activations
         card.show(
             f"{name}: longest stall while {len(true):,} marks are imported",
-            longest_stall_ms(window, true),
+            import_stall_ms(window, true),
             "ms",
             most=200,
+        )
+        card.show(
+            f"{name}: longest stall while the report is written", report_stall_ms(window), "ms", most=200
         )
 
 
