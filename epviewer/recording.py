@@ -72,6 +72,7 @@ class Recording:
     reconstructed: bool = False  # by ECG imaging
     earlier_reading: Callable[[], EarlierReading] | None = None  # None where nothing differs; may be slow
     source_stamp: str = ""  # changes whenever the files on disk do; without it, no result is cached
+    lacks_unit: bool = False  # neither the file nor the user gives one, so mV is assumed
 
     def __post_init__(self) -> None:
         signals = self.signals_mv if self.on_disk else read_only(self.signals_mv, np.float32)

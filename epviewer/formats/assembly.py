@@ -20,8 +20,6 @@ from epviewer.recording import Recording
 _JUDGED_SAMPLES = 20_000
 _PLAUSIBLE_SWING_MV = (0.005, 200.0)
 
-NO_UNIT = "the file gives no unit of voltage"
-
 
 @dataclass(frozen=True)
 class SampleRange:
@@ -121,6 +119,7 @@ def assemble(
     unlikely_mv = _unlikely_swing_mv(source, options, arranged.array, signals_mv)
     notes += _unit_notes(source, options, arranged, unlikely_mv)
     bipolar = _is_bipolar(source, options, arranged, notes)
+    units = {source.unit_of(channel).strip() for channel in arranged.array}
     return Recording(
         signals_mv,
         stretch.rate_hz,
@@ -137,6 +136,7 @@ def assemble(
         bipolar=bipolar,
         calibrated=_is_calibrated(source, options, arranged.array, unlikely_mv),
         reconstructed=source.reconstructed,
+        lacks_unit=not options.unit and any(not voltage_unit(unit) for unit in units - {UNREADABLE}),
     )
 
 
@@ -197,7 +197,7 @@ def _unit_notes(
         return []
     which = "" if len(assumed) == len(stated) else f" for {listed(arranged.names[row] for row in assumed)}"
     others = sorted(set(assumed.values()) - {""})
-    cause = f"{NO_UNIT}{which}" + (f", only `{listed(others)}`" if others else "")
+    cause = f"the file gives no unit of voltage{which}" + (f", only `{listed(others)}`" if others else "")
     if others == [UNREADABLE]:
         cause = "its unit cannot be read"
     size = "" if unlikely_mv is None else f"{float(f'{unlikely_mv:.2g}'):,g}"

@@ -7,7 +7,6 @@ from pathlib import Path
 from epviewer.audit.audit import Audit
 from epviewer.conditioning.pipeline import Conditioned
 from epviewer.errors import InputError, NotAvailableError
-from epviewer.formats.assembly import NO_UNIT
 from epviewer.formats.opening import read_recording
 from epviewer.formats.options import ReadOptions
 from epviewer.formats.registry import recording_file
@@ -39,8 +38,7 @@ class OpenedRecording:
     @property
     def is_bare_matrix(self) -> bool:
         """Whether neither the file nor the user has said what the numbers are or where they were measured."""
-        no_unit = any(note.startswith(NO_UNIT) for note in self.recording.notes)
-        return no_unit and self.recording.layout is None and self.options == ReadOptions()
+        return self.recording.lacks_unit and self.recording.layout is None and self.options == ReadOptions()
 
     def store_change(self, before: Settings) -> None:
         """Store what the user has changed since `before`, but not what flags or a script had set."""
@@ -121,6 +119,9 @@ def open_study(
         usual = stored or audited or fallback or Settings()
     if given is None and usual is audited:
         notes += filter(None, [_settings_note("The settings of the latest edit", Settings(), usual)])
+    elif given is None and usual is fallback:
+        expected = Settings().having(usual.of(EstimatorChoice))  # the toolbar shows the estimator
+        notes += filter(None, [_settings_note("The settings of the recording before", expected, usual)])
     settings = usual if given is None else with_signed_settings(given, audit.edits, recording)
     try:
         chosen_estimator(settings, recording.layout)

@@ -35,6 +35,13 @@ def test_a_fallback_is_used_only_without_stored_settings_and_is_not_stored(short
     assert study.settings == GRADIENT
 
 
+def test_a_fallback_s_settings_are_named_unless_the_toolbar_shows_them(short_af):
+    assert open_study(short_af, ReadOptions(), fallback=STANDARD).notes == ()
+    assert open_study(short_af, ReadOptions(), fallback=STANDARD.having(NO_MAINS)).notes == (
+        "The settings of the recording before apply: conditioning.mains = False.",
+    )
+
+
 def test_stored_settings_that_cannot_be_read_are_set_aside_and_not_lost(short_af):
     recording = read_recording(short_af)
     store_settings(recording, GRADIENT)
