@@ -11,7 +11,7 @@ from epviewer.audit.edits import Edits
 from epviewer.audit.regrouping import indices_within
 from epviewer.audit.review import Review
 from epviewer.gui.pipeline import Stage
-from epviewer.gui.session import Session
+from epviewer.gui.session import SAME_PLACE_MS, Session
 from epviewer.lat.consensus import ConsensusSettings
 from epviewer.lat.marks import NO_WAVE, Marks
 from epviewer.progress import Progress
@@ -21,10 +21,11 @@ from epviewer.study.reviewing import alternative_marks, review_of
 _FIRST_DELAY_S = 0.2  # the first maps go ahead
 _PAUSE_S = 0.5  # after an edit, before the places are ranked again; longer where that takes longer
 _MARKS_RANKED_IN_A_SECOND = 100_000
-_SAME_PLACE_MS = 1.0
 
 
 class AuditQueue(QObject):
+    """The marks and gaps that still await a decision, with their risks."""
+
     changed = pyqtSignal()
 
     def __init__(self, session: Session) -> None:
@@ -59,7 +60,7 @@ class AuditQueue(QObject):
         return float(self.review.risk @ self._waiting)
 
     def is_waiting(self, channel: int, time_ms: float) -> bool:
-        index = int(self.review.as_marks.nearest(channel, time_ms, _SAME_PLACE_MS))
+        index = int(self.review.as_marks.nearest(channel, time_ms, SAME_PLACE_MS))
         return index >= 0 and bool(self._waiting[index])
 
     def gaps_between(self, start_ms: float, end_ms: float) -> np.ndarray:
@@ -77,7 +78,7 @@ class AuditQueue(QObject):
         index = self.gaps_between(*selection.span_ms)
         index = index[review.channel[index] == selection.channel]
         if selection.pinned is not None:
-            index = index[np.abs(review.time_ms[index] - selection.pinned[1]) <= _SAME_PLACE_MS]
+            index = index[np.abs(review.time_ms[index] - selection.pinned[1]) <= SAME_PLACE_MS]
         elif selection.wave is not None:
             index = index[review.wave[index] == selection.wave]
         return int(index[np.abs(review.time_ms[index] - selection.time_ms).argmin()]) if len(index) else None
@@ -89,7 +90,7 @@ class AuditQueue(QObject):
         """
         review, index = self.review, self.places
         channel, time_ms = np.array(passed).reshape(-1, 2).T
-        seen = review.as_marks.nearest(channel, time_ms, _SAME_PLACE_MS)
+        seen = review.as_marks.nearest(channel, time_ms, SAME_PLACE_MS)
         if len(fresh := index[~np.isin(index, seen)]):
             index = fresh
         elif len(index):  # the one that was passed longest ago

@@ -30,6 +30,7 @@ class Auditor(QObject):
     changed = pyqtSignal()  # the undo history or the save state
     edited = pyqtSignal(object)  # a Step was made
     suggested = pyqtSignal()
+    prompted = pyqtSignal(str)  # what is asked at the place on screen; empty once the auditor has left it
     queue_changed = pyqtSignal()  # the gaps, or the place of a spot check
 
     def __init__(self, session: Session) -> None:

@@ -24,7 +24,7 @@ from epviewer.times import format_time
 
 _FIRST_SPAN_MS = 300.0
 _SILENCE_MS = 600.0  # further than this from a wave, the cursor is shown with none
-_SAME_PLACE_MS = 1.0
+SAME_PLACE_MS = 1.0  # a mark or gap this near to a time is the one that was meant
 _EDGE_MS = 3.0
 _LONGEST_SPAN_MS = 4000.0  # of a time window, the electrograms show the start, where the mapped marks are
 
@@ -198,7 +198,7 @@ class Session(QObject):
         new = replace(
             self.selection, channel=channel, channels=frozenset({channel}), time_ms=time_ms, pinned=None
         )
-        index = int(self.marks.nearest(channel, time_ms, _SAME_PLACE_MS))
+        index = int(self.marks.nearest(channel, time_ms, SAME_PLACE_MS))
         if wave is not None or not (new.window_ms and new.window_ms[0] <= time_ms <= new.window_ms[1]):
             if wave is None:
                 has_own = index >= 0 and self.marks.wave[index] != NO_WAVE
@@ -321,7 +321,7 @@ class Session(QObject):
         else:
             index = np.full(channels, -1)
         if selection.pinned is not None and channels:
-            index[selection.pinned[0]] = self.marks.nearest(*selection.pinned, _SAME_PLACE_MS)
+            index[selection.pinned[0]] = self.marks.nearest(*selection.pinned, SAME_PLACE_MS)
         return index
 
     def _hold(self, selection: Selection) -> None:

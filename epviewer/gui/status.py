@@ -18,7 +18,7 @@ class StatusBar(QStatusBar):
     def __init__(self, session: Session, auditor: Auditor) -> None:
         super().__init__()
         self._session, self._auditor = session, auditor
-        self._hover_text = self._message = ""
+        self._hover_text = self._message = self._prompt = ""
         self.setSizeGripEnabled(False)
         self.selection, self.word = Line(), Line("muted")
         self.counts, self.saved, self.doing = label(), label(), label(role="muted")
@@ -49,6 +49,7 @@ class StatusBar(QStatusBar):
             signal.connect(self._show_audit)
         session.hover_text.connect(self._show_hover_text)
         session.status_message.connect(self._show_message)
+        auditor.prompted.connect(self._show_prompt)
         session.worker.changed.connect(self._work_changed)
         self._show_work()
 
@@ -111,16 +112,21 @@ class StatusBar(QStatusBar):
 
     def _show_hover_text(self, text: str) -> None:
         self._hover_text = text
-        self.word.setText(self._hover_text or self._message)
+        self.word.setText(self._hover_text or self._message or self._prompt)
 
     def _show_message(self, text: str) -> None:
         self._message = text
         self.word.setText(text)
         self._forget.start(_MESSAGE_MS)
 
+    def _show_prompt(self, text: str) -> None:
+        """Unlike a message, it stays for as long as the auditor looks at the place."""
+        self._prompt, self._message = text, "" if text else self._message
+        self.word.setText(text or self._hover_text or self._message)
+
     def _clear_message(self) -> None:
         self._message = ""
-        self.word.setText(self._hover_text)
+        self.word.setText(self._hover_text or self._prompt)
 
     def _work_changed(self) -> None:
         # Work that is over within a moment never shows, so the bar does not flicker.

@@ -15,7 +15,7 @@ from epviewer.audit.edits import State
 from epviewer.audit.steps import Editor
 from epviewer.formats.options import ReadOptions
 from epviewer.formats.readers.native import write_native
-from epviewer.gui import audit_queue
+from epviewer.gui import audit_queue, status
 from epviewer.gui.dialogs import asking
 from epviewer.lat.marks import Marks, Status
 from epviewer.lat.registry import ESTIMATORS
@@ -94,6 +94,17 @@ def test_one_key_decides_each_place_and_the_way_back_leads_to_decided_ones(user,
         user.press(window, "Shift+N")
         trail.append(place(window))
     assert trail[-4:] == visited[::-1]
+
+
+def test_the_reason_for_a_place_stays_until_it_is_decided_or_left(user, window, monkeypatch, qtbot):
+    monkeypatch.setattr(status, "_MESSAGE_MS", 0)
+    word = window.status.word
+    for key in ("A", "Down"):
+        user.press(window, "N")
+        window.session.status_message.emit("a passing word")
+        qtbot.waitUntil(lambda: "risk" in word.text().lower())
+        user.press(window, key)
+        qtbot.waitUntil(lambda: not word.text())
 
 
 def test_the_gap_on_screen_can_be_added_even_if_a_new_ranking_drops_it(user, window, monkeypatch):
@@ -228,6 +239,17 @@ def test_blind_marking_shows_no_automatic_mark_until_it_is_finished(user, window
     assert session.marks.lat_ms.tolist() == [306] and session.mark == 0
     window.commands["blind-finish"].trigger()
     assert session.marks.lat_ms[session.marks.on_channel(2)].round().tolist() == [104, 306, 704]
+
+
+def test_blind_marking_offers_a_stretch_that_is_not_on_screen_and_resumes_there(user, window, monkeypatch):
+    seen = window.detail.time
+    fill_in(monkeypatch)
+    window.commands["blind-begin"].trigger()
+    stretch, channel = window.session.study.audit.blind_stretch, window.session.selection.channel
+    assert stretch.start_ms > seen.high - 0.1
+    later = user.start(window.session.study.path).session
+    assert later.selection.window_ms == pytest.approx(stretch.span_ms, abs=0.1)
+    assert (later.selection.channel, len(later.marks)) == (channel, 0)
 
 
 def test_a_wave_s_kind_and_the_recording_s_labels_are_set_from_the_menu(window, monkeypatch):

@@ -11,15 +11,22 @@ from epviewer.gui.window import Window
 from epviewer.lat.waves.kinds import WaveKind
 
 _REASONS = ("Noise", "Poor contact", "Array moved", "Pacing", "Cardioversion")
+_USUAL_BLIND_MS = 1000.0
 
 
-class Annotating:
+class AnnotationCommands:
+    """Asks for exclusions, blind stretches and labels, and makes those edits."""
+
     def __init__(self, window: Window) -> None:
         self._window, self._session, self._auditor = window, window.session, window.auditor
+        self._session.opened.connect(self._show_blind_stretch)
 
-    def _ask_stretch(self, title: str, explanation: str, reasons: tuple[str, ...] = ()) -> StretchForm | None:
-        session, study, shown = self._session, self._session.study, self._window.detail.time
-        span_ms = session.selection.window_ms or (shown.low, shown.high)
+    def _ask_stretch(
+        self, title: str, explanation: str, span_ms: tuple[float, float], reasons: tuple[str, ...] = ()
+    ) -> StretchForm | None:
+        """The form starts from the chosen time window, or else from `span_ms`."""
+        session, study = self._session, self._session.study
+        span_ms = session.selection.window_ms or span_ms
         form = StretchForm(self._window, session, title, explanation, span_ms, reasons=reasons)
         return form if asking.answered(form) and study is session.study else None
 
@@ -27,7 +34,8 @@ class Annotating:
         explanation = (
             "The stretch loses its marks, and is left out of maps and summaries. Undo brings it back."
         )
-        if form := self._ask_stretch("Exclude a stretch", explanation, _REASONS):
+        shown = self._window.detail.time
+        if form := self._ask_stretch("Exclude a stretch", explanation, (shown.low, shown.high), _REASONS):
             self._auditor.edit(
                 lambda editor: editor.exclude(form.span_ms, form.channels, form.reason.currentText())
             )
@@ -55,16 +63,24 @@ class Annotating:
 
     def begin_blind(self) -> None:
         explanation = (
-            "Every automatic mark is hidden until you finish. Mark all activations of the stretch: "
-            "they then stand for it alone, as evidence that no estimator has swayed."
+            "Choose a stretch whose marks you have not seen. Every automatic mark is hidden until you "
+            "finish. Mark all its activations, because your marks are then all that it has."
         )
-        form, session = self._ask_stretch("Mark a stretch blind", explanation), self._session
-        if form is None:
-            return
-        channels = form.channels or list(range(present(session.recording).channels))
-        if self._auditor.edit(lambda editor: editor.begin_blind(form.span_ms, channels)):
-            session.select_window(*form.span_ms)
-            session.select(channel=channels[0])
+        recording, shown = present(self._session.recording), self._window.detail.time
+        before_ms = max(shown.low - _USUAL_BLIND_MS, recording.start_ms), shown.low
+        after_ms = shown.high, min(shown.high + _USUAL_BLIND_MS, recording.end_ms)
+        unseen_ms = max(after_ms, before_ms, key=lambda span_ms: round(span_ms[1] - span_ms[0]))
+        if form := self._ask_stretch("Mark a stretch blind", explanation, unseen_ms):
+            channels = form.channels or range(recording.channels)
+            if self._auditor.edit(lambda editor: editor.begin_blind(form.span_ms, channels)):
+                self._show_blind_stretch()
+
+    def _show_blind_stretch(self) -> None:
+        """Go to the first channel of the stretch that is being marked blind, if there is one."""
+        session, study = self._session, present(self._session.study)
+        if stretch := study.audit.blind_stretch:
+            session.select_window(*stretch.span_ms)
+            session.select(channel=next(iter(stretch.indices(study.recording.channel_names)), None))
             session.status_message.emit("Double-click each activation; Enter goes to the next channel.")
 
     def end_blind(self, finished: bool) -> None:
@@ -97,7 +113,12 @@ class Annotating:
 
 
 def install(window: Window) -> None:
-    it, session, blind, kinds = Annotating(window), window.session, "Edit/Blind marking", "Edit/Kind of wave"
+    it, session, blind, kinds = (
+        AnnotationCommands(window),
+        window.session,
+        "Edit/Blind marking",
+        "Edit/Kind of wave",
+    )
     set_kind, is_blind = window.auditor.set_wave_kind, partial(it.needs_blind, True)
     window.commands.add(
         Command(

@@ -24,7 +24,9 @@ def _wrapped(*paragraphs: str) -> str:
     return "\n\n".join(textwrap.fill(paragraph, _LINE_LENGTH) for paragraph in paragraphs if paragraph)
 
 
-class Closing:
+class ClosingCommands:
+    """Asks for a spot check or a signature, and makes that step."""
+
     def __init__(self, window: Window) -> None:
         self._window, self._session, self._auditor = window, window.session, window.auditor
 
@@ -81,7 +83,7 @@ class Closing:
 
 
 def install(window: Window) -> None:
-    it = Closing(window)
+    it = ClosingCommands(window)
     window.commands.add(
         Command(
             "spot-check",

@@ -10,11 +10,10 @@ from epviewer.audit.spot_check import OpenPlace
 from epviewer.gui import preferences
 from epviewer.gui.commands import Command
 from epviewer.gui.pipeline import Stage
+from epviewer.gui.session import SAME_PLACE_MS
 from epviewer.gui.window import Window
 from epviewer.lat.marks import NO_WAVE
 from epviewer.study.auditing import spot_check_of
-
-_SAME_PLACE_MS = 1.0
 
 
 class Visit(NamedTuple):
@@ -27,6 +26,8 @@ class Visit(NamedTuple):
 
 
 class QueueWalk:
+    """Shows the next place, and remembers those that were shown so that the auditor can go back."""
+
     def __init__(self, window: Window) -> None:
         self._window, self._session, self._auditor = window, window.session, window.auditor
         self._queue = window.auditor.queue
@@ -34,7 +35,10 @@ class QueueWalk:
         self._trail: list[Visit] = []  # every place that was shown, in order
         self._at = -1  # in the trail
         self._marking: object = None  # what made the marks that the trail was laid on
+        self._prompt = ""
         self._session.analysed.connect(self._follow_analysis)
+        for signal in (self._session.selected, self._session.wave_changed, self._auditor.changed):
+            signal.connect(self._withdraw_prompt)
 
     def _follow_analysis(self) -> None:
         analysis = self._session.analysis
@@ -43,6 +47,16 @@ class QueueWalk:
         if marking != self._marking:
             self._marking, self._trail, self._at = marking, [], -1
             self._auditor.show_spot_place(None)
+            self._withdraw_prompt()
+
+    def _withdraw_prompt(self) -> None:
+        """Take the prompt away, unless its place is on screen and still awaits the decision."""
+        if not self._prompt:
+            return
+        visit = self._current()
+        if visit is None or not (visit.drawn or self._queue.is_waiting(visit.channel, visit.time_ms)):
+            self._prompt = ""
+            self._auditor.prompted.emit("")
 
     def choose_order(self, by_wave: bool) -> None:
         self.by_wave = by_wave
@@ -70,7 +84,7 @@ class QueueWalk:
         return (
             visit is not None
             and visit.drawn is None
-            and abs(self._session.selection.time_ms - visit.time_ms) <= _SAME_PLACE_MS
+            and abs(self._session.selection.time_ms - visit.time_ms) <= SAME_PLACE_MS
         )
 
     def decide_spot_place(self) -> bool:
@@ -101,6 +115,7 @@ class QueueWalk:
                 [*self._trail, self._trail[self._at]._replace(drawn=None)],
                 len(self._trail),
             )
+            self._withdraw_prompt()
             session.warned.emit(check.result.sentence)
             session.status_message.emit("The spot check is finished. Edit > Sign off ends the audit.")
         else:
@@ -177,14 +192,14 @@ class QueueWalk:
         session, visit, review = self._session, self._trail[self._at], self._queue.review
         self._auditor.spot_place = visit.drawn
         has_wave = (
-            session.marks.nearest(visit.channel, visit.time_ms, _SAME_PLACE_MS) >= 0 and not self.by_wave
+            session.marks.nearest(visit.channel, visit.time_ms, SAME_PLACE_MS) >= 0 and not self.by_wave
         )
         session.select_place(visit.channel, visit.time_ms, None if has_wave else visit.wave)
         self._trail[self._at] = visit._replace(wave=session.selection.wave)
         self._window.detail.return_to_selection()
         self._window.panels["detail"].raise_()  # from behind another tab, whose list may have had the keys
         self._window.grid.setFocus()
-        index = int(review.as_marks.nearest(visit.channel, visit.time_ms, _SAME_PLACE_MS))
+        index = int(review.as_marks.nearest(visit.channel, visit.time_ms, SAME_PLACE_MS))
         if visit.drawn is not None:
             message = "Put right what is wrong or missing in the lit stretch, if anything; then Enter."
         elif not self._queue.is_waiting(visit.channel, visit.time_ms):
@@ -193,7 +208,8 @@ class QueueWalk:
             message = f"A mark may be missing (risk {review.risk[index]:.0%}). Enter adds it, Del dismisses."
         else:
             message = f"Risk {review.risk[index]:.0%}: {review.reason(index)}. Enter accepts, Del deletes."
-        session.status_message.emit(message)
+        self._prompt = message
+        self._auditor.prompted.emit(message)
 
 
 def add_commands(window: Window, walk: QueueWalk) -> None:

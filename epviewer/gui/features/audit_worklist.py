@@ -39,11 +39,16 @@ def _state_text(row: WorklistRow) -> str:
     return row.state.status.value  # Qt draws nothing for an enum
 
 
+def _findings_text(row: WorklistRow) -> str:
+    problem = row.state.problem.removeprefix(f"{Path(row.name).name}: ")
+    return problem or ", ".join(dict.fromkeys(row.state.findings))
+
+
 _COLUMNS = (
     Column("Recording", lambda row: row.name),
     Column("State", _state_text),
     Column("Queue", lambda row: "" if row.state.left is None else f"{row.state.left:,}", numeric=True),
-    Column("Findings", lambda row: row.state.problem or ", ".join(dict.fromkeys(row.state.findings))),
+    Column("Findings", _findings_text),
 )
 
 
@@ -59,6 +64,8 @@ def _confirmed_options(folder: Path) -> ReadOptions | None:
 
 
 class Worklist:
+    """The panel that lists a folder, opens its recordings in turn and analyses the others meanwhile."""
+
     def __init__(self, window: Window) -> None:
         self._window, self._session = window, window.session
         self._folder = Path()
@@ -165,7 +172,9 @@ class Worklist:
                 opener.open(path, fallback=carried.settings)  # which asks
                 return
             self.states[name] = RecordingState(problem=explained(error))
-            self._session.warned.emit(f"Not opened. {name}: {explained(error)}")
+            self._session.warned.emit(
+                f"Not opened. {name}: {_findings_text(WorklistRow(name, self.states[name]))}"
+            )
             self._follow()
 
         self._session.worker.run(

@@ -11,6 +11,7 @@ from epviewer.gui.views.plot import LEFT, RIGHT
 from epviewer.gui.widgets import tip
 
 _ROWS_MEASURED = 30
+_WIDEST_LAST_COLUMN = 200  # pixels, unless there is room for more
 
 
 class Column(NamedTuple):
@@ -72,7 +73,7 @@ class RowsView(QTableView):
         )
         self.setHorizontalHeader(self._across)
         self.setVerticalHeader(self._down)
-        self.setStyleSheet("QTableView::item { padding: 0 4px; }")
+        self.setStyleSheet("QTableView::item { padding: 0 6px; }")
         self._across.setResizeContentsPrecision(_ROWS_MEASURED)
         self._down.hide()
         self.clicked.connect(self._announce)
@@ -96,6 +97,8 @@ class RowsView(QTableView):
             self.selectRow(current)
         self._across.setStretchLastSection(False)  # or it would keep the width that it had
         self.resizeColumnsToContents()
+        last = self._across.count() - 1  # a long text there is cut short, and whole in its tooltip
+        self._across.resizeSection(last, min(self.columnWidth(last), _WIDEST_LAST_COLUMN))
         self._across.setStretchLastSection(True)
 
     def choose(self, row: int) -> None:
