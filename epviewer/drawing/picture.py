@@ -11,6 +11,7 @@ from epviewer.geometry.layout import Layout
 from epviewer.geometry.points import nearest
 from epviewer.lat.marks import SAME_BEAT_MS, Marks
 from epviewer.maps.data import MapData
+from epviewer.wording import capitalised
 
 PACKED_NOTE = "{:.3g} mm pitch; gaps not to scale"
 
@@ -59,7 +60,7 @@ def caption_under(data: MapData) -> str:
     """The waves that a map is over, its own caption, and the step of its isochrones."""
     step_ms = isochrone_step_ms(data)
     parts = (
-        data.over[:1].upper() + data.over[1:],
+        capitalised(data.over),
         data.caption,
         step_ms and f"Isochrones {step_ms:g} ms apart",
     )

@@ -29,6 +29,7 @@ from epviewer.gui.views.grid import ElectrogramGrid
 from epviewer.gui.views.timeline import Timeline
 from epviewer.gui.widgets import present
 from epviewer.study.registry import MAPS
+from epviewer.wording import sentence
 
 _FIRST_MAPS = (("activation", False), ("cmm", True), ("phase", True))
 
@@ -130,7 +131,7 @@ class Window(QMainWindow):
             "epviewer" if study is None else f"{study.name.replace('[*]', '[*][*]')} – epviewer"
         )
         if study is not None and (notes := study.notes):
-            self.notices.post("  ".join(note[:1].upper() + note[1:].rstrip(".") + "." for note in notes))
+            self.notices.post("  ".join(map(sentence, notes)))
 
     def event(self, event: QEvent | None) -> bool:
         if isinstance(event, QKeyEvent) and event.type() == QEvent.Type.ShortcutOverride:

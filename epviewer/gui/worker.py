@@ -14,6 +14,7 @@ from PyQt5.QtCore import QObject, Qt, QTimer, pyqtSignal
 
 from epviewer.errors import InputError
 from epviewer.progress import Cancelled, Progress
+from epviewer.wording import capitalised
 
 T = TypeVar("T")
 
@@ -54,7 +55,7 @@ def explained(error: BaseException) -> str:
         text = "there is not enough memory; open a shorter part of the recording"
     else:
         text = f"an unexpected fault in epviewer ({type(error).__name__}: {error})"
-    return text[:1].upper() + text[1:] if text.split(" ", 1)[0].isalpha() else text
+    return capitalised(text) if text.split(" ", 1)[0].isalpha() else text
 
 
 _on_threads: set[WorkerJob] = set()  # of all workers

@@ -18,7 +18,6 @@ from epviewer.report.paper import (
     SMALL,
     Box,
     Paper,
-    capitalised,
     drawing,
     line_mm,
     wrapped,
@@ -26,6 +25,7 @@ from epviewer.report.paper import (
 from epviewer.report.report_text import marked_by
 from epviewer.study.analysis import Analysis
 from epviewer.times import format_time
+from epviewer.wording import capitalised
 
 _WIDE_MM, _NARROW_MM, _MARGIN_MM = 180.0, 120.0, 4.0
 _TALLEST_MM = 150.0

@@ -14,10 +14,11 @@ from epviewer.maps.scope import Scope, Span
 from epviewer.progress import Progress, no_progress
 from epviewer.report.figures import save_map
 from epviewer.report.map_figure import MapView
-from epviewer.report.paper import FIGURE_SUFFIXES, capitalised
+from epviewer.report.paper import FIGURE_SUFFIXES
 from epviewer.study.analysis import Analysis, map_kind
 from epviewer.study.auditing import marks_model
 from epviewer.tables import write_csv
+from epviewer.wording import capitalised
 
 MESH_SUFFIXES = (".vtk", ".vtu")
 MAP_SUFFIXES = (".csv", *FIGURE_SUFFIXES, *MESH_SUFFIXES)

@@ -15,10 +15,10 @@ from epviewer.report.paper import (
     Box,
     Paper,
     line_mm,
-    sentence,
     wrapped,
 )
 from epviewer.report.report_text import Facts
+from epviewer.wording import sentence
 
 PURPOSE = "For research and teaching only. Not a medical device."
 A4_MM = 210.0, 297.0

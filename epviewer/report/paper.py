@@ -92,14 +92,6 @@ def plain(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
-def sentence(text: str) -> str:
-    return capitalised(text).rstrip(".") + "."
-
-
 def line_mm(size: float) -> float:
     return size * MM_PER_POINT * _LINE_SPACING
 

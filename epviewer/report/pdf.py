@@ -41,15 +41,14 @@ from epviewer.report.paper import (
     WARNING,
     WASH,
     Box,
-    capitalised,
     drawing,
-    sentence,
 )
 from epviewer.report.provenance import Provenance
 from epviewer.report.rotors import draw_rotors
 from epviewer.study.analysis import Analysis, map_kind
 from epviewer.study.auditing import audit_state
 from epviewer.study.settings_file import write_settings
+from epviewer.wording import capitalised, sentence
 
 _TITLE = "Activation mapping report"
 _SAID_IN_WORDS = (*RECORDING_FACTS, "doubtful_marks", "checked_marks", "edited_marks")

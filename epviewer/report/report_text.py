@@ -12,13 +12,14 @@ from epviewer.formats.options import flag_of
 from epviewer.formats.source import listed
 from epviewer.geometry.layout import Layout, LayoutKind
 from epviewer.phase.analysis import PhaseAnalysis
-from epviewer.report.paper import CREATOR, capitalised, sentence
+from epviewer.report.paper import CREATOR
 from epviewer.report.provenance import Provenance
 from epviewer.settings import Settings
 from epviewer.study.analysis import Analysis
 from epviewer.study.auditing import AuditStatus, audit_state, marks_model
 from epviewer.study.settings_file import differences
 from epviewer.times import format_span, format_time
+from epviewer.wording import capitalised, sentence
 
 Facts = list[tuple[str, str]]
 

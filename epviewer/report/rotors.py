@@ -12,10 +12,11 @@ from epviewer.phase.ring import Ring, ring_of
 from epviewer.phase.tracks import Track
 from epviewer.report.map_figure import MapDrawing, MapView
 from epviewer.report.page import ReportPage
-from epviewer.report.paper import ACCENT, BODY, INK, MUTED, SMALL, WARNING, Box, line_mm, plain, sentence
+from epviewer.report.paper import ACCENT, BODY, INK, MUTED, SMALL, WARNING, Box, line_mm, plain
 from epviewer.report.trace_figures import label_time_axis
 from epviewer.study.analysis import Analysis
 from epviewer.times import format_span, format_time
+from epviewer.wording import sentence
 
 _MOST_LISTED = 6
 _EVIDENCE_MM = 68.0

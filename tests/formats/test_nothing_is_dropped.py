@@ -201,6 +201,17 @@ def test_a_table_in_long_form_is_not_read_as_one_channel(refusal, tmp_path, name
     assert "long form" in refusal(lines_to(tmp_path / "a.csv", joined(rows)), rate_hz=1000)
 
 
+def test_a_layout_whose_heights_are_all_unknown_is_flat(read, tmp_path):
+    rows = [
+        ["name", "x", "y", "z"],
+        *([name, 2 * (k % 2), 2 * (k // 2), "n/a"] for k, name in enumerate(NAMES)),
+    ]
+    layout = read(
+        writers.csv(tmp_path)[0], layout=str(lines_to(tmp_path / "e.tsv", joined(rows, "\t")))
+    ).layout
+    assert layout.positions_mm.tolist() == [[0, 0], [2, 0], [0, 2], [2, 2]]
+
+
 def test_a_row_without_a_time_is_named(read, tmp_path):
     rows = [["msec", *NAMES], ["", 120, 120, 120, 120], *writers.table_rows()[1:]]
     assert "1 of its rows have no time" in read(lines_to(tmp_path / "a.csv", joined(rows))).notes[0]

@@ -114,6 +114,16 @@ def test_nwb_has_its_scale_names_and_positions(read, tmp_path, timestamps):
     assert not read(tmp_path / "a.nwb", variable="slow").notes
 
 
+def test_nwb_names_its_bad_electrodes_and_times_and_a_series_that_is_not_raw(read, tmp_path):
+    with h5py.File(nwb(tmp_path), "r+") as file:
+        file["general/extracellular_ephys/electrodes/bad"] = [False, True, False, False, False]
+        file["intervals/invalid_times/start_time"] = [0.01]
+        del file["acquisition/raw/data"]
+        file["acquisition/raw/data"] = np.zeros((120, 4, 3))
+    unused, processed = read(tmp_path / "a.nwb").notes
+    assert "electrodes/bad, invalid_times" in unused and "LFP/slow is read" in processed
+
+
 def test_nwb_positions_that_cannot_be_micrometres_wait_for_a_pitch(read, tmp_path):
     path = nwb(tmp_path, pitch_um=0.2)
     assert read(path).layout is None

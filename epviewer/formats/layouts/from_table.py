@@ -50,6 +50,8 @@ def read_layout_table(path: Path, options: ReadOptions) -> LayoutPlan:
     points = np.array(
         [[table.number(found.cell(row, axis), row.line) for axis in axes] for row in found.rows]
     )
+    if axes[-1] == "z" and np.isnan(points[:, 2]).all():  # as BIDS lists a flat array
+        axes, points = axes[:2], points[:, :2]
     names, placed = _names(found), (np.abs(points) < 1e12).all(axis=1)
     if not placed.all() and (names is None or not placed.any()):
         raise InputError(f"line {found.rows[np.argmin(placed)].line} has no position; fill it in")

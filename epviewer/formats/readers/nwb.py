@@ -3,6 +3,7 @@
 pynwb is not used: it would be a heavy dependency for five data sets, and it follows links to other files.
 """
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     import h5py
 
 _ELECTRODES = "/general/extracellular_ephys/electrodes"
+_OF_QUALITY = r"bad|good|status|quality|valid|reject|exclude"
 _DEEPEST = 4
 _LEAST_PITCH_UM = 5
 
@@ -66,7 +68,7 @@ def nwb_source(file: "h5py.File", options: ReadOptions) -> Source:
     )
     if len(found) > 1 and options.variable is None:
         source = source.noting(f"of its {len(found)} series, {name} is read; --variable picks another")
-    source = _timed(source, series, options)
+    source = _timed(source.noting(*_unused_notes(file, "" if options.variable else name)), series, options)
     stated = {f"data.{key}": attribute(data, key) for key in ("conversion", "offset")}
     stated["channel_conversion"] = small(series, "channel_conversion")
     if stated["channel_conversion"] is not None and stated["channel_conversion"].size != source.channels:
@@ -79,6 +81,19 @@ def nwb_source(file: "h5py.File", options: ReadOptions) -> Source:
     details = {"subject": subject and small(subject, "subject_id"), "date": small(file, "session_start_time")}
     identifiers = {key: text_of(value) for key, value in details.items() if value is not None}
     return replace(source if options.layout else _placed(source, columns, options), identifiers=identifiers)
+
+
+def _unused_notes(file: "h5py.File", series: str) -> list[str]:
+    """Notes on what the file says of bad electrodes and bad time, and if the default `series` is not raw."""
+    table = _node(file, _ELECTRODES) or ()
+    unused = [f"electrodes/{key}" for key in table if re.search(_OF_QUALITY, key.lower())]
+    unused += ["invalid_times"] if "invalid_times" in (_node(file, "intervals") or ()) else []
+    notes = (
+        [f"not used, as bad channels and time are judged by the signals: {listed(unused)}"] if unused else []
+    )
+    if series.startswith("processing") and len(_node(file, "acquisition") or ()):
+        notes.append(f"{series} is read, which has been processed and is not as acquired")
+    return notes
 
 
 def _node(group: "h5py.Group", path: str, hops: int = 0) -> Any:

@@ -50,7 +50,7 @@ def unused_notes(source: Source, metadata: Metadata, used: Collection[str], is_s
     of_order = [*_of_each_channel(metadata, _OF_ORDER, source), *_permutations(metadata, source)]
     doubts = {
         "scale the values; if the voltages look wrong, set --scale": [*of_values, *unknown],
-        "give the channels' order; if it does, set --channels": of_order,
+        "give the channels' order; if so, set --channels": of_order,
         "name the channels": [] if source.names else _of_names(metadata, source),
         "place the electrodes; for maps, set --layout": []
         if isinstance(source.layout, Layout)
@@ -65,7 +65,8 @@ def unused_notes(source: Source, metadata: Metadata, used: Collection[str], is_s
     notes = []
     for effect, names in doubts.items():
         if left := [name for name in dict.fromkeys(names) if name not in used and name != metadata.signals]:
-            notes.append(f"the file's {listed(left)} is not used, although it might {effect}")
+            unused = "is not used, although it" if len(left) == 1 else "are not used, although they"
+            notes.append(f"the file's {listed(left)} {unused} might {effect}")
     return notes
 
 

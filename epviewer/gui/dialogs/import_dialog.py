@@ -19,6 +19,7 @@ from epviewer.gui.dialogs.import_preview import LayoutPreview, TracePreview
 from epviewer.gui.widgets import Line, fit, label, present, set_role, tip
 from epviewer.gui.worker import Worker, explained
 from epviewer.progress import Progress
+from epviewer.wording import sentence
 
 _PREVIEW_VALUES = 2_000_000
 _TYPING_PAUSE_S = 0.15
@@ -183,8 +184,7 @@ class ImportDialog(QDialog):
 
 
 def _sentence(message: str) -> str:
-    text = in_form_words(message)
-    return f"{text[:1].upper()}{text[1:].rstrip('.')}."
+    return sentence(in_form_words(message))
 
 
 def _facts(path: Path, preview: Preview, timed: bool) -> str:

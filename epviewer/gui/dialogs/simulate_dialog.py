@@ -29,6 +29,7 @@ from epviewer.simulation.run import simulate
 from epviewer.simulation.scenarios import PITCH_MM, SCENARIOS, SheetScenario
 from epviewer.simulation.settings import SimulationSettings
 from epviewer.simulation.truth import Simulation
+from epviewer.wording import capitalised
 
 _STEPS = 1000
 
@@ -103,7 +104,7 @@ class SimulateDialog(QDialog):
     def _refresh(self) -> None:
         scenario, running = SCENARIOS[self._scenario], not self._worker.idle
         sheet = scenario if isinstance(scenario, SheetScenario) else None
-        self._summary.setText(scenario.summary[:1].upper() + scenario.summary[1:])
+        self._summary.setText(capitalised(scenario.summary))
         self.array.setPlaceholderText("{}x{}".format(*sheet.grid) if sheet else "")
         busy = "a simulation is running" if running else None
         no_array = busy or (None if sheet else "this scenario brings its own electrodes")

@@ -27,6 +27,7 @@ from epviewer.gui.worker import Worker, explained
 from epviewer.progress import Progress
 from epviewer.recording import Recording
 from epviewer.study.opening import OpenedRecording
+from epviewer.wording import sentence
 
 _TYPING_S = 0.3
 _FLAGS = re.compile(
@@ -165,7 +166,7 @@ class EcgiDialog(QDialog):
         )
 
     def _show_notes(self, notes: tuple[str, ...]) -> None:
-        self.notes.setPlainText(in_form_words("\n".join(f"{note[:1].upper()}{note[1:]}." for note in notes)))
+        self.notes.setPlainText(in_form_words("\n".join(map(sentence, notes))))
 
     def _show_progress(self) -> None:
         self._bar.setVisible(not self.worker.idle)

@@ -21,7 +21,7 @@ from epviewer.report import figures, movies
 from epviewer.report.contents import QUICK_MAPS, summary_of
 from epviewer.report.map_figure import MapView
 from epviewer.report.map_files import MAP_SUFFIXES, write_map
-from epviewer.report.paper import FIGURE_SUFFIXES, capitalised
+from epviewer.report.paper import FIGURE_SUFFIXES
 from epviewer.report.pdf import write_report
 from epviewer.report.provenance import Provenance
 from epviewer.report.results import RESULTS_SUFFIXES, write_results
@@ -30,6 +30,7 @@ from epviewer.study.analysis import Analysis
 from epviewer.study.auditing import marks_model
 from epviewer.study.registry import MAPS
 from epviewer.tables import write_csv
+from epviewer.wording import capitalised
 
 
 def _analysis(window: Window) -> Analysis:

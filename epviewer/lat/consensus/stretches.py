@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from epviewer.conditioning.runs import runs_of
 from epviewer.lat.consensus.filters import resampled, running_max
 from epviewer.lat.consensus.inputs import BLOCK, SIZE_REACH, TickTraces, bipolar_inputs, unipolar_inputs
 from epviewer.lat.consensus.neighbourhood import Neighbourhood
@@ -96,8 +97,7 @@ def _active_blocks(traces: TickTraces) -> np.ndarray:
 
 def _runs(active: np.ndarray) -> list[tuple[int, int]]:
     """The first and the stop of each run of active blocks, with some context. A culture is mostly quiet."""
-    edges = np.flatnonzero(np.diff(_widened(active, _BLOCKS_ROUND_A_BEAT), prepend=False, append=False))
-    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+    return [(first, stop) for first, stop in runs_of(_widened(active, _BLOCKS_ROUND_A_BEAT)).tolist()]
 
 
 def _widened(active: np.ndarray, blocks: int) -> np.ndarray:
