@@ -175,17 +175,26 @@ def unusual(name: str, record: Electrodes, bench: Bench) -> None:
     bench.card.show(f"{name}: training", seconds, "s", most=_MOST_TRAINING_S)
 
 
-def agreeing(marks_of: Callable[[Simulation], Marks], bench: Bench) -> None:
-    """Three walls whose audits agree with the built-in model: the errors on other kinds of recording."""
-    *audited, new = bench.walls()
+def agreeing(bench: Bench) -> None:
+    """Audits that agree with the built-in model: the errors on other kinds of recording.
+
+    One lab has the model's own marks on three walls. The other has the true ones in sinus rhythm, where the
+    model makes few errors.
+    """
+    *walls, new = bench.walls()
     short, seeds = SimulationSettings(duration_ms=2000), range(40, 41 if bench.small else 44)
     others = {"wall": [new]} | {kind: [bench.simulated(kind, 40, short)] for kind in _RHYTHMS}
     others |= {kind: [bench.simulated(kind, seed) for seed in seeds] for kind in _SINGLE_BEATS}
-    settings, seconds = bench.trained(audited, _importing(marks_of))
-    for kind, made in others.items():
-        before = _errors_percent(made)
-        bench.card.show(f"agreeing: errors on {kind}", _errors_percent(made, settings), "%", most=before)
-    bench.card.show("agreeing: training", seconds, "s", most=_MOST_TRAINING_S)
+    before = {kind: _errors_percent(made) for kind, made in others.items()}
+    sinus = [bench.simulated("sinus", seed, short) for seed in range(1, 11 if bench.small else 5)]
+    for name, audited, marks_of in (
+        ("own marks", walls, _built_in_marks),
+        ("true sinus", sinus, _true_marks),
+    ):
+        settings, _ = bench.trained(audited, _importing(marks_of))
+        for kind, made in others.items():
+            errors = _errors_percent(made, settings)
+            bench.card.show(f"agreeing, {name}: errors on {kind}", errors, "%", most=before[kind])
 
 
 def _correct_the_doubtful(path: Path, made: Simulation) -> None:
@@ -218,8 +227,7 @@ PARTS: dict[str, Callable[[Bench], None]] = {
     "late": late,
     "distant": partial(unusual, "distant", _distant),
     "capacitive": partial(unusual, "capacitive", _capacitive),
-    "agreeing": partial(agreeing, _built_in_marks),
-    "true-walls": partial(agreeing, _true_marks),
+    "agreeing": agreeing,
     "partial": partial_audits,
 }
 

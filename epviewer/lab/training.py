@@ -27,10 +27,12 @@ from epviewer.settings import Settings
 LEAST_MARKS, LEAST_TESTED = 200, 40
 _TESTED_SHARE = 0.2
 _LEAST_SHIFT_TICKS = 0.25
-_LEAST_ERRORS, _LEAST_ERROR_SHARE = 20, 0.01  # to learn from, or to calibrate on
-_LEAST_STEPS, _MOST_STEPS, _ERRORS_FOR_STEP, _MOST_PASSES = 60, 700, 4, 60
-# New weights may do harm on other kinds of recording, so they must earn more than a shift or a calibration.
-_LEAST_GAIN, _LEAST_GAIN_OF_WEIGHTS, _LEAST_GAIN_OVER_BLEND = 0.1, 0.15, 0.03
+_LEAST_ERRORS = 20  # to learn from, or to calibrate on
+_LEAST_STEPS, _MOST_STEPS, _ERRORS_FOR_STEP, _MOST_PASSES = 60, 700, 2, 60
+_LEAST_GAIN, _LEAST_GAIN_OF_WEIGHTS, _LEAST_GAIN_OVER_BLEND = 0.1, 0.15, 0.03  # as shares of the cost
+# New weights do harm on other kinds of recording. So they must also save this much for each audited mark,
+# and slightly closer times count for little: audits that agree with the model then leave it as it is.
+_LEAST_SAVING_OF_WEIGHTS, _TIMING_FOR_WEIGHTS = 0.01, 0.2
 _LEAST_COST = 5  # added to every cost, so that a lucky mark or two is no gain
 _COST_OF_DRIFT = 0.25  # in errors, for each mark that changes where nobody looked
 
@@ -158,17 +160,18 @@ def _adapted(
         tried = _matched(list(testing), shifted, part(progress, 0, 0.03))
         if _cost(tried) < (1 - _LEAST_GAIN) * _cost(testing):
             best, after = shifted, tried
-    untuned, as_untuned = best, after
+    untuned, untuned_matchings = best, after
     if steps := _steps(learning, best.shift_ms - start.shift_ms):
         examples = [
             labelled(each, matching, start.shift_ms, best.shift_ms) for each, matching in learning.items()
         ]
         tuned = fine_tuned(best, examples, steps, part(progress, 0.03, 0.9))
-        to_beat = (1 - _LEAST_GAIN_OF_WEIGHTS) * _cost(after)
+        cost = _cost(after, _TIMING_FOR_WEIGHTS)
+        to_beat = cost - max(_LEAST_GAIN_OF_WEIGHTS * cost, _LEAST_SAVING_OF_WEIGHTS * _overall(after).marks)
         for share, own in ((0.5, part(progress, 0.9, 0.93)), (1.0, part(progress, 0.93, 0.96))):
             network = blended(untuned, tuned, share)
             tried = _matched(list(testing), network, own)
-            if (cost := _cost(tried) + _drift(as_untuned, tried)) < to_beat:
+            if (cost := _cost(tried, _TIMING_FOR_WEIGHTS) + _drift(untuned_matchings, tried)) < to_beat:
                 best, after, to_beat = network, tried, (1 - _LEAST_GAIN_OVER_BLEND) * cost
     is_tuned = best is not untuned
     if (calibration := _calibration(best, after)) is not None:
@@ -193,13 +196,13 @@ def _overall(matchings: Matchings) -> Agreement:
     return Agreement.total(each.overall() for each in matchings.values())
 
 
-def _cost(matchings: Matchings) -> float:
-    """What training lowers: 1 for each error, and (difference ÷ tolerance)² for each right mark."""
+def _cost(matchings: Matchings, timing: float = 1.0) -> float:
+    """What training lowers: 1 for an error, and `timing` × (difference ÷ tolerance)² for a right mark."""
     off = sum(
         np.square(each.differences_ms[each.is_close] / max(each.comparison.settings.tolerance_ms, 1e-3)).sum()
         for each in matchings.values()
     )
-    return _overall(matchings).errors + float(off) + _LEAST_COST
+    return _overall(matchings).errors + timing * float(off) + _LEAST_COST
 
 
 def _drift(before: Matchings, after: Matchings) -> float:
@@ -223,8 +226,8 @@ def _steps(learning: Matchings, later_ms: float) -> int:
         marks = matching.comparison.marks
         marks = replace(marks, lat_ms=marks.lat_ms + later_ms)
         shifted[excerpt] = Matching.of(marks, matching.reference, matching.comparison.settings)
-    errors = _cost(shifted)
-    if errors < max(_LEAST_ERRORS, _LEAST_ERROR_SHARE * _overall(shifted).marks):
+    errors = _cost(shifted, _TIMING_FOR_WEIGHTS)
+    if errors < max(_LEAST_ERRORS, _LEAST_SAVING_OF_WEIGHTS * _overall(shifted).marks):
         return 0
     values = sum(each.signals.mv.size * each.signals.step_ms / each.tick_ms for each in learning)
     wanted = min(errors / _ERRORS_FOR_STEP, _MOST_PASSES * values / VALUES_IN_STEP)

@@ -52,7 +52,10 @@ def verdict(training: Training) -> str:
             "The new model is no better on the recordings that were left out, so it is an unchanged copy of "
             f"model {training.start_checksum}. Either that model marks as you do, or more audits are needed."
         )
-    return " ".join(_changes(each, len(training.adaptations) > 1) for each in training.adaptations)
+    sentences = [_changes(each, len(training.adaptations) > 1) for each in training.adaptations]
+    if any(each.is_tuned for each in training.adaptations):
+        sentences.append("It may do worse on recordings of another kind, so validate it on those first.")
+    return " ".join(sentences)
 
 
 def _changes(adaptation: Adaptation, name_the_kind: bool) -> str:

@@ -51,10 +51,12 @@ def test_it_learns_a_labs_offset_and_never_becomes_the_default(lab, command, mod
         }
 
 
-def test_audits_that_agree_change_nothing(lab, command, model):
+def test_audits_that_agree_to_about_1_ms_change_nothing(lab, command, model, monkeypatch):
+    monkeypatch.setattr(training, "fine_tuned", lambda *_: pytest.fail("it tried new weights"))
     for name in ("a.h5", "b.h5", "c.h5"):
-        lab.record(name)
-        lab.mark(name, analyse(read_recording(lab.folder / name)).marks)
+        lab.record(name, beats=12)
+        marks = analyse(read_recording(lab.folder / name)).marks
+        lab.mark(name, marks, 1.3 * (marks.channel % 3 - 1))
     outcome = command("train", lab.folder, "--out", model)
     assert "no better" in outcome.out and checksum_of(model) == checksum_of()
 
