@@ -7,11 +7,14 @@ format. They stay in the temporary folder's `epviewer-benchmarks`, since writing
 """
 
 import argparse
+import compileall
+import multiprocessing
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -19,8 +22,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+import epviewer
 from benchmarks.driving import scratch_folder
-from benchmarks.measuring import KEPT_FOLDER, Scorecard
+from benchmarks.measuring import KEPT_FOLDER, Scorecard, median_seconds
 from epviewer.bundled import DEFAULT_SAMPLE
 from epviewer.disk_array import DiskArray
 from epviewer.formats.opening import read_recording
@@ -99,8 +103,14 @@ def stored(name: str, make: Callable[[], Recording], minutes: float) -> Path:
     file = KEPT_FOLDER / f"{name}-{minutes:g}-min.h5"
     if not file.exists():
         KEPT_FOLDER.mkdir(exist_ok=True)
-        write_native(repeated(make(), minutes), file)
+        # In a process of its own, since one that we start later would inherit our peak memory.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            pool.submit(_write, make, minutes, file).result()
     return file
+
+
+def _write(make: Callable[[], Recording], minutes: float, file: Path) -> None:
+    write_native(repeated(make(), minutes), file)
 
 
 def measure(card: Scorecard, name: str, minutes: float) -> None:
@@ -108,14 +118,15 @@ def measure(card: Scorecard, name: str, minutes: float) -> None:
     long = stored(name, make, minutes)
     with scratch_folder() as folder:
         table, launch = folder / "marks.csv", partial(cost_of, "-c", LAUNCH, long)
-        card.show(f"{title}: launch to the first activation map", launch().wall_s, "s", most=2.5)
+        launch_s = median_seconds(launch)  # it ends long before there is anything to cache
+        card.show(f"{title}: launch to the first activation map", launch_s, "s", most=2.5)
         whole = cost_of("-m", "epviewer", "lat", long, "--out", table)
         card.show(f"{title}: epviewer lat", whole.wall_s, "s", most=most_s * minutes / _MINUTES)
         card.show(f"{title}: its processor time", whole.processor_s, "s")
         card.show(f"{title}: its peak memory", whole.peak_mb, "MB", most=1000)
         with table.open() as lines:
             card.show(f"{title}: thousands of marks", (sum(1 for _ in lines) - 1) / 1000)
-        card.show(f"{title}: launch again, from the cache", launch().wall_s, "s", most=2.5)
+        card.show(f"{title}: launch again, from the cache", median_seconds(launch), "s", most=2.5)
         if minutes >= _MINUTES:
             tenth = stored(name, make, minutes / 10 + 0.01)  # just long enough to stay on disk
             part = cost_of("-m", "epviewer", "lat", tenth, "--out", table)
@@ -135,6 +146,7 @@ def main() -> None:
     parser.add_argument("part", nargs="?", choices=list(PARTS), help="both by default")
     parser.add_argument("--minutes", type=float, default=_MINUTES)
     args, card = parser.parse_args(), Scorecard()
+    compileall.compile_dir(epviewer.__path__[0], quiet=1)  # as installing does
     for name in [args.part] if args.part else PARTS:
         measure(card, name, args.minutes)
     card.exit()
