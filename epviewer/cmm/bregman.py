@@ -32,7 +32,7 @@ def fit_as_published(
     normal, right = np.zeros((sheet.size, sheet.size), np.float32), np.zeros(sheet.size)
     power = 0.0
     for number, (wave, cell_ms) in enumerate(zip(waves, times_ms, strict=True)):
-        stretch = evidence.stretch_of(signals, channels, wave, cell_ms[sheet.under], crossing_ms)
+        stretch = evidence.wave_samples(signals, channels, wave, cell_ms[sheet.under], crossing_ms)
         measured = stretch.mv[wave.used] - stretch.mv[wave.used].mean(axis=1, keepdims=True)
         measured /= max(np.ptp(measured), 1e-12)
         potentials = action_potentials(cell_ms, stretch.times_ms, rise_ms)

@@ -1,4 +1,7 @@
-"""What the joint fit asks of one wave, as costs with their gradients. Times are in cell crossings."""
+"""The terms of the joint fit's cost for one wave, with their gradients.
+
+The unit of time is a cell crossing: the time that a healthy front takes over one cell.
+"""
 
 import math
 from typing import NamedTuple
@@ -10,10 +13,11 @@ from epviewer.cmm.model import Upstrokes
 from epviewer.cmm.near_field import NearField
 from epviewer.cmm.sheet import CellSheet
 
+# A constant that is named after a term is that term's weight.
 _ELECTROGRAMS = 11.5
 _WEAK_SIGNALS = 0.35  # the power by which an electrode with small signals counts for more
-_PACE = 1.25
-_PACE_SPREAD = 0.15  # of the logarithm of the speed
+_EIKONAL = 1.25
+_SPEED_SPREAD = 0.15  # of the logarithm of the speed
 _FRONT_CELLS = 0.32
 _MARKS = 1.25
 _MARK_SPREAD = 1.5
@@ -28,7 +32,7 @@ class Misfit(NamedTuple):
     by_rise: float
 
 
-class Pace(NamedTuple):
+class EikonalMisfit(NamedTuple):
     cost: float
     by_time: np.ndarray
     by_conductance: np.ndarray
@@ -43,7 +47,7 @@ class Electrograms:
 
     def __init__(self, stretch: WaveSamples, whitening: np.ndarray, blur: float, crossing_ms: float) -> None:
         self._whitening, self._step = whitening, stretch.step_ms / crossing_ms
-        self.credit = 1.0
+        self.reliability = 1.0
         self._start, self._blur = stretch.start_ms / crossing_ms, max(blur, 0.7 * self._step)
         measured, counted = slopes(stretch.mv, self._blur / self._step).T @ whitening, stretch.counted.T
         sizes = np.linalg.norm(measured * counted, axis=0) + 1e-12
@@ -71,9 +75,10 @@ class Electrograms:
         modelled = upstrokes.slopes(histogram) * gains
         residual = modelled @ self._whitening * self._weights - self.measured
         size = np.sqrt(1 + residual**2)
-        weight = self.credit * _ELECTROGRAMS * self._step / self._blur  # blurred samples repeat each other
+        # Blurred samples repeat each other.
+        weight = self.reliability * _ELECTROGRAMS * self._step / self._blur
         by_modelled = residual / size * self._weights @ self._whitening * np.float32(weight)
-        by_histogram, by_width = upstrokes.back(histogram, by_modelled * gains)
+        by_histogram, by_width = upstrokes.gradient_by_inputs(histogram, by_modelled * gains)
         return Misfit(
             weight * float((size - 1).sum(axis=0).sum(dtype=float)),
             near.by_time(*slots, by_histogram) / self._step,
@@ -86,20 +91,20 @@ class Electrograms:
         return Upstrokes((times - self._start) / self._step, width, len(self.measured))
 
 
-def pace_cost(
+def eikonal_cost(
     sheet: CellSheet, conductance: np.ndarray, times: np.ndarray, log_speed: float, weights: np.ndarray
-) -> Pace:
+) -> EikonalMisfit:
     """The cost of departing from the eikonal equation: speed goes with √σ, and a convex front is slower."""
     steps = (times.take(sheet.neighbours) - times).astype(np.float32)
     flux = conductance * steps
     squared = 0.5 * (flux * steps).sum(axis=0) + 1e-3
     curvature = np.tanh(_FRONT_CELLS * flux.sum(axis=0))
-    residual = (0.5 * np.log(squared) + float(log_speed) - curvature) / _PACE_SPREAD
-    by_log = _PACE * weights * residual / (1 + residual**2 / 2) / _PACE_SPREAD
+    residual = (0.5 * np.log(squared) + float(log_speed) - curvature) / _SPEED_SPREAD
+    by_log = _EIKONAL * weights * residual / (1 + residual**2 / 2) / _SPEED_SPREAD
     by_squared, by_flux = by_log / (2 * squared), -by_log * _FRONT_CELLS * (1 - curvature**2)
     by_step = by_squared * flux + by_flux * conductance
-    return Pace(
-        _PACE * float(weights @ np.log1p(residual**2 / 2)),
+    return EikonalMisfit(
+        _EIKONAL * float(weights @ np.log1p(residual**2 / 2)),
         np.bincount(sheet.neighbours.ravel(), by_step.ravel(), sheet.size) - by_step.sum(axis=0),
         (0.5 * by_squared * steps + by_flux) * steps,
         float(by_log.sum()),

@@ -30,14 +30,14 @@ def fit_jointly(
     progress: Progress,
     unedited: Solution | None = None,
 ) -> Solution:
-    """Fit these waves, the most telling first. `unedited` is a fit to nearly these marks, to go on from."""
+    """Fit these waves, the most informative first. It starts from `unedited`, a fit to similar marks."""
 
     def solved(some: list[Wave], stages: Stages, earlier: Solution | None, share: Progress) -> Solution:
         problem = JointProblem(signals, channels, sheet, some, share, earlier)
         unknowns, ends = problem.start, np.cumsum([0, *(length for _, length in stages)])
         for number, (blur, length) in enumerate(stages):
             stage = part(share, *ends[number : number + 2] / ends[-1])
-            problem.sharpen(unknowns, blur, stage)
+            problem.begin_stage(unknowns, blur, stage)
             unknowns = _descend(problem, unknowns, max(round(length * iterations), 1), stage)
         return problem.solution(unknowns)
 

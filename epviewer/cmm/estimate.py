@@ -7,7 +7,7 @@ import numpy as np
 from epviewer.cmm.bregman import fit_as_published
 from epviewer.cmm.descent import fit_jointly
 from epviewer.cmm.downstrokes import from_downstrokes, local_slopes
-from epviewer.cmm.evidence import stretch_of
+from epviewer.cmm.evidence import wave_samples
 from epviewer.cmm.fibres import FibreSettings
 from epviewer.cmm.joint import Solution
 from epviewer.cmm.model import Fit
@@ -93,7 +93,7 @@ def _regenerated_and_map(
     regenerated, slopes = [], []
     for number, (wave, cell_ms) in enumerate(zip(tile.waves, fit.times_ms, strict=True)):
         progress(number / len(tile.waves))
-        stretch = stretch_of(signals, tile.channels, wave, cell_ms[fit.sheet.under], fit.crossing_ms)
+        stretch = wave_samples(signals, tile.channels, wave, cell_ms[fit.sheet.under], fit.crossing_ms)
         regenerated.append(regenerate(fit, stretch, cell_ms))
         if whitening is not None:
             slopes.append(local_slopes(fit, whitening, wave, stretch, cell_ms))

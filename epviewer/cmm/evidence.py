@@ -14,7 +14,7 @@ _REACH = 30.0  # an electrogram is fitted this far from its own activation
 _BEYOND = 18.0  # and at most this far from the wave's first and last
 _STEP = 0.9  # faster samples are averaged down to about this
 
-_WEAK_ALONE = 0.65
+_WEAKER_SHARE = 0.65
 _NOISE = 0.04
 _FAR_FIELD = 17.0
 _FAR_PITCHES = 4.0
@@ -39,7 +39,7 @@ def slopes(values: np.ndarray, blur_samples: float) -> np.ndarray:
     return gaussian_filter1d(values, blur_samples, axis=1, order=1, mode="nearest")
 
 
-def stretch_of(
+def wave_samples(
     signals: Signals, channels: np.ndarray, wave: Wave, local_ms: np.ndarray, crossing_ms: float
 ) -> WaveSamples:
     """The samples round a wave that reaches each of the channels at `local_ms`."""
@@ -57,13 +57,13 @@ def stretch_of(
     return WaveSamples(mv, start_ms, step_ms, counted & wave.used[:, None])
 
 
-def weak_alone(sheet: CellSheet, stretches: list[WaveSamples]) -> np.ndarray:
+def weaker_than_neighbours(sheet: CellSheet, stretches: list[WaveSamples]) -> np.ndarray:
     """For each electrode, whether its downstrokes are far weaker than those of all its neighbours but one."""
     falls = np.array([(-slopes(stretch.mv, 1.0) * stretch.counted).max(axis=1) for stretch in stretches])
     fall = falls.sum(axis=0) / np.maximum((falls > 0).sum(axis=0), 1)
     pitches = sheet.apart_pitches
     around = np.where((pitches > 0) & (pitches < 1.5) & (fall > 0), fall, np.inf)
-    return fall < _WEAK_ALONE * np.sort(around, axis=1)[:, 1]
+    return fall < _WEAKER_SHARE * np.sort(around, axis=1)[:, 1]
 
 
 def whitening(sheet: CellSheet, height_mm: float) -> np.ndarray:

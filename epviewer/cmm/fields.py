@@ -26,7 +26,7 @@ class SmoothField:
         spectra = noise.reshape(-1, *self._spectrum.shape) * self._spectrum
         return (self._down @ spectra @ self._across.T).reshape(noise.shape)
 
-    def back(self, gradient: np.ndarray) -> np.ndarray:
+    def gradient_by_inputs(self, gradient: np.ndarray) -> np.ndarray:
         """A gradient by the cells as a gradient by the noise."""
         spectra = self._down.T @ gradient.reshape(-1, *self._spectrum.shape) @ self._across
         return (spectra * self._spectrum).reshape(gradient.shape)

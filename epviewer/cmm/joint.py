@@ -19,7 +19,7 @@ _HEALTHY = 2.0  # on the logistic scale: disease lowers conductivity far more th
 _SCAR = 0.01
 _TISSUE_STEP = 2.0  # long steps for the tissue make the fit converge sooner
 _GAIN_SPREAD = 0.09
-# Poor contact looks like a lesion, unless an electrode that is weak all alone may lift off the tissue.
+# Poor contact looks like a lesion, so an electrode that is weaker than its neighbours may lift off.
 _LIFT_SPREADS = (0.02, 0.3)  # of the logarithm of the height: others, and such electrodes
 _WARP_SPREAD, _WARP_PITCHES = 0.4, 2.0  # the same, and the length, of an array that does not lie flat
 _HEIGHT, _LOWEST = 1.5, 0.9  # any lower, and an electrode would see single cells
@@ -115,14 +115,14 @@ class JointProblem:
         for wave, times_ms in zip(waves, first_ms, strict=True):
             progress(0)
             self._stretches.append(
-                evidence.stretch_of(signals, channels, wave, times_ms[sheet.under], self._crossing_ms)
+                evidence.wave_samples(signals, channels, wave, times_ms[sheet.under], self._crossing_ms)
             )
         self._first = np.array(first_ms) / self._crossing_ms
-        self._pace_weights = sheet.spread(np.array([wave.used for wave in waves])) ** 2 * sheet.interior
+        self._eikonal_weights = sheet.spread(np.array([wave.used for wave in waves])) ** 2 * sheet.interior
         self._lift_spreads = (
             earlier.lift_spreads
             if earlier
-            else np.take(_LIFT_SPREADS, evidence.weak_alone(sheet, self._stretches))
+            else np.take(_LIFT_SPREADS, evidence.weaker_than_neighbours(sheet, self._stretches))
         )
         self._electrograms: list[costs.Electrograms] = []
         self._amplitudes = np.ones(len(waves))
@@ -169,8 +169,8 @@ class JointProblem:
             _STEP * unknowns.speeds,
         )
 
-    def sharpen(self, vector: np.ndarray, blur: float, progress: Progress) -> None:
-        """Start a stage: blur the slopes anew, and match each wave's amplitude and credit to them."""
+    def begin_stage(self, vector: np.ndarray, blur: float, progress: Progress) -> None:
+        """Start a stage: blur the slopes anew, and match each wave's amplitude and reliability to them."""
         state = self._state(vector)
         conductance = conductances(self._sheet, state.conductivity)
         near = NearField(self._operators.around, conductance, state.heights_mm)
@@ -185,7 +185,7 @@ class JointProblem:
             # At first the model lies partly beside the deflections, which says nothing against either.
             likeness = likeness if self._is_fitted[k] else 1
             self._amplitudes[k] *= likeness * sizes[0] / sizes[1]
-            electrograms.credit = float(_TOLERATED / max(1 - likeness**2, _TOLERATED)) ** 2
+            electrograms.reliability = float(_TOLERATED / max(1 - likeness**2, _TOLERATED)) ** 2
             self._electrograms.append(electrograms)
         self._is_fitted[:] = True
 
@@ -201,21 +201,23 @@ class JointProblem:
         for k, (wave, times) in enumerate(zip(self._waves, state.times, strict=True)):
             progress(0)
             misfit = self._electrograms[k].cost(near, times, state.gains * state.amplitudes[k], state.rise)
-            pace = costs.pace_cost(sheet, conductance, times, state.log_speeds[k], self._pace_weights[k])
+            eikonal = costs.eikonal_cost(
+                sheet, conductance, times, state.log_speeds[k], self._eikonal_weights[k]
+            )
             marks, by_time = costs.mark_cost(sheet, times, wave.lat_ms / self._crossing_ms, wave.weight)
-            total += misfit.cost + pace.cost + marks
-            by_times[k] = misfit.by_time + pace.by_time + by_time
+            total += misfit.cost + eikonal.cost + marks
+            by_times[k] = misfit.by_time + eikonal.by_time + by_time
             by.amplitudes[k] += _STEP * misfit.by_log_gain.sum()
-            by.speeds[k] += _STEP * pace.by_log_speed
+            by.speeds[k] += _STEP * eikonal.by_log_speed
             by.gains += _GAIN_SPREAD * misfit.by_log_gain
             by.rise += _LONG_STEP * state.rise * misfit.by_rise
-            by_conductance += pace.by_conductance
-        by.times += operators.time_field.back(by_times)
+            by_conductance += eikonal.by_conductance
+        by.times += operators.time_field.gradient_by_inputs(by_times)
         by_links, by_height = near.by_tissue()
         by_cells = by_conductivity(sheet, state.conductivity, conductance, by_links + by_conductance)
         edges, by_edges = costs.edge_cost(sheet, state.conductivity)
         contact, by_contact = costs.outlier_cost(self.named(scaled).contact)
-        by.tissue += operators.tissue_field.back(
+        by.tissue += operators.tissue_field.gradient_by_inputs(
             (by_cells + self._shared_weight * by_edges) * state.by_latent
         )
         by.contact += self._shared_weight * by_contact

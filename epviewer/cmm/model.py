@@ -115,7 +115,7 @@ class Upstrokes:
         """The electrograms half a sample later, but for a constant: samples × electrodes."""
         return np.cumsum(self.slopes(histogram), axis=0) / np.float32(self._taps.sum())
 
-    def back(self, histogram: np.ndarray, by_slopes: np.ndarray) -> tuple[np.ndarray, float]:
+    def gradient_by_inputs(self, histogram: np.ndarray, by_slopes: np.ndarray) -> tuple[np.ndarray, float]:
         """From a gradient by the slopes to those by the histogram and by the width."""
         by_histogram, by_blur = np.zeros_like(histogram), 0.0
         for lag, tap in zip(self._lags.tolist(), self._taps.tolist(), strict=True):

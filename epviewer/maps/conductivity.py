@@ -32,7 +32,7 @@ _KEPT_FITS = 4  # each holds about 15 MB
 
 
 def chosen_waves(request: MapRequest) -> list[Wave]:
-    """The waves to fit, the most telling first."""
+    """The waves to fit, the most informative first."""
     selection, marks = select(request), request.marks
     lat_ms = selection.marks.lat_ms
     index = marks.indices_between(lat_ms.min() - _CONTEXT_MS, lat_ms.max() + _CONTEXT_MS)
@@ -42,7 +42,7 @@ def chosen_waves(request: MapRequest) -> list[Wave]:
     if selection.is_single:
         return [builder.around(selected, _RINGS)]
     conduction = conduction_of(request)
-    numbers = _most_telling(conduction, request.settings.of(ConductivitySettings).most_waves)
+    numbers = _most_informative(conduction, request.settings.of(ConductivitySettings).most_waves)
     waves = [builder.around(nearby.indices_in_wave(number), _RINGS) for number in numbers]
     passing = np.zeros(len(index) + 1, bool)
     passing[selected] = _beside_passing_block(conduction)
@@ -56,7 +56,7 @@ def _beside_passing_block(conduction: Conduction) -> np.ndarray:
     return unusual & conduction.blocked.max(axis=1) & (marks.status != Status.EDITED)
 
 
-def _most_telling(conduction: Conduction, most: int) -> list[int]:
+def _most_informative(conduction: Conduction, most: int) -> list[int]:
     """Edited waves first. Then, one by one, the wave that crosses the most tissue in new directions."""
     marks, vectors = conduction.selection.marks, velocities(conduction)
     kept = np.isfinite(vectors[:, 0]) & (marks.wave != NO_WAVE)

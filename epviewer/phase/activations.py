@@ -10,14 +10,14 @@ from epviewer.lat.marks import Marks
 from epviewer.phase.clock import CycleClock
 from epviewer.phase.cycles import CycleLengths
 
-_PACES = (0.6, 2.2)  # how much slower or faster than the array a part of it may beat
+_RELATIVE_RATES = (0.6, 2.2)  # how much slower or faster than the array a part of it may beat
 _MARKS_SAMPLED = 20_000  # for a share or a median
 _BEATS_EACH_SIDE = 3  # over which a line of block is called fixed
 
 
 @dataclass(frozen=True, eq=False)
 class LocalRhythm:
-    """A recording's marks, with the questions that the tracker asks about any part of the array."""
+    """A recording's marks, from which the rate and the block in any part of the array are read."""
 
     marks: Marks
     layout: Layout
@@ -49,13 +49,14 @@ class LocalRhythm:
         near = self.between(np.arange(len(self.layout)), time_ms - cycle_ms, time_ms + cycle_ms)
         return np.unique(self.marks.channel[near] if len(near) else self.marks.channel)
 
-    def pace(self, channels: np.ndarray) -> float:
+    def relative_rate(self, channels: np.ndarray) -> float:
         """How many times faster than the whole array these channels beat."""
         lengths_ms = np.sort(self.cycles.median_ms[channels[self.cycles.cycles[channels] > 0]])
         if not len(lengths_ms):
             return 1.0
         return min(
-            max(self.cycles.typical_ms / float(lengths_ms[len(lengths_ms) // 2]), _PACES[0]), _PACES[1]
+            max(self.cycles.typical_ms / float(lengths_ms[len(lengths_ms) // 2]), _RELATIVE_RATES[0]),
+            _RELATIVE_RATES[1],
         )
 
     def _delays_ms(self, index: np.ndarray) -> np.ndarray:

@@ -39,6 +39,8 @@ _MOST_SILENT_SHARE = 0.25
 
 @dataclass(frozen=True, eq=False)
 class PhaseAnalysis:
+    """The phase of one recording, with its singularities and their tracks."""
+
     settings: PhaseSettings
     layout: Layout
     mesh: PhaseMesh

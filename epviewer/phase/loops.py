@@ -29,7 +29,9 @@ def longest_step_ms(apart_mm: np.ndarray | float, cycle_ms: float) -> np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
-class Loops:
+class LoopFinder:
+    """Follows the wave from mark to mark round a track."""
+
     activations: LocalRhythm
 
     def near(self, path_mm: np.ndarray, pitch_mm: float) -> np.ndarray:

@@ -11,7 +11,7 @@ from epviewer.geometry.mesh import PhaseMesh
 from epviewer.phase.activations import LocalRhythm
 from epviewer.phase.frames import Frames
 from epviewer.phase.linking import Linker
-from epviewer.phase.loops import Loops
+from epviewer.phase.loops import LoopFinder
 from epviewer.phase.singularities import SingularPoints
 from epviewer.progress import Progress, no_progress, part
 
@@ -123,8 +123,8 @@ class Tracker:
         return tuple(tracks)
 
     @cached_property
-    def _loops(self) -> Loops:
-        return Loops(self.activations)
+    def _loops(self) -> LoopFinder:
+        return LoopFinder(self.activations)
 
     @cached_property
     def _times_ms(self) -> np.ndarray:
@@ -161,9 +161,9 @@ class Tracker:
         times_ms, positions_mm = self._times_ms[path], self.found.positions_mm[path]
         pitch_mm = float(self.mesh.pitch_mm[self.found.triangle[path]].mean())
         clock = self.activations.clock
-        pace = self.activations.pace(self._loops.near(positions_mm, pitch_mm))
-        turn = (self._cycles[path] - self._cycles[path[0]]) * pace
-        turns = float(clock.cycles(times_ms[-1] + self.frames.step_ms) - self._cycles[path[0]]) * pace
+        rate = self.activations.relative_rate(self._loops.near(positions_mm, pitch_mm))
+        turn = (self._cycles[path] - self._cycles[path[0]]) * rate
+        turns = float(clock.cycles(times_ms[-1] + self.frames.step_ms) - self._cycles[path[0]]) * rate
         bounds = np.searchsorted(turn, np.arange(int(turns) + 1))
         closed, widths_mm = [], []
         for first, stop in pairwise(bounds):
@@ -171,7 +171,7 @@ class Tracker:
             if stop > first:
                 near = self._loops.near(positions_mm[first:stop], pitch_mm)
                 time_ms = float(times_ms[first:stop].mean())
-                cycle_ms = float(clock.cycle_ms(time_ms)) / pace
+                cycle_ms = float(clock.cycle_ms(time_ms)) / rate
                 closed.append(self._loops.closes(near, time_ms, cycle_ms, pitch_mm))
                 widths_mm.append(_extent_mm(positions_mm[first:stop]))
         core_mm = float(np.median(widths_mm)) if widths_mm else _extent_mm(positions_mm)

@@ -249,7 +249,7 @@ def test_the_gradient_of_the_joint_cost_agrees_with_finite_differences():
     sheet = CellSheet(layout.positions_mm, 2.0, FibreSettings(0.6, 30).tensor, margin=2)
     problem = JointProblem(request.signals, np.arange(16), sheet, chosen_waves(request), no_progress)
     at = random.normal(0, 0.2, problem.size)
-    problem.sharpen(at, 1.5, no_progress)
+    problem.begin_stage(at, 1.5, no_progress)
     _, gradient = problem.cost(at, no_progress)
     for part in ("tissue", "gains", "lifts", "warp", "height", "rise", "times", "amplitudes", "speeds"):
         step = np.zeros(problem.size)
