@@ -9,7 +9,7 @@ from epviewer.cli.main import main
 from epviewer.gui import application
 from epviewer.gui.assembly import make_window
 from epviewer.gui.learn.lessons import lessons
-from epviewer.gui.learn.page import Page
+from epviewer.gui.learn.page import LessonPage
 
 
 def run_a_lesson() -> None:
@@ -19,7 +19,7 @@ def run_a_lesson() -> None:
     name, lesson = next(iter(lessons().items()))
     window.commands[f"lesson-{name}"].trigger()
     application.settle(window)
-    text, drawn = window.findChild(Page).browser.toPlainText(), window.map_panels[0].data is not None
+    text, drawn = window.findChild(LessonPage).browser.toPlainText(), window.map_panels[0].data is not None
     window.close()
     if lesson.steps[0].title not in text or not drawn:
         sys.exit(f"the lesson did not run; its page says: {text}")

@@ -21,14 +21,14 @@ from epviewer.tables import write_csv
 SUMMARY = "summary.csv"
 SETTINGS = "summary.epviewer-settings.json"
 SITES = "summary-sites.pdf"
-# In the order of release 0.1, for scripts that count columns. Later ones follow, and `notes` is last.
+# In the order of release 0.1, for scripts that count columns. Later ones follow.
 _FIRST_COLUMNS = (
     "file status error simulated estimator channels bad_channels rate_hz duration_ms waves activations "
     "median_speed_m_per_s p5_speed_m_per_s p95_speed_m_per_s delay_percent block_percent "
     "delay_mm_per_wave block_mm_per_wave lasting_block_mm median_voltage_mv low_voltage_percent "
     "low_voltage_area_percent single_percent short_double_percent long_double_percent "
     "fractionated_percent entries breakthroughs collisions cycle_length_ms rotors longest_rotor_ms "
-    "other_tracks doubtful_marks checked_marks edited_marks"
+    "other_tracks doubtful_marks checked_marks edited_marks notes"
 )
 
 Runner = Callable[[Sequence[Job]], Generator[Outcome, None, None]]
@@ -149,8 +149,8 @@ def write_sites(out: Path, outcomes: Sequence[Outcome]) -> str:
 def _write_summary(path: Path, names: list[str], outcomes: Mapping[str, Outcome]) -> None:
     rows = [_row(name, outcomes.get(name)) for name in names]
     named = dict.fromkeys(column for row in sorted(rows, key=len, reverse=True) for column in row)
-    first = [column for column in _FIRST_COLUMNS.split() if column in named]
-    columns = [*first, *(column for column in named if column not in (*first, "notes")), "notes"]
+    first = [column for column in _FIRST_COLUMNS.split() if column in (*named, "notes")]
+    columns = [*first, *(column for column in named if column not in first)]
     write_csv(path, columns, ([row.get(column) for column in columns] for row in rows))
 
 

@@ -86,9 +86,9 @@ class StatusBar(QStatusBar):
             )
         errors = queue.expected_errors
         percent = 100 * errors / max(len(analysis.marks), 1)
-        left = f"about {counted(round(errors), 'error')}" if errors >= 0.5 else "under 1 error"
+        expected = f"about {counted(round(errors), 'error')}" if errors >= 0.5 else "under 1 error"
         return (
-            f"{f'{len(queue.places):,}' if len(queue.places) else 'Nothing'} in the queue, {left} left",
+            f"{f'{len(queue.places):,}' if len(queue.places) else 'Nothing'} in the queue, {expected} left",
             f"The risks of all unchecked marks and gaps add up to {percent:.2g} errors per 100 marks. "
             "That is an estimate from simulated tissue; Edit > Spot check measures it.",
         )

@@ -57,7 +57,7 @@ def test_real_workers_report_the_bad_file_and_give_the_marks_of_lat(command, coh
     assert (plane["waves"], plane["edited_marks"], plane["rotors"], rotor["rotors"]) == ("4", "1", "0", "1")
     assert float(plane["median_speed_m_per_s"]) == pytest.approx(0.5, abs=0.01)
     assert beat["rotors"] == "" and "only one beat" in beat["notes"]
-    assert [list(plane).index(column) for column in ("channels", "waves", "edited_marks")] == [5, 9, 35]
+    assert [list(plane).index(column) for column in ("channels", "waves", "notes")] == [5, 9, 36]
     assert (
         table(tmp_path / "out" / "p2" / "site.h5.epviewer" / "singularities.csv")[0]["model"]
         == rotor["model"]
