@@ -1,12 +1,31 @@
 """Prepares electrograms for drawing: their samples, thinned without losing a peak, and their scale."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
 import numpy as np
 
+from epviewer.conditioning.runs import runs_of
+from epviewer.maps.bipoles import Derivation, derived_mv
 from epviewer.maps.data import Traces
 from epviewer.signals import Signals
+from epviewer.study.analysis import Analysis
 
+_MOST_LEADS, _FEW_ROWS = 3, 14
+_LEAST_LEAD_MV = 0.5
 _WEAKEST_ENLARGED = 0.3  # of the median peak: a weaker trace stays small, so that noise looks like noise
 _SAME_GAIN_PEAKS = 1.4  # median peaks that fill a cell when all traces share one scale
+
+
+@dataclass(frozen=True, eq=False)
+class TraceStyle:
+    """The user's choices for many traces, which an export takes over from the window."""
+
+    same_gain: bool = False
+    gains: Mapping[int, float] = field(default_factory=dict)  # for a channel: a factor on its usual size
+    derivation: Derivation | None = None
+    model: Traces | None = None  # drawn over the measured traces
+    calipers: Sequence[tuple[float, float, str]] = ()  # the times of two legs, and the label
 
 
 def thinned(times_ms: np.ndarray, values: np.ndarray, pixels: float) -> tuple[np.ndarray, np.ndarray]:
@@ -30,9 +49,13 @@ def thinned(times_ms: np.ndarray, values: np.ndarray, pixels: float) -> tuple[np
     return times_ms[np.stack([starts, ends], axis=1).ravel()], pairs.reshape(-1, len(values)).T
 
 
-def measured(signals: Signals, span_ms: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
-    """The times within the span, and every channel's samples with NaN in the gaps."""
+def measured(
+    signals: Signals, span_ms: tuple[float, float], derivation: Derivation | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the times within the span, and every channel's own or derived samples, with NaN in the gaps."""
     part = signals.between(span_ms[0] + signals.step_ms, span_ms[1] - signals.step_ms)
+    if derivation is not None and part.mv.shape[1]:
+        return part.times_ms, derived_mv(part, derivation)
     return part.times_ms, part.mv if part.gaps is None else np.where(part.gaps, np.nan, part.mv)
 
 
@@ -41,6 +64,36 @@ def modelled(traces: Traces, span_ms: tuple[float, float]) -> tuple[np.ndarray, 
     first, last = ((np.array(span_ms) - traces.start_ms) / traces.step_ms).clip(0, traces.values.shape[1])
     kept = np.arange(np.ceil(first), np.ceil(last), dtype=int)
     return traces.start_ms + kept * traces.step_ms, traces.values[:, kept]
+
+
+def leads_above(analysis: Analysis, rows: int) -> list[str]:
+    """Name the ECG and reference traces that go on top of a stack: the main one, or three above few rows."""
+    main, names = analysis.conditioned.reference_name, list(analysis.recording.aux_mv)
+    if rows <= _FEW_ROWS:
+        return names[:_MOST_LEADS] if main in names[:_MOST_LEADS] or main not in names else [main, *names[:2]]
+    return [main] if main in names else names[:1]
+
+
+def lead_trace(
+    analysis: Analysis, name: str, span_ms: tuple[float, float], pixels: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the times and heights of an ECG or reference trace, from 0 at its lane's bottom to 1."""
+    signals = analysis.signals
+    kept = signals.samples_between(*span_ms)
+    times_ms = signals.start_ms + np.arange(kept.start, kept.stop) * signals.step_ms
+    times_ms, (mv,) = thinned(times_ms, analysis.recording.aux_mv[name][kept][None], pixels)
+    if not np.isfinite(mv).any():
+        return times_ms, mv
+    low, high = np.nanmin(mv), np.nanmax(mv)
+    # A stretch without a QRS complex must not be blown up to the height of one.
+    height_mv = max(high - low, _LEAST_LEAD_MV if signals.calibrated else 1e-12)
+    return times_ms, 0.5 + (mv - (low + high) / 2) / height_mv
+
+
+def runs_in_rows(mask: np.ndarray) -> np.ndarray:
+    """Return the stretches in which rows × columns are true, as stretches × (row, first, stop)."""
+    row, edges = np.divmod(runs_of(np.pad(mask, ((0, 0), (0, 1))).ravel()), mask.shape[1] + 1)
+    return np.column_stack([row[:, 0], edges])
 
 
 def peaks(values: np.ndarray) -> np.ndarray:

@@ -16,10 +16,13 @@ _FIRST_SIZE = QSize(1366, 768)
 _SHAPES = ("long", "square", "traces")
 
 
-def is_long(layout: Layout | None) -> bool:
-    """Whether its maps are best put one above another. A surface is drawn from two sides, side by side."""
-    if layout is None or layout.is_surface:
+def is_elongated(layout: Layout | None) -> bool:
+    """Return whether an array's maps are so wide that they are best put one above another."""
+    if layout is None:
         return True
+    if layout.is_surface:
+        spreads = np.linalg.svd(layout.positions_mm - layout.positions_mm.mean(axis=0), compute_uv=False)
+        return bool(spreads[0] > 2 * spreads[1])
     width, height = np.ptp(layout.positions_mm, axis=0)
     return bool(width > 1.5 * height)
 
@@ -36,9 +39,7 @@ class Docking:
         self._grid, self._detail, self._timeline = grid, detail, timeline
         self.tabs: list[Panel] = []  # further panels that share the place of the large view
         self.columns: list[Panel] = []  # further panels on the right
-        self.lesson_panels: list[
-            Panel
-        ] = []  # those that arrange the window while they last, such as a lesson
+        self.lesson_panels: list[Panel] = []  # while one is shown, a lesson arranges the window
         self._shape = "long"
         self._unenlarged: QByteArray | None = None  # the layout to go back to, while one panel is enlarged
         self._states = {shape: preferences.recall(f"panels_{shape}", "") for shape in _SHAPES}
@@ -57,10 +58,14 @@ class Docking:
 
     def suit(self, layout: Layout | None) -> None:
         """Change to the layout for this array's shape, unless a lesson has arranged the panels."""
-        shape = "traces" if layout is None else "long" if is_long(layout) else "square"
-        if shape != self._shape and all(panel.isHidden() for panel in self.lesson_panels):
+        shape = "traces" if layout is None else "long" if is_elongated(layout) else "square"
+        if shape != self._shape and not self.in_lesson:
             self._states[self._shape], self._shape = _as_text(self.state()), shape
             self._restore_panels()
+
+    @property
+    def in_lesson(self) -> bool:
+        return not all(panel.isHidden() for panel in self.lesson_panels)
 
     @property
     def enlarged(self) -> bool:

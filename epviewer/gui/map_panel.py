@@ -93,7 +93,7 @@ class MapPanel(Panel):
         session.wave_changed.connect(self.refresh)
         session.selected.connect(self._follow)
         session.cursor_moved.connect(self._follow)
-        session.overlays_changed.connect(self._give_way)
+        session.overlays_changed.connect(self._release_traces_button)
         session.restyled.connect(self._draw)
         session.scope_changed.connect(self._follow_scope)
         styles.changed.connect(self._restyle)
@@ -130,8 +130,7 @@ class MapPanel(Panel):
         if data is None or session.layout is None or not self.map_style.shows(Overlay.WAVEFRONT, data):
             return None
         # Until the user moves the cursor off the selected mark, a front would only be one more line.
-        resting = session.mark is not None and session.marks.lat_ms[session.mark] == session.selection.time_ms
-        if resting and Overlay.WAVEFRONT not in self.map_style.overlays:
+        if session.cursor_is_on_mark and Overlay.WAVEFRONT not in self.map_style.overlays:
             return None
         return _shared_wavefront(session.marks, session.layout, session.selection.time_ms)
 
@@ -343,15 +342,15 @@ class MapPanel(Panel):
     def _draw(self) -> None:
         """Hand the map to the display, with the region and in the user's style."""
         data, style, layout = self.unstyled, self.map_style, self._session.layout
-        locked = with_front = False
+        locked = False
         if data is not None and layout is not None:
-            locked, with_front = style.locks(data), style.shows(Overlay.WAVEFRONT, data)
+            locked = style.locks(data)
             if region := self._session.selection.region:
                 data = replace(data, region_mm=_outline_of(layout, region))
             if not data.trails and style.shows(Overlay.TRACKS, data):
                 data = replace(data, trails=self._rotor_tracks())
             data = style.applied_to(data)
-        self.display.show_map(data, layout, self.display.message, locked, with_front)
+        self.display.show_map(data, layout, self.display.message, locked)
         self._follow()
 
     def _rotor_tracks(self) -> tuple[Trail, ...]:
@@ -379,7 +378,7 @@ class MapPanel(Panel):
     def _offer_traces(self) -> None:
         self._session.show_traces(self, self.data.traces if self.data and self.model.isChecked() else None)
 
-    def _give_way(self) -> None:
+    def _release_traces_button(self) -> None:
         """One model's signals are drawn at a time, so only its button stays down."""
         own, shown = self.data.traces if self.data else None, self._session.traces
         if own is not None and shown is not None and own is not shown:

@@ -92,6 +92,10 @@ class Session(QObject):
         return int(index) if index >= 0 else None
 
     @property
+    def cursor_is_on_mark(self) -> bool:
+        return self.mark is not None and bool(self.marks.lat_ms[self.mark] == self.selection.time_ms)
+
+    @property
     def traces(self) -> Traces | None:
         return next(reversed(self._traces.values()), None)
 
@@ -351,6 +355,7 @@ class Session(QObject):
     def _take(self, analysis: Analysis, stage: Stage) -> None:
         replaced = self.analysis is None or analysis.automatic is not self.analysis.automatic
         untouched = self._shown_lat_ms is None and self.selection.time_ms == analysis.recording.start_ms
+        follows_mark = replaced and self.cursor_is_on_mark
         self.analysis, self.stage, self.marks = analysis, stage, analysis.marks
         self.looks = looks_of(self.marks, is_doubtful(self.marks, analysis.settings.of(DoubtSettings)))
         new = self.selection
@@ -362,6 +367,8 @@ class Session(QObject):
             wave = None if self._shown_lat_ms is None else wave_like(self.marks, self._shown_lat_ms)
             new = self._with_wave(new, self._wave_passing(new.time_ms, None) if wave is None else wave)
         self._hold(new)
+        if follows_mark and self.mark is not None:
+            self.selection = replace(new, time_ms=float(self.marks.lat_ms[self.mark]))
         if untouched and new.wave is None:
             self._shown_lat_ms = None
         self.analysed.emit()

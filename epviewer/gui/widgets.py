@@ -99,6 +99,9 @@ def explain_item(box: QComboBox, row: int, summary: str, reason: str | None) -> 
     box.model().item(row).setEnabled(reason is None)  # type: ignore[union-attr]
 
 
+_PARTS_APART = "  ·  "  # a line that is too long loses whole parts first
+
+
 class Line(QWidget):
     """One line of plain text that takes the room it is given. Unless it is centred, its tooltip has it whole.
 
@@ -131,6 +134,8 @@ class Line(QWidget):
         painter.setPen(self.palette().color(QPalette.WindowText))
         shown = self._text
         if len(shown) * self.fontMetrics().averageCharWidth() > 0.7 * self.width():  # eliding is slow
+            while _PARTS_APART in shown and self.fontMetrics().horizontalAdvance(shown) > self.width():
+                shown = shown.rpartition(_PARTS_APART)[0]
             shown = self.fontMetrics().elidedText(shown, Qt.TextElideMode.ElideRight, self.width())
         painter.drawText(
             self.rect(),

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epviewer.lat.marks import NO_WAVE
+from epviewer.lat.marks import NO_WAVE, Marks, Status
 from epviewer.maps.block import describe, lines_of
 from epviewer.maps.conduction import conduction_of
 from epviewer.maps.data import MapData
@@ -13,6 +13,8 @@ from epviewer.maps.origins import Origin, find_fronts
 from epviewer.maps.selection import SelectedMarks, percentile
 from epviewer.maps.velocity import arrows_of, mean_directions, velocities
 from epviewer.progress import Progress, part
+
+_STRAY_SHARE = 0.5  # of the range of all but the earliest and latest fortieth: a time further out is stray
 
 
 def activation_map(request: MapRequest, progress: Progress) -> MapData:
@@ -27,6 +29,7 @@ def activation_map(request: MapRequest, progress: Progress) -> MapData:
         conduction.layout,
         selection.mean(marks.lat_ms),
         scale="time",
+        limits=colour_range_ms(marks) if selection.is_single else None,
         origin_ms=float(marks.lat_ms.min()),
         jump=conduction.block_ms,
         lines=lines,
@@ -36,6 +39,16 @@ def activation_map(request: MapRequest, progress: Progress) -> MapData:
         columns={"confidence": selection.mean(marks.confidence)},
     )
     return one_wave if selection.is_single else _typical_wave(one_wave, selection, request)
+
+
+def colour_range_ms(marks: Marks) -> tuple[float, float]:
+    """Return the range of a wave's times, less stray automatic marks that would take up most colours."""
+    lat_ms = marks.lat_ms
+    low_ms, high_ms = np.sort(lat_ms)[[len(lat_ms) // 40, -1 - len(lat_ms) // 40]]
+    spare_ms = _STRAY_SHARE * (high_ms - low_ms)
+    is_near = (lat_ms >= low_ms - spare_ms) & (lat_ms <= high_ms + spare_ms)
+    usual_ms = lat_ms[is_near | (marks.status != Status.AUTOMATIC)]
+    return float(usual_ms.min()), float(usual_ms.max())
 
 
 def _typical_wave(drawn: MapData, selection: SelectedMarks, request: MapRequest) -> MapData:

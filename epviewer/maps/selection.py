@@ -185,6 +185,8 @@ def describe_scope(request: MapRequest) -> str:
         count = int(waves_of(request).sum())
         noun = "wave" if request.kind is None else _NOUNS[request.kind]
         text = f"{count:,} {noun}{'s' * (count != 1)}"
+        if len(np.unique(request.rhythm.kind[waves_of(request)])) > 1:
+            text += " of mixed kinds"
         if request.stretch_ms is not None:
             text += f", {format_span(*request.stretch_ms)}"
         elif request.kind is None and count > 1:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from epviewer.drawing.traces import TraceStyle, leads_above
 from epviewer.maps.data import Traces
 from epviewer.maps.scope import Span
 from epviewer.maps.selection import describe_scope
@@ -37,7 +38,7 @@ def subject_of(analysis: Analysis, wave: int | None, window_ms: Span | None) -> 
 
 
 class Plate(Paper):
-    """A paper with its heading and footer drawn, and a `body` of the height that was asked for."""
+    """A figure with its heading and footer drawn, and a `body` of the height that was asked for."""
 
     def __init__(
         self, analysis: Analysis, title: str, width: float, height: float, caption_lines: int = 0
@@ -83,17 +84,18 @@ def save_grid(
     span_ms: Span,
     subject: str,
     place: np.ndarray | None = None,
-    same_gain: bool = False,
-    model: Traces | None = None,
+    style: TraceStyle = TraceStyle(),
 ) -> None:
     place = trace_figures.array_places(analysis) if place is None else place
     rows, columns = np.nanmax(place, axis=0) + 1
-    height = float(np.clip(8 + rows * (7 if columns == 1 else 11), 40, 210))
+    rows += len(leads_above(analysis, rows)) * (columns == 1)
+    height = float(np.clip(8 + rows * (9 if columns == 1 else 11), 40, 210))
+    title = f"Electrograms: {style.derivation.label.lower()}" if style.derivation else "Electrograms"
     with drawing():
-        plate = Plate(analysis, "Electrograms", _WIDE_MM, height, 1)
+        plate = Plate(analysis, title, _WIDE_MM, height, 1)
         plate.subtitle.set_text(subject)
-        scale = trace_figures.draw_grid(plate, plate.body, analysis, span_ms, place, same_gain, model)
-        trace_figures.draw_mark_key(plate, plate.key.left, plate.key.top, model)
+        scale = trace_figures.draw_grid(plate, plate.body, analysis, span_ms, place, style)
+        trace_figures.draw_mark_key(plate, plate.key.left, plate.key.top, style.model)
         plate.paragraph(plate.caption, scale, SMALL, MUTED)
         plate.save(path)
 

@@ -13,7 +13,7 @@ from epviewer.maps.cycles import cycle_by_electrode
 from epviewer.maps.data import MapData, Points
 from epviewer.maps.scope import Scope
 from epviewer.maps.selection import describe_scope
-from epviewer.maps.summary import Quantity, describe_rhythm
+from epviewer.maps.summary import Quantity, describe_rhythm, informative_keys
 from epviewer.phase.analysis import PhaseAnalysis
 from epviewer.phase.tracks import Track
 from epviewer.progress import Progress, no_progress, part
@@ -135,6 +135,8 @@ def _gather(analysis: Analysis, provenance: Provenance, scope: Scope, progress: 
     ):
         centres = Points("Centre of a rotor", np.array([_on_tissue(rotor) for rotor in phase.rotors]), "star")
         maps["singularity-density"] = replace(density, points=(centres,))
+    if not isinstance(phase, str) and not phase.tracks:
+        del maps["singularity-density"]  # it would be black all over
     return _Contents(analysis, provenance, scope, summary, phase, maps)
 
 
@@ -160,14 +162,11 @@ def _pages(contents: _Contents) -> Iterator[ReportPage]:
             page = ReportPage()
         draw(page, contents)
     if reason := needs_positions(analysis.recording.layout):
-        if page.free.height < 100:
+        if page.free.height < 60:
             yield page
             page = ReportPage()
-        page.section("Maps")
-        page.placeholder(
-            page.take(16, gap=5),
-            f"Conductivity, block, voltage and singularities are not shown. A map cannot be drawn: {reason}",
-        )
+        page.section("Maps and rotors")
+        page.placeholder(page.take(12, gap=5), f"No map can be drawn: {reason}")
     else:
         yield page
         page = ReportPage()
@@ -177,7 +176,8 @@ def _pages(contents: _Contents) -> Iterator[ReportPage]:
         page = ReportPage()
     settings = report_text.reproduction_facts(analysis, contents.provenance)
     settings_mm = 7 + page.height_of(settings, SMALL, 12, _LABEL_MM)
-    draw_rotors(page, analysis, contents.phase, keep_mm=settings_mm)
+    if not reason:
+        draw_rotors(page, analysis, contents.phase, keep_mm=settings_mm)
     if not reason and page.free.height > settings_mm + _GLOSSARY_MM:
         _draw_glossary(page, contents)
     page.section("To reproduce this report", f"Every setting is attached to this PDF as {_SETTINGS_NAME}")
@@ -224,18 +224,19 @@ def _draw_facts(page: ReportPage, contents: _Contents) -> None:
 
 
 def _draw_summary(page: ReportPage, contents: _Contents) -> None:
-    page.section("Summary", f"{capitalised(contents.over)}. A dash: this recording has no such figure")
+    page.section("Summary", capitalised(contents.over))
     signals = contents.analysis.signals
     trace_figures.draw_timeline(
         page, page.take(23, gap=2), contents.analysis, (signals.start_ms, signals.end_ms)
     )
-    rows = [row for row in contents.summary if row.key not in (*HEADLINES, *_SAID_IN_WORDS)]
+    keys = informative_keys(contents.summary) - {*HEADLINES, *_SAID_IN_WORDS}
+    rows = [row for row in contents.summary if row.key in keys]
     count = -(-len(rows) // 3)
     for number, column in enumerate(page.take(count * 4.1, gap=4).cells(1, 3, gap=5)):
         for row, cell in zip(rows[number * count :], column.cells(count, 1), strict=False):
             page.text(cell.left, cell.top + 0.3, row.label, 7.5, INK, room=cell.width - 16)
             page.text(cell.right - 6.5, cell.top + 0.3, row.text, 7.5, weight="bold", ha="right")
-            page.text(cell.right - 5.5, cell.top + 0.3, row.unit * bool(np.isfinite(row.value)), 7.5, MUTED)
+            page.text(cell.right - 5.5, cell.top + 0.3, row.unit, 7.5, MUTED)
             page.rule(cell.left, cell.right, cell.bottom, width=0.3)
 
 
@@ -247,7 +248,7 @@ def _draw_waves(page: ReportPage, contents: _Contents) -> None:
     if not waves:
         page.placeholder(page.take(16), "No activations were found")
     elif (layout := analysis.recording.layout) is None:
-        box = page.take(min(page.free.height - 8, 30 + 8 * analysis.recording.channels), gap=2)
+        box = page.take(min(page.free.height - 12, 50 + 8 * analysis.recording.channels), gap=2)
         _draw_electrograms(page, box, analysis, None)
         _draw_cycles(page, contents)
     else:
@@ -259,7 +260,7 @@ def _draw_waves(page: ReportPage, contents: _Contents) -> None:
         kinds, several = analysis.request().rhythm.kind, analysis.marks.wave_count > 1
         maps = [attempt(analysis.map, "activation", wave) for wave, _ in waves]
         for (wave, share), data, cell in zip(waves, maps, cells, strict=False):
-            likeness = f", {kinds[wave]}: like {share:.0%} of the full waves" if several else ""
+            likeness = f", {kinds[wave]}: typical of {share:.0%}" if several else ""
             page.map(cell, f"Wave {wave + 1}{likeness}", contents.view(data), keyed=False)
         draw_key(page, page.take(4), *(data for data in maps if isinstance(data, MapData)))
         if len(waves) == 1 and len(cells) == 2:

@@ -102,7 +102,8 @@ def finding_facts(analysis: Analysis, phase: PhaseAnalysis | str) -> Facts:
 def audit_facts(analysis: Analysis, provenance: Provenance) -> Facts:
     marks, state = analysis.marks, audit_state(analysis)
     counts = tally(marks, analysis.settings.of(DoubtSettings))
-    doubtful = ("Doubtful", f"{counts.doubtful:,} of {counted(len(marks), 'mark')}, not yet checked")
+    waiting = ", not yet checked" * bool(counts.doubtful)
+    doubtful = ("Doubtful", f"{counts.doubtful:,} of {counted(len(marks), 'mark')}{waiting}")
     if provenance.steps is None:
         return [("State", "Saved edits, if any, were left out"), doubtful]
     steps = Counter(step.who for step in provenance.steps)

@@ -8,7 +8,17 @@ import numpy as np
 
 from epviewer.audit.doubtful import DoubtSettings, is_doubtful
 from epviewer.drawing.ticks import number_ticks, time_ticks
-from epviewer.drawing.traces import full_scale_mv, measured, modelled, peaks, thinned
+from epviewer.drawing.traces import (
+    TraceStyle,
+    full_scale_mv,
+    lead_trace,
+    leads_above,
+    measured,
+    modelled,
+    peaks,
+    runs_in_rows,
+    thinned,
+)
 from epviewer.lat.marks import Status
 from epviewer.lat.waves.kinds import WaveKind
 from epviewer.maps.data import Traces
@@ -23,6 +33,7 @@ from epviewer.report.paper import (
     Box,
     Paper,
     plain,
+    shortened,
     width_mm,
 )
 from epviewer.signals import Signals
@@ -47,6 +58,7 @@ _KIND_TICKS = {
 }
 _MODEL_COLOUR = "#d55e00"
 _STIMULUS_COLOUR = "#c42323"
+_LEAD_COLOUR = "#007a5a"
 _DOTS_ACROSS = 2000  # all the detail that paper can show of one trace
 
 
@@ -74,6 +86,13 @@ def _measured(signals: Signals, span_ms: Span) -> tuple[np.ndarray, np.ndarray]:
 def _modelled(traces: Traces, span_ms: Span, scale_mv: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     times_ms, values = thinned(*modelled(traces, span_ms), _DOTS_ACROSS)
     return times_ms, values if traces.in_mv else values * (scale_mv / traces.peaks)[:, None]
+
+
+def _unreadable(times_ms: np.ndarray, mv: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the row, start and length in ms of each gap in these traces."""
+    row, first, stop = runs_in_rows(np.isnan(mv)).T
+    start_ms = times_ms[np.maximum(first - 1, 0)]
+    return row, start_ms, times_ms[np.minimum(stop, len(times_ms) - 1)] - start_ms
 
 
 def _plot_rows(axes: "Axes", x: np.ndarray, y: np.ndarray, colour: str, width: float) -> None:
@@ -106,17 +125,19 @@ def draw_grid(
     analysis: Analysis,
     span_ms: Span,
     place: np.ndarray,
-    same_gain: bool = False,
-    model: Traces | None = None,
+    style: TraceStyle = TraceStyle(),
 ) -> str:
-    """One cell for each channel whose `place`, a row and a column, is not NaN. Returns the scale in words."""
+    """Draw each channel whose `place`, a row and a column, is not NaN. Return the scale in words."""
     signals, shown = analysis.signals, np.isfinite(place[:, 0])
     rows, columns = np.nanmax(place, axis=0).astype(int) + 1
     frame = box.inset(18, 0, 2, 8) if columns == 1 else box.inset(5, 4)
     axes, drawn = paper.axes(frame), shown & signals.good
     times_ms, mv = _measured(signals, span_ms)
-    scale_mv = full_scale_mv(mv, drawn, same_gain)
-    cell_mv = scale_mv / 0.45
+    row, gap_start_ms, gap_ms = _unreadable(times_ms, mv[drawn])
+    if style.derivation is not None:
+        times_ms, mv = thinned(*measured(signals, span_ms, style.derivation), _DOTS_ACROSS)
+    scale_mv = full_scale_mv(mv, drawn, style.same_gain)
+    cell_mv = scale_mv / 0.45 / [style.gains.get(channel, 1.0) for channel in range(len(mv))]
     start_ms, length_ms = span_ms[0], span_ms[1] - span_ms[0]
 
     def placed(channel: np.ndarray, at_ms: np.ndarray, at_mv: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -124,33 +145,66 @@ def draw_grid(
 
     channels = np.flatnonzero(drawn)[:, None]
     _plot_rows(axes, *placed(channels, times_ms, mv[drawn]), INK, 0.45)
-    if model is not None:
-        model_ms, model_mv = _modelled(model, span_ms, scale_mv)
+    if style.model is not None:
+        model_ms, model_mv = _modelled(style.model, span_ms, scale_mv)
         _plot_rows(axes, *placed(channels, model_ms, model_mv[drawn]), _MODEL_COLOUR, 0.4)
     size = float(np.clip(min(frame.height / rows, frame.width / columns) * 0.6, 1.5, 4))
     for state, channel, lat_ms in _marks_by_state(analysis, shown, span_ms):
-        at = placed(channel, lat_ms, signals.mv_at(channel, lat_ms))
+        at = placed(channel, lat_ms, signals.mv_at(channel, lat_ms) * (style.derivation is None))
         axes.plot(*at, label=state, **_mark_style(state, size))
+    top, left = place[drawn][row].T
+    axes.bar(gap_start_ms + left * length_ms, 1, gap_ms, top, align="edge", color=RULE, linewidth=0)
     bad = place[shown & ~signals.good]
     hatched: dict[str, Any] = {"color": WASH, "edgecolor": RULE, "hatch": "//////", "linewidth": 0}
     axes.bar(start_ms + bad[:, 1] * length_ms, 1, length_ms, bad[:, 0], align="edge", **hatched)
     axes.set(xlim=(start_ms, start_ms + columns * length_ms), ylim=(rows, 0))
-    (_label_stack if columns == 1 else _label_cells)(paper, axes, frame, analysis, place)
-    gain = f"is {cell_mv[0]:.3g} mV high" if same_gain else "has its own gain"
-    return f"Each trace runs from {format_span(*span_ms)} and {gain}. Hatched: a bad channel."
+    if columns == 1:
+        _label_stack(axes, frame, analysis, place)
+        _draw_intervals(axes, frame, analysis, place, style)
+    else:
+        _label_cells(paper, axes, frame, analysis, place)
+    gain = (
+        f"is {cell_mv[0]:.3g} {'mV' if signals.calibrated else 'a.u.'} high"
+        if style.same_gain
+        else "has its own gain"
+    )
+    gain = "has its own gain" if style.gains else gain
+    notes = " Hatched: a bad channel." * bool(len(bad)) + " Shaded: unreadable." * bool(len(row))
+    return f"Each trace runs from {format_span(*span_ms)} and {gain}.{notes}"
 
 
-def _label_stack(paper: Paper, axes: "Axes", frame: Box, analysis: Analysis, place: np.ndarray) -> None:
-    axes.set(yticks=[])
+def _label_stack(axes: "Axes", frame: Box, analysis: Analysis, place: np.ndarray) -> None:
+    """Put the ECG on top, and name the rows."""
+    shown, rows = np.flatnonzero(np.isfinite(place[:, 0])), int(np.nanmax(place[:, 0])) + 1
+    leads = leads_above(analysis, rows)
+    names = {row - len(leads) + 0.5: name for row, name in enumerate(leads)}
+    for middle, name in names.items():
+        times_ms, shares = lead_trace(analysis, name, axes.get_xlim(), _DOTS_ACROSS)
+        axes.plot(times_ms, middle + 0.9 * (0.5 - shares), color=_LEAD_COLOUR, linewidth=0.45)
+    for channel in shown[:: math.ceil(2.4 * (rows + len(leads)) / frame.height)]:
+        names[place[channel, 0] + 0.5] = analysis.recording.channel_names[channel]
+    axes.set_yticks(list(names), [shortened(plain(name), 17, SMALL) for name in names.values()])
+    axes.tick_params(axis="y", length=0)
+    axes.set_ylim(rows, -len(leads))
     label_time_axis(axes)
     axes.spines[["left", "top", "right"]].set_visible(False)
-    shown = np.flatnonzero(np.isfinite(place[:, 0]))
-    height = frame.height / (place[shown, 0].max() + 1)
-    for channel in shown[:: math.ceil(2.4 / height)]:
-        top = frame.top + (place[channel, 0] + 0.5) * height - 1.5
-        paper.text(
-            frame.left - 1, top, analysis.recording.channel_names[channel], SMALL, MUTED, ha="right", room=17
-        )
+
+
+def _draw_intervals(
+    axes: "Axes", frame: Box, analysis: Analysis, place: np.ndarray, style: TraceStyle
+) -> None:
+    """Write the cycle length between the marks of a stack where there is room, and draw its calipers."""
+    (start_ms, end_ms), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    marks = analysis.marks.where(analysis.marks.indices_between(start_ms, end_ms))
+    cycles_ms, row = np.diff(marks.lat_ms), place[marks.channel[1:], 0]
+    fits = (cycles_ms / (end_ms - start_ms) * frame.width > 7) & (frame.height / (bottom - top) > 5)
+    text: dict[str, Any] = {"ha": "center", "va": "top", "fontsize": SMALL}
+    for k in np.flatnonzero((np.diff(marks.channel) == 0) & np.isfinite(row) & fits):
+        axes.text(marks.lat_ms[k] + cycles_ms[k] / 2, row[k], f"{cycles_ms[k]:.0f}", color=ACCENT, **text)
+    for first_ms, last_ms, label in style.calipers:
+        if start_ms <= (first_ms + last_ms) / 2 <= end_ms:
+            axes.vlines([first_ms, last_ms], top, bottom, color=_MODEL_COLOUR, linewidth=0.6)
+            axes.text((first_ms + last_ms) / 2, top, label, color=_MODEL_COLOUR, **text | {"va": "bottom"})
 
 
 def _label_cells(paper: Paper, axes: "Axes", frame: Box, analysis: Analysis, place: np.ndarray) -> None:
@@ -190,6 +244,8 @@ def draw_electrogram(
     times_ms, mv = _measured(signals, span_ms)
     if signals.good[channel]:
         axes.plot(times_ms, mv[channel], color=INK, linewidth=0.8)
+        gaps = list(zip(*_unreadable(times_ms, mv[[channel]])[1:], strict=True))
+        axes.broken_barh(gaps, (0, 1), transform=axes.get_xaxis_transform(), color=RULE, linewidth=0)
     else:
         reason = plain(f"Bad channel: {analysis.conditioned.bad[channel]}")
         axes.text(0.5, 0.5, reason, transform=axes.transAxes, ha="center", color=MUTED)

@@ -8,6 +8,8 @@ import epviewer
 from epviewer.gui import application, display
 from epviewer.gui.dialogs import asking
 from epviewer.gui.export import actions as exports
+from epviewer.gui.views.calipers import Caliper
+from epviewer.maps.bipoles import Derivation
 from epviewer.study.choice import EstimatorChoice
 from tests.report import recordings
 from tests.report.recordings import column, table
@@ -65,6 +67,17 @@ def test_window_command_and_api_give_the_same_numbers_with_an_edit(user, path, s
         for row in table(save(window, "export-summary", "summary.csv"))
     }
     assert summary == pytest.approx(study.summary(), nan_ok=True)
+
+
+def test_exported_traces_have_the_ecg_cycles_derivation_and_calipers_of_the_screen(user, window, save):
+    user.press(window, "T")
+    grid, marks = window.grid, window.session.marks
+    grid.derivation = Derivation.ROWS
+    grid.calipers.placed.append(Caliper(200, 450, 0.5))
+    text = save(window, "export-electrograms", "stack.svg").read_text("utf-8")
+    cycle_ms = np.diff(marks.lat_ms[marks.on_channel(window.session.selection.channel)])[0]
+    for words in ("bipolar along rows", ">ECG<", "250 ms · 240/min", f">{cycle_ms:.0f}<"):
+        assert words in text
 
 
 def test_every_panel_exports_what_it_shows(user, path, save):

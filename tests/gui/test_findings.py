@@ -7,6 +7,7 @@ import pytest
 
 from epviewer.formats.readers.native import write_native
 from epviewer.geometry.layout import Layout
+from epviewer.gui import theme
 from epviewer.gui.features.findings import FindingsStrip
 from tests.lat import synthetic
 
@@ -54,6 +55,8 @@ def test_unreadable_time_is_shaded_and_visited_and_the_strip_can_be_hidden_and_b
     strip.place.click()
     assert 1450 < window.session.selection.time_ms < 1650
     assert window.grid.time.low < 1550 < window.grid.time.high
+    detail, picture = window.detail, window.detail.grab().toImage()
+    assert picture.pixelColor(round(detail.time.pixel(1600)), 60).name() != theme.current().plot
     user.hover(window.timeline, window.timeline.time.pixel(1550), 20)
     assert "unreadable" in window.status.word.text()
     strip.dismiss.click()

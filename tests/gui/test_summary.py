@@ -2,7 +2,7 @@ import pytest
 
 from epviewer.maps.scope import Scope
 from epviewer.recording import Recording
-from epviewer.report.contents import RECORDING_FACTS, summary_of
+from epviewer.report.contents import HEADLINES, summary_of
 
 
 def opened_summary(user, window):
@@ -12,9 +12,7 @@ def opened_summary(user, window):
 
 
 def texts_of(analysis, **scope):
-    return [
-        each.text for each in summary_of(analysis, scope=Scope(**scope)) if each.key not in RECORDING_FACTS
-    ]
+    return {each.key: each.text for each in summary_of(analysis, scope=Scope(**scope))}.items()
 
 
 def figure(summary, key):
@@ -25,7 +23,9 @@ def test_the_summary_follows_edits_undo_and_the_wave(user, window):
     session = window.session
     assert not window.panels["summary"].widget().table.rows
     summary = opened_summary(user, window)
-    assert [pair[0].text for pair in summary.table.rows] == texts_of(session.analysis)
+    rows = {pair[0].key: pair[0].text for pair in summary.table.rows}
+    assert rows.items() <= texts_of(session.analysis) and tuple(rows)[: len(HEADLINES)] == HEADLINES
+    assert "median_voltage_mv" in rows and "paced_waves" not in rows
     assert [shares.sum() for shares in summary.histogram.shares] == pytest.approx([1, 1], abs=0.05)
     whole, shown = figure(summary, "activations")
 
@@ -41,19 +41,22 @@ def test_the_summary_follows_edits_undo_and_the_wave(user, window):
     session.select(wave=wave)
     assert not summary.badge.isHidden()
     user.wait(window)
-    assert [pair[1].text for pair in summary.table.rows] == texts_of(session.analysis, wave=wave)
+    assert {each.key: each.text for _, each in summary.table.rows}.items() <= texts_of(
+        session.analysis, wave=wave
+    )
     assert f"Shown: wave {wave + 1} of" in summary.over.text()
 
 
 def test_the_summary_follows_the_region_and_the_kind(user, window):
     session, summary = window.session, opened_summary(user, window)
-    assert summary.standing.text() == "Findings: none. Audit: new."
+    assert summary.standing.text() == "Findings: none. Audit: not started."
     everywhere = figure(summary, "activations")
     session.set_region(range(10))
     user.wait(window)
     assert "region of 10 electrodes" in summary.over.text()
     assert figure(summary, "activations")[0] == (session.marks.channel < 10).sum() < everywhere[0]
-    session.set_kind("paced")
+    summary.kinds.setCurrentText("Paced waves")
+    summary.kinds.activated.emit(summary.kinds.currentIndex())
     user.wait(window)
     assert summary.rhythm.text() == "No waves" and "0 paced waves" in summary.over.text()
 

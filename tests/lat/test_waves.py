@@ -79,6 +79,15 @@ def test_beats_are_told_apart_on_a_surface_and_without_positions(on_surface):
     assert (marks.wave.reshape(-1, 3) == np.arange(3)).all()
 
 
+def test_a_catheter_has_one_wave_a_cycle_although_one_end_is_late_and_one_bipole_is_noisy():
+    lat_ms = 250.0 * np.arange(12) + np.array([0, 8, 15, 135, 140])[:, None]
+    marks = group_into_waves(marks_of(lat_ms[:, :-1]), None)
+    assert marks.wave_sizes[:10].tolist() == [5] * 10
+    lat_ms[3:] -= 110
+    marks = group_into_waves(marks_of(np.c_[lat_ms, [640, np.nan, np.nan, np.nan, np.nan]]), None)
+    assert marks.wave_sizes.tolist() == [5] * 12 and marks.lat_ms[marks.wave == NO_WAVE].tolist() == [640]
+
+
 def test_wrong_and_extra_marks_neither_break_waves_nor_litter():
     lat_ms = beats(np.arange(0, 1500, 150))
     random = np.random.default_rng(0)
@@ -195,6 +204,8 @@ def kinds_of(starts_ms, stimuli_ms=None, corrected=None):
         ([700, 400] * 4, "r" + "r!" * 4),  # bigeminy
         ([240] * 12, "r" * 13),  # flutter
         ([100, 101, 60, 130, 100, 99, 100, 101], "rrr!rrrrr"),  # a mouse
+        ([172, 176, 180, 184, 180, 175, 171, 167, 163, 168], "f" * 11),  # organised, and faster than flutter
+        ([252, 256, 260, 264, 260, 255, 251, 247, 243, 248], "r" * 11),
         ([150, 190, 130, 175, 210, 140, 165, 200, 135, 180], "f" * 11),
     ],
 )

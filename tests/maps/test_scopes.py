@@ -134,3 +134,11 @@ def test_an_unreadable_electrode_is_not_scar_and_a_culture_has_no_low_voltage_ar
     )
     culture = Layout.grid(8, 8, 0.45)
     assert np.isnan(figures(request_of(culture, plane_ms(culture)))["low_voltage_area_percent"])
+
+
+def test_one_stray_mark_does_not_take_up_the_colours():
+    lat_ms = plane_ms(GRID)
+    assert drawn(ACTIVATION, request_of(GRID, lat_ms)).limits == (lat_ms.min(), lat_ms.max())
+    lat_ms[35] = lat_ms.max() + np.ptp(lat_ms)
+    data = drawn(ACTIVATION, request_of(GRID, lat_ms))
+    assert data.values[35] == lat_ms[35] and data.limits == (lat_ms.min(), np.delete(lat_ms, 35).max())

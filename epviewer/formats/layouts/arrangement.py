@@ -55,8 +55,8 @@ def arrange(source: Source, options: ReadOptions) -> Arrangement:
         arranged.layout = catalogue.reoriented(arranged.layout, options.flip, options.turn)
     if arranged.aux and (source.aux is None or set(arranged.aux) != source.aux):
         notes.append(
-            f"{listed(arranged.aux.values(), 12)}: kept apart as ECG or reference, without marks; "
-            "to change that, set --aux"
+            f"taken for ECG or reference leads, which get no marks: {listed(arranged.aux.values(), 12)}; "
+            "if that is wrong, set --aux"
         )
     return arranged
 

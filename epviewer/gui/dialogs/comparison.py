@@ -2,7 +2,7 @@
 
 from PyQt5.QtWidgets import QComboBox, QDialog, QGridLayout, QWidget
 
-from epviewer.gui.docking import is_long
+from epviewer.gui.docking import is_elongated
 from epviewer.gui.session import Session
 from epviewer.gui.views.map_display import MapDisplay
 from epviewer.gui.widgets import Line, chooser, explain_item, fit, label
@@ -47,7 +47,7 @@ class EstimatorComparison(QDialog):
             return
         self.choosers[1].setCurrentIndex(self.choosers[1].findData(analysis.estimator.name))
         self.choosers[0].setCurrentIndex(int(self.choosers[1].currentIndex() == 0))
-        wide = is_long(layout)
+        wide = is_elongated(layout) or (layout is not None and layout.is_surface)
         for place, (heading, display) in enumerate(zip(self._headings, self.displays, strict=True)):
             row, column = (2 * place, 0) if wide else (0, place)
             self._grid.addWidget(heading, row, column)

@@ -82,7 +82,7 @@ def electrograms(window: Window) -> None:
     subject = figures.subject_of(
         analysis, selection.wave, grid.span_ms if grid.stacked or selection.wave is None else None
     )
-    shown = grid.span_ms, subject, grid.place, grid.same_gain, window.session.traces
+    shown = grid.span_ms, subject, grid.place, grid.trace_style
     export(window, "electrograms", FIGURE_SUFFIXES, lambda path, _: figures.save_grid(path, analysis, *shown))
 
 

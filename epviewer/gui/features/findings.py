@@ -80,7 +80,7 @@ class FindingsStrip(Strip):
         kinds = [finding.kind for finding in findings]
         wanted = [kind for kind in (shown, *kinds) if kind in kinds and kind not in self._seen - {shown}]
         self._shown = 0
-        if wanted:
+        if wanted and (shown or not self._window.docking.in_lesson):
             self.show_finding(kinds.index(wanted[0]))
         else:
             self.hide()

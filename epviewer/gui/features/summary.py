@@ -13,18 +13,19 @@ from epviewer.gui import theme
 from epviewer.gui.commands import Command
 from epviewer.gui.views.plot import LEFT, RIGHT, Axis, Plot, Ruler, draw_path
 from epviewer.gui.views.rows import Column, RowsView
-from epviewer.gui.widgets import label, set_role, tip
+from epviewer.gui.widgets import chooser, label, set_role, tip
 from epviewer.gui.window import Window
 from epviewer.gui.worker import explained
+from epviewer.lat.waves.kinds import WaveKind
 from epviewer.maps.conduction import conduction_of
 from epviewer.maps.scope import Scope
 from epviewer.maps.selection import describe_scope
-from epviewer.maps.summary import Quantity, describe_rhythm
+from epviewer.maps.summary import Quantity, describe_rhythm, informative_keys
 from epviewer.maps.velocity import speeds_m_per_s
 from epviewer.progress import Progress, part
-from epviewer.report.contents import RECORDING_FACTS, summary_of
+from epviewer.report.contents import HEADLINES, RECORDING_FACTS, summary_of
 from epviewer.study.analysis import Analysis
-from epviewer.study.auditing import AuditState, audit_state
+from epviewer.study.auditing import AuditState, AuditStatus, audit_state
 
 _TITLE = "Summary"
 _SETTLE_S = 0.1  # waits for a pause in editing or stepping
@@ -103,10 +104,10 @@ class SpeedHistogram(Plot):
             painter.fillRect(bar, theme.colour(look.accent, 0.7))
         heading = QRectF(frame.left(), 0, frame.width(), frame.top())
         painter.setPen(theme.pen(look.accent))
-        painter.drawText(heading, LEFT, "Speed in m/s. Bars: All")
+        painter.drawText(heading, LEFT, "Speeds in m/s, of all")
         if len(tops) > 1:
             painter.setPen(theme.pen(look.text))
-            painter.drawText(heading, RIGHT, "Line: Shown")
+            painter.drawText(heading, RIGHT, "of the wave shown")
             draw_path(painter, np.column_stack([np.repeat(x, 2)[1:-1], np.repeat(tops[1], 2)]))
 
 
@@ -132,7 +133,13 @@ class Summary(QWidget):
         column.addWidget(self.table, 4)
         column.addWidget(self.histogram, 1)
         self.panel = window.add_panel("summary", _TITLE, self, beside=True)
-        self.panel.add_control(self.badge)
+        self.kinds = chooser("The kind of wave that this summary, and every map of many waves, is over")
+        self.kinds.addItem("All waves")
+        for kind in WaveKind:
+            self.kinds.addItem(f"{kind.title()} waves", kind.value)
+        self.kinds.activated.connect(lambda: session.set_kind(self.kinds.currentData()))
+        for control in (self.kinds, self.badge):
+            self.panel.add_control(control)
         for signal in (self.panel.visibilityChanged, session.opened, session.analysed, session.wave_changed):
             signal.connect(self._refresh)
         session.scope_changed.connect(self._refresh)
@@ -144,6 +151,7 @@ class Summary(QWidget):
 
     def _refresh(self) -> None:
         session, analysis, selection = self._session, self._session.analysis, self._session.selection
+        self.kinds.setCurrentText(f"{(selection.kind or 'all').title()} waves")
         if self.panel.isHidden():
             session.worker.drop(self)
             if self.table.rows:
@@ -189,12 +197,15 @@ class Summary(QWidget):
         shown = figures[1].quantities if len(figures) > 1 else [None] * len(whole)
         self.rhythm.setText(describe_rhythm(whole))
         kinds = ", ".join(dict.fromkeys(finding.kind for finding in findings))
-        self.standing.setText(f"Findings: {kinds or 'none'}. Audit: {audit.status}.")
+        status = "not started" if audit.status is AuditStatus.NEW else audit.status
+        self.standing.setText(f"Findings: {kinds or 'none'}. Audit: {status}.")
         self.standing.setToolTip(tip("\n".join([*(finding.message for finding in findings), audit.sentence])))
         set_role(self.standing, "warning" if findings else "muted")
         columns = zip(("All", "Shown"), figures, strict=False)
-        self.over.setText(" ".join(f"{title}: {each.over.removeprefix('all ')}." for title, each in columns))
-        self.table.show_rows(list(zip(whole, shown, strict=True)), self.table.row)
+        self.over.setText("\n".join(f"{title}: {each.over.removeprefix('all ')}" for title, each in columns))
+        keys = informative_keys(whole) | set(HEADLINES)
+        rows = [pair for pair in zip(whole, shown, strict=True) if pair[0].key in keys]
+        self.table.show_rows(rows, self.table.row)
         for widget in (self.table, *self._headings):
             widget.show()
         self.histogram.show_speeds([each.speeds for each in figures], "No speed is known.")

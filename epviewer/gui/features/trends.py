@@ -12,7 +12,7 @@ from epviewer.gui.window import Window
 from epviewer.gui.worker import explained
 from epviewer.maps.data import MapData
 from epviewer.maps.scope import Scope, Span
-from epviewer.maps.summary import summarise
+from epviewer.maps.summary import informative_keys, summarise
 from epviewer.maps.wave_table import WaveTable, wave_table
 from epviewer.progress import Progress, part
 from epviewer.study.registry import MAPS
@@ -105,10 +105,12 @@ class Trends(QWidget):
                 Scope(kind=selection.kind, region=selection.region, stretch_ms=span) for span in spans_ms
             ]
             summaries = [summarise(analysis.request(scope=scope), part(progress, 0.6, 1)) for scope in scopes]
+            keys = informative_keys(*summaries)
             first, second = ({row.key: row for row in rows} for rows in (*summaries, [], [])[:2])
             return table, [
                 (row.label, *(rows[key].text if key in rows else "" for rows in (first, second)), row.unit)
                 for key, row in (first | second).items()
+                if key in keys
             ]
 
         if self.plot.table is None:

@@ -24,6 +24,7 @@ from epviewer.simulation.truth import Simulation, Truth, read_truth
 
 _PRACTICE_SCENARIOS = ("fibrosis", "zigzag", "lines")
 _PRACTICE_ELECTRODES = 8
+_NOW = "at the time cursor"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class Scene:
             return MapKind(
                 name,
                 movie.title,
-                movie.caption,
+                movie.caption or "The potential at each electrode",
                 lambda request, progress: movie,
                 "recording",
                 unsupported=lambda layout: None if layout is own else "it belongs to a lesson",
@@ -73,8 +74,10 @@ def _membrane_movie(title: str, run: TissueRun, simulation: SimulatedCase, step_
     layout, under = simulation.cells
     times_ms = np.arange(0, simulation.recording.end_ms, step_ms)
     frames = np.column_stack([run.potential_mv(time_ms)[under].ravel() for time_ms in times_ms])
-    movie, caption = Movie(frames.astype(np.float32), 0.0, step_ms), "Inside every cell, at the time cursor."
-    return MapData(title, "mV", layout, frames[:, 0], limits=(-80, 20), movie=movie, caption=caption)
+    movie, caption = Movie(frames.astype(np.float32), 0.0, step_ms), "Inside every cell"
+    return MapData(
+        title, "mV", layout, frames[:, 0], limits=(-80, 20), movie=movie, caption=caption, over=_NOW
+    )
 
 
 def _with_membrane(height_mm: float, _: int, progress: Progress) -> Scene:
@@ -116,7 +119,7 @@ def _with_potentials(name: str, simulation: SimulatedCase) -> Scene:
         "signed",
         (-most_mv, most_mv),
         movie=Movie(frames, recording.start_ms, 1000 / recording.rate_hz),
-        caption="At the time cursor.",
+        over=_NOW,
     )
     return Scene(name, simulation, {"movie": movie})
 

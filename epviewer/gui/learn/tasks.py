@@ -15,6 +15,7 @@ from epviewer.study.choice import EstimatorChoice
 
 _CLOSE_MS = 1.5
 _EDGE_MS = 180.0
+_RIM_MM = 3.0
 _BREAKTHROUGH_SHOWN_MS = 6.0
 
 
@@ -267,7 +268,7 @@ def _is_well_inside(data: StepData, times_ms: np.ndarray) -> np.ndarray:
 
 
 def _breakthrough(data: StepData) -> np.ndarray:
-    """The time, x and y of the one that leads the electrodes round it by the most."""
+    """Return the time, x and y of the plainest breakthrough: clear of the rim, and most ahead of its ring."""
     simulation = data.scene.simulation
     rows, true = simulation.truth.more["breakthroughs"], simulation.true_marks
 
@@ -275,7 +276,11 @@ def _breakthrough(data: StepData) -> np.ndarray:
         ring = np.flatnonzero(np.abs(_distances_mm(data, np.array(place_mm)) - 5) < 1.5)
         return float(np.nanpercentile(true.times_at(true.nearest(ring, time_ms)) - time_ms, 15))
 
-    return max(rows[_is_well_inside(data, rows[:, 0])], key=lambda row: lead_ms(*row))
+    def is_clear_of_rim(place_mm: np.ndarray) -> bool:
+        return min(*(place_mm - _places(data).min(axis=0)), *(_places(data).max(axis=0) - place_mm)) > _RIM_MM
+
+    rows = rows[_is_well_inside(data, rows[:, 0])]
+    return max(rows, key=lambda row: (is_clear_of_rim(row[1:]), lead_ms(*row)))
 
 
 def _mended_by_tv(data: StepData) -> np.ndarray:

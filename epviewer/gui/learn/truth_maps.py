@@ -10,8 +10,10 @@ from epviewer.geometry.layout import Layout
 from epviewer.gui.learn.accuracy import WRONG_MS, errors_ms
 from epviewer.gui.learn.simulated_case import SimulatedCase
 from epviewer.lat.estimator import needs_positions
+from epviewer.maps.activation import colour_range_ms
 from epviewer.maps.data import MapData, Movie, Trail
 from epviewer.maps.kind import MapKind, MapRequest
+from epviewer.maps.selection import select
 from epviewer.progress import Progress
 from epviewer.simulation.tips import TIP_EVERY_MS
 
@@ -44,7 +46,7 @@ def _activation(simulation: SimulatedCase, request: MapRequest) -> MapData:
     origin_ms = float(np.fmin.reduce(request.lat_ms, initial=np.inf))
     origin_ms = origin_ms if np.isfinite(origin_ms) else float(np.nanmin(values))
     jump = None if layout.is_surface else _JUMP_MS if layout is request.layout else _JUMP_MS / 3
-    limits = origin_ms, float(np.fmax.reduce(request.lat_ms, initial=origin_ms))
+    limits = colour_range_ms(select(request).marks) if np.isfinite(request.lat_ms).any() else None
     return MapData(
         "True activation",
         "ms",

@@ -71,13 +71,13 @@ class ColourBar(QWidget):
         """Where the colours are."""
         look, line = theme.current(), self.fontMetrics().height()
         left = look.pixels(26 if self._data and self._data.histogram else 4)
-        height = max(min(self.height() - 3.3 * line, look.pixels(260)), 1)
-        return QRectF(left, (self.height() - height + 0.2 * line) / 2, look.pixels(10), height)
+        height = max(min(self.height() - 3.6 * line, look.pixels(260)), 1)
+        return QRectF(left, (self.height() - height - 0.3 * line) / 2, look.pixels(10), height)
 
     @property
     def lock_rect(self) -> QRectF:
         bar, side = self.scale_rect, theme.current().pixels(14)
-        return QRectF(bar.center().x() - side / 2, bar.bottom() + 0.3 * side, side, side)
+        return QRectF(bar.center().x() - side / 2, bar.bottom() + 0.65 * side, side, side)
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
         if (
@@ -120,11 +120,10 @@ class ColourBar(QWidget):
         painter.setRenderHint(QPainter.Antialiasing)
         painter.setPen(theme.pen(colour, 1.3))
         body = QRectF(room.left() + 3 * unit, room.top() + 6 * unit, 8 * unit, 6 * unit)
-        painter.fillRect(body, theme.colour(colour, 1 if self._locked else 0.6))
-        shackle = QRectF(
-            body.left() + (1.5 if self._locked else 6) * unit, room.top() + unit, 5 * unit, 10 * unit
-        )
-        painter.drawArc(shackle, 0, 180 * 16)
+        painter.setBrush(theme.colour(colour, 1 if self._locked else 0))
+        painter.drawRoundedRect(body, unit, unit)
+        shackle = QRectF(body.left() + 1.5 * unit, room.top() + unit, 5 * unit, 10 * unit)
+        painter.drawArc(shackle, 180 * 16, (-180 if self._locked else -135) * 16)
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         painter, look, data = QPainter(self), theme.current(), self._data
@@ -158,7 +157,7 @@ class ColourBar(QWidget):
             painter.fillRect(QRectF(bar.right(), y, 3, 1), QColor(look.muted))
             painter.drawText(QRectF(bar.right() + 5, y - line / 2, self.width(), line), LEFT, text)
         known = data.values[np.isfinite(data.values)]
-        if self._locked and len(known):  # a point at an end says that values lie beyond it
+        if self._locked is not None and len(known):  # a point at an end says that values lie beyond it
             painter.setPen(Qt.PenStyle.NoPen)
             for beyond, y, row, way in (
                 (known.max() > ruler.high, bar.top(), 0, -1),

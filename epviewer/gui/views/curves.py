@@ -3,18 +3,12 @@
 import numpy as np
 from PyQt5.QtGui import QPainter, QPen, QPolygonF
 
-from epviewer.conditioning.runs import runs_of
+from epviewer.drawing.traces import runs_in_rows
 from epviewer.gui import theme
 from epviewer.gui.views.plot import Item, draw_hairlines, polygon_of
 
 # Beyond this many points smooth lines cost more than a frame, and are too dense to look smooth.
 _MOST_SMOOTH_POINTS = 40_000
-
-
-def runs_in_rows(mask: np.ndarray) -> np.ndarray:
-    """The stretches in which rows × columns are true, as stretches × (row, first, stop)."""
-    row, edges = np.divmod(runs_of(np.pad(mask, ((0, 0), (0, 1))).ravel()), mask.shape[1] + 1)
-    return np.column_stack([row[:, 0], edges])
 
 
 class Curves(Item):

@@ -5,10 +5,11 @@ from functools import partial
 
 import numpy as np
 from PyQt5.QtCore import QPointF, QRectF, Qt
-from PyQt5.QtGui import QBrush, QColor, QMouseEvent, QPainter, QWheelEvent
+from PyQt5.QtGui import QColor, QMouseEvent, QPainter, QWheelEvent
 
 from epviewer.audit.annotations import BlindStretch, Exclusion
 from epviewer.conditioning.pipeline import stages
+from epviewer.conditioning.runs import runs_of
 from epviewer.drawing.traces import measured, modelled, peaks, thinned
 from epviewer.gui import theme
 from epviewer.gui.auditor import Auditor
@@ -16,6 +17,7 @@ from epviewer.gui.rivals import Rivals
 from epviewer.gui.session import Session
 from epviewer.gui.views.curves import Curves
 from epviewer.gui.views.glyphs import Look, colour_of, draw_gaps, draw_marks, draw_symbols
+from epviewer.gui.views.left_out import shade
 from epviewer.gui.views.plot import LEFT, RIGHT, Axis, Plot, Ruler, draw_lines, draw_uprights
 from epviewer.gui.views.rival_names import name_rivals
 from epviewer.gui.widgets import tip
@@ -285,11 +287,18 @@ class DetailView(Plot):
         return QRectF(left, self._main.top(), right - left, self._slope.bottom() - self._main.top())
 
     def _shade_stretches(self, painter: QPainter, analysis: Analysis) -> None:
-        """Hatch the time that is excluded, and light up the time that the auditor is asked about."""
+        """Hatch unreadable and excluded time, and light up the time that the auditor is asked about."""
         look, name = theme.current(), analysis.recording.channel_names[self._session.selection.channel]
+        part = analysis.signals.between(self.time.low, self.time.high)
+        for run in () if part.gaps is None else runs_of(part.gaps[self._session.selection.channel]):
+            band = self._band(*(part.start_ms + (run - 0.5) * part.step_ms))
+            shade(painter, band, look.muted)
+            if band.width() > look.pixels(70):
+                painter.setPen(QColor(look.text))
+                painter.drawText(band.adjusted(4, 2, -2, 0), "unreadable")
         for stretch in analysis.edits.of_kind(Exclusion).values():
             if stretch.holds(name, stretch.start_ms) and (band := self._band(*stretch.span_ms)).width():
-                painter.fillRect(band, QBrush(theme.colour(look.muted, 0.35), Qt.BrushStyle.BDiagPattern))
+                shade(painter, band, look.edited)
                 painter.setPen(QColor(look.text))
                 painter.drawText(band.adjusted(4, 2, -2, 0), f"excluded: {stretch.reason}")
         asked = [

@@ -4,7 +4,7 @@ import numpy as np
 from PyQt5.QtCore import QPointF, QRectF, Qt, pyqtSignal
 from PyQt5.QtGui import QBrush, QColor, QMouseEvent, QPainter, QWheelEvent
 
-from epviewer.drawing.traces import full_scale_mv
+from epviewer.drawing.traces import TraceStyle, full_scale_mv, leads_above
 from epviewer.gui import theme
 from epviewer.gui.auditor import Auditor
 from epviewer.gui.session import Session
@@ -98,6 +98,11 @@ class ElectrogramGrid(Plot):
         return None if self.derivation or self._is_blind else self._session.traces
 
     @property
+    def trace_style(self) -> TraceStyle:
+        legs = [(each.fixed_ms, each.moved_ms, each.text) for each in self.calipers.placed if self.stacked]
+        return TraceStyle(self.same_gain, dict(self.gains), self.derivation, self._model, legs)
+
+    @property
     def _is_blind(self) -> bool:
         return present(self._session.analysis).edits.hides_automatic
 
@@ -186,7 +191,7 @@ class ElectrogramGrid(Plot):
         if analysis is None:
             self.cells = None
             return
-        self._leads = stack_labels.leads_above(analysis, self._rows)
+        self._leads = leads_above(analysis, self._rows)
         frame, place, good = self._frame, self.place, analysis.signals.good
         if self.cells is None or self.cells.place is not place or self.cells.frame != frame:
             self.cells = GridCells.filling(frame, place)
@@ -288,9 +293,7 @@ class ElectrogramGrid(Plot):
             placement.paint(strip, samples, model, time, np.zeros(len(cells.place)))
 
         key = (analysis.conditioned, cells, placement.pixels_per_mv.tobytes(), self.derivation, model, look)
-        if (
-            self.derivation is Derivation.OMNIPOLAR
-        ):  # its direction is that of a stretch, so strips would not meet
+        if self.derivation is Derivation.OMNIPOLAR:  # each strip would have its own direction
             placement.paint(
                 painter, self._read(analysis, self.span_ms, cells.width), None, self.time, cells.lefts
             )

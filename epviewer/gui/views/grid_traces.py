@@ -6,13 +6,13 @@ import numpy as np
 from PyQt5.QtCore import QRectF
 from PyQt5.QtGui import QPainter
 
-from epviewer.drawing.traces import measured, modelled, thinned
+from epviewer.drawing.traces import measured, modelled, runs_in_rows, thinned
 from epviewer.gui import theme
 from epviewer.gui.views.cells import GridCells
-from epviewer.gui.views.curves import Curves, runs_in_rows
+from epviewer.gui.views.curves import Curves
 from epviewer.gui.views.left_out import shade
 from epviewer.gui.views.plot import Ruler
-from epviewer.maps.bipoles import Derivation, derived_mv
+from epviewer.maps.bipoles import Derivation
 from epviewer.maps.data import Traces
 from epviewer.signals import Signals
 
@@ -34,9 +34,7 @@ class TraceSamples:
         times_ms, mv = thinned(*measured(signals, span_ms), pixels)
         unreadable = None if signals.gaps is None else np.isnan(mv)
         if derivation is not None:
-            part = signals.between(span_ms[0] + signals.step_ms, span_ms[1] - signals.step_ms)
-            if part.mv.shape[1]:
-                times_ms, mv = thinned(part.times_ms, derived_mv(part, derivation), pixels)
+            times_ms, mv = thinned(*measured(signals, span_ms, derivation), pixels)
         return cls(times_ms, mv, unreadable)
 
 

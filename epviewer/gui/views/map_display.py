@@ -28,7 +28,7 @@ class MapDisplay(QWidget):
         super().__init__()
         self.data: MapData | None = None
         self.message = ""
-        self._time_ms = 0.0
+        self._time_ms, self._has_front = 0.0, False
         self.bar, self._key = ColourBar(), MapKey()
         self.warning = label(role="doubt", wrap=True)
         self.warning.setAlignment(Qt.AlignmentFlag.AlignCenter)
@@ -94,13 +94,12 @@ class MapDisplay(QWidget):
         electrodes: Layout | None,
         message: str = "",
         locked: bool | None = None,
-        with_front: bool = False,
     ) -> None:
         """Draw the map, or without one the message. Unless `locked` is None, the user can set its range."""
         self.data, self.message, self._electrodes = data, message, electrodes
         self._use_view(electrodes is not None and electrodes.is_surface)
         self.bar.show_map(data, locked)
-        self._key.show_map(data, with_front)
+        self._key.show_map(data, self._has_front)
         self._place_warning()
         self._narrow()
         self.view.show_map(data, electrodes, message)
@@ -114,6 +113,9 @@ class MapDisplay(QWidget):
 
     def show_time(self, time_ms: float, front_mm: np.ndarray | None) -> None:
         self._time_ms = time_ms
+        if self._has_front != (front_mm is not None):
+            self._has_front = front_mm is not None
+            self._key.show_map(self.data, self._has_front)
         self.view.show_time(time_ms, front_mm)
 
     def show_selection(self, channel: int, channels: Collection[int]) -> None:

@@ -22,6 +22,7 @@ def name_rivals(
 ) -> None:
     """Those that agree share one label. A reference, such as the truth, gets a line down the whole room."""
     look, top = theme.current(), room.top()
+    estimators = {name for name in times_ms if name not in references}
     groups: list[list[tuple[float, str]]] = []
     for lat_ms, name in sorted((float(ms), name) for name, each in times_ms.items() for ms in each):
         reference = name in references
@@ -33,7 +34,10 @@ def name_rivals(
     painter.setPen(QColor(look.muted))
     free_from, line = [2.0, 2.0, 2.0], painter.fontMetrics().height()
     for group in groups:
-        text, x = ", ".join(name for _, name in group), time.pixel((group[0][0] + group[-1][0]) / 2)
+        names, x = [name for _, name in group], time.pixel((group[0][0] + group[-1][0]) / 2)
+        if len(estimators) > 2 and estimators <= set(names):
+            names = [f"all {len(estimators)} estimators", *(name for name in names if name in references)]
+        text = ", ".join(names)
         width = painter.fontMetrics().horizontalAdvance(text)
         last = room.right() + _REACH - width
         # A label slides aside for the one before it, and drops a row only if it would lose its tick.

@@ -4,7 +4,7 @@ import numpy as np
 from PyQt5.QtCore import QRectF, Qt
 from PyQt5.QtGui import QColor, QPainter
 
-from epviewer.drawing.traces import peaks, thinned
+from epviewer.drawing.traces import lead_trace
 from epviewer.gui import theme
 from epviewer.gui.session import Session
 from epviewer.gui.views.cells import GridCells
@@ -15,35 +15,19 @@ from epviewer.study.analysis import Analysis
 COLUMNS_WIDTH = 140  # of the two columns of figures on the right
 LEAD_HEIGHT = 32
 _MOST_RANKED = 24  # channels; among more, only the delay tells anything
-_MOST_LEADS, _FEW_ROWS = 3, 14
 _LOWEST_ROW_WITH_CYCLES = 26  # pixels; lower rows show them only when selected
 
 Label = tuple[QRectF, str]
 
 
-def leads_above(analysis: Analysis, rows: int) -> list[str]:
-    """The names of the ECG and reference traces that go on top: the main one, or three above few rows."""
-    main, names = analysis.conditioned.reference_name, list(analysis.recording.aux_mv)
-    if rows <= _FEW_ROWS:
-        return names[:_MOST_LEADS] if main in names[:_MOST_LEADS] or main not in names else [main, *names[:2]]
-    return [main] if main in names else names[:1]
-
-
 def paint_leads(painter: QPainter, analysis: Analysis, names: list[str], room: QRectF, time: Ruler) -> None:
-    look, signals = theme.current(), analysis.signals
-    kept, height = signals.samples_between(time.low, time.high), room.height() / max(len(names), 1)
-    times_ms = signals.start_ms + np.arange(kept.start, kept.stop) * signals.step_ms
+    look, height, curves = theme.current(), room.height() / max(len(names), 1), Curves()
     for row, name in enumerate(names):
         lane = QRectF(room.left(), room.top() + row * height, room.width(), height)
-        shown_ms, mv = thinned(times_ms, analysis.recording.aux_mv[name][kept][None], room.width())
-        if np.isfinite(mv).any():
-            low, high = np.nanmin(mv), np.nanmax(mv)
-            # A stretch without a QRS complex must not be blown up to the height of one.
-            spare = max(0.5 - (high - low), 0) / 2 if signals.calibrated else 1e-9 * float(peaks(mv)[0])
-            curves = Curves()
-            level = Ruler(low - spare, high + spare, lane.bottom() - 1, lane.top() + 1)
-            curves.draw(time.pixel(shown_ms).clip(lane.left(), lane.right()), level.pixel(mv), look.checked)
-            curves.paint(painter)
+        times_ms, shares = lead_trace(analysis, name, (time.low, time.high), room.width())
+        y = Ruler(0, 1, lane.bottom() - 1, lane.top() + 1).pixel(shares)
+        curves.draw(time.pixel(times_ms).clip(lane.left(), lane.right()), y, look.checked)
+        curves.paint(painter)
         painter.setPen(QColor(look.muted))
         text = painter.fontMetrics().elidedText(name, Qt.TextElideMode.ElideRight, int(room.left() - 4))
         painter.drawText(QRectF(0, lane.top(), room.left() - 4, height), RIGHT, text)

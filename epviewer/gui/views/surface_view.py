@@ -166,7 +166,8 @@ class SurfaceView(QWidget):
         painter.setClipping(False)
         sides[0].draw_bearings(painter, QRectF(self.rect()))
         if len(sides) > 1:
-            painter.drawText(QRectF(self.rect()).adjusted(0, 0, -6, -2), _BOTTOM_RIGHT, "far side")
+            right = min(sides[1].frame.right() + look.pixels(24), self.width() - 6)
+            painter.drawText(QRectF(0, 0, right, self.height() - 2), _BOTTOM_RIGHT, "far side")
         self.lasso.paint(painter)
 
     def _side_at(self, place: QPointF) -> SurfaceSide | None:

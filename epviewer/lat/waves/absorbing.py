@@ -8,13 +8,15 @@ import numpy as np
 
 from epviewer.geometry.layout import Layout
 from epviewer.lat.marks import NO_WAVE, Marks
-from epviewer.lat.waves.groups import mean_by
+from epviewer.lat.waves.groups import mean_by, median_by, running_quantile
 from epviewer.lat.waves.links import link_weight
 
 _SMALL = 0.5  # of its tissue's electrodes
 _FURTHEST = 4  # waves over which a part is moved on
 _MOST_LEFT = 0.2  # of a small wave's marks, which then belong to no wave
 _MOST_LOST = 0.15  # in links' weight for each mark that moves: more would tear a front apart
+_ONE_CYCLE = 1.25  # of the usual cycle: two waves this close have no beat between them
+_LATEST = 0.65  # of the cycle: a later mark leads the next wave
 
 
 def absorb_small_waves(marks: Marks, layout: Layout, pause_ms: np.ndarray) -> np.ndarray:
@@ -66,3 +68,26 @@ def _absorb(table: np.ndarray, row: int, marks: Marks, edges: np.ndarray, pause_
     if offers:
         _, _, rows, after = min(offers, key=lambda offer: offer[:2])
         table[rows] = after
+
+
+def absorb_waves_within_cycles(marks: Marks) -> np.ndarray:
+    """Return each mark's wave, without the small waves that fall between two beats. It needs no positions.
+
+    Such marks come from a late part of a catheter, or from noise. They join a wave beside them that has no
+    mark on their channel, or else belong to none. The waves must be numbered in order of time.
+    """
+    wave, sizes, starts_ms = marks.wave.copy(), marks.wave_sizes, marks.wave_spans_ms[:, 0]
+    if marks.wave_count < 3:
+        return wave
+    cycles_ms = np.where(np.diff(marks.channel, prepend=-1) == 0, np.diff(marks.lat_ms, prepend=0), np.nan)
+    usual_ms = running_quantile(median_by(wave, cycles_ms, marks.wave_count), 0.5)
+    larger = np.minimum(sizes[:-2], sizes[2:])
+    is_between = (sizes[1:-1] < larger) & (starts_ms[2:] - starts_ms[:-2] < _ONE_CYCLE * usual_ms[1:-1])
+    taken = set(zip(marks.channel.tolist(), wave.tolist(), strict=True))
+    for index in np.flatnonzero(np.isin(wave, np.flatnonzero(is_between) + 1)):
+        own, channel = int(wave[index]), int(marks.channel[index])
+        is_late = marks.lat_ms[index] - starts_ms[own - 1] < _LATEST * usual_ms[own]
+        host = own - 1 if is_late else own + 1
+        wave[index] = NO_WAVE if (channel, host) in taken else host
+        taken.add((channel, host))
+    return wave

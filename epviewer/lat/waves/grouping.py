@@ -9,7 +9,7 @@ import numpy as np
 
 from epviewer.geometry.layout import Layout
 from epviewer.lat.marks import NO_WAVE, Marks
-from epviewer.lat.waves.absorbing import absorb_small_waves
+from epviewer.lat.waves.absorbing import absorb_small_waves, absorb_waves_within_cycles
 from epviewer.lat.waves.fronts import cluster_in_time, follow_fronts
 from epviewer.lat.waves.groups import tissue_of_channels
 from epviewer.lat.waves.joining import Joiner
@@ -30,8 +30,9 @@ def group_into_waves(marks: Marks, layout: Layout | None, settings: WaveSettings
     group[~_is_wave(joiner, group)] = NO_WAVE
     marks = replace(marks, wave=_numbered_in_time(group, marks.lat_ms))
     if layout is None:
-        return marks
-    wave = absorb_small_waves(marks, layout, joiner.links.pause_ms)
+        wave = absorb_waves_within_cycles(marks)
+    else:
+        wave = absorb_small_waves(marks, layout, joiner.links.pause_ms)
     return replace(marks, wave=_numbered_in_time(wave, marks.lat_ms))
 
 

@@ -43,3 +43,11 @@ def root_in(parent: dict[int, int] | list[int], each: int) -> int:
         parent[each] = parent[parent[each]]
         each = parent[each]
     return each
+
+
+def running_quantile(values: np.ndarray, share: float, each_side: int = 8) -> np.ndarray:
+    """Return a quantile of the known values round each value, without itself."""
+    padded = np.pad(values, each_side, constant_values=np.nan)
+    around = np.lib.stride_tricks.sliding_window_view(padded, 2 * each_side + 1)
+    ranked = np.sort(np.delete(around, each_side, axis=1), axis=1)
+    return ranked[np.arange(len(values)), (share * np.isfinite(ranked).sum(axis=1)).astype(int)]

@@ -7,14 +7,15 @@ from enum import StrEnum
 import numpy as np
 
 from epviewer.lat.marks import NO_WAVE, Marks
-from epviewer.lat.waves.groups import median_by, tissue_of_channels
+from epviewer.lat.waves.groups import median_by, running_quantile, tissue_of_channels
 from epviewer.signals import Signals
 
 _CHANNELS_SAMPLED = 24  # of each tissue: enough for a median, and quick after every edit
-_WAVES_EACH_SIDE = 8  # over which a rhythm is judged
 _PREMATURE = 0.82  # of the usual cycle
 _LONGEST_FIBRILLATION_MS = 300.0  # a slower rhythm that is irregular is not fibrillation
 _IRREGULAR = 0.03  # of the cycle: by how much an electrode's cycles typically differ in fibrillation
+# Faster than flutter, less is enough: organised fibrillation can be nearly regular for seconds.
+_SHORTEST_FLUTTER_MS, _ORGANISED_WANDER_MS = 220.0, 3.0
 _LATENCY_MS = (-5.0, 250.0)  # from a stimulus to its wave; a ventricle follows a paced atrium this late
 _PROMPT_MS = 40.0  # a wave that follows later is paced only if the next or last one is as late
 _SAME_LATENCY_MS = 15.0
@@ -87,11 +88,18 @@ def _kinds(
     start_ms: np.ndarray, cycle_ms: np.ndarray, change_ms: np.ndarray, stimuli_ms: np.ndarray | None
 ) -> np.ndarray:
     """The kinds of one tissue's waves, which are in order of time."""
-    usual_ms = _running_quantile(cycle_ms, 0.5)
+    usual_ms = running_quantile(cycle_ms, 0.5)
     # A premature beat disturbs three cycles, so most of them must be irregular.
-    irregular = _running_quantile(change_ms, 0.3) > _IRREGULAR * usual_ms
+    wander_ms = running_quantile(change_ms, 0.3)
+    irregular = (wander_ms > _IRREGULAR * usual_ms) | (
+        (usual_ms < _SHORTEST_FLUTTER_MS) & (wander_ms > _ORGANISED_WANDER_MS)
+    )
+    # Electrodes that miss beats have long cycles, but the waves still follow each other closely.
+    spacing_ms = running_quantile(np.diff(start_ms, prepend=np.nan), 0.75)
+    is_fast = np.fmin(usual_ms, spacing_ms) < _LONGEST_FIBRILLATION_MS
     # A rhythm lasts, so the waves round each have the last word.
-    fibrillation = _running_quantile(1.0 * (irregular & (usual_ms < _LONGEST_FIBRILLATION_MS)), 0.5) > 0
+    fibrillation = running_quantile(1.0 * (irregular & is_fast), 0.5) > 0
+    fibrillation[1:-1] |= fibrillation[:-2] & fibrillation[2:]
     # Where the rate steps up for good, only the first fast beat is premature.
     before_ms = np.append(np.nan, cycle_ms[:-1])
     after_ms = np.append(cycle_ms[1:], np.nan)
@@ -101,14 +109,6 @@ def _kinds(
         [WaveKind.PACED.value, WaveKind.FIBRILLATION.value, WaveKind.PREMATURE.value],
         WaveKind.REGULAR.value,
     )
-
-
-def _running_quantile(values: np.ndarray, share: float) -> np.ndarray:
-    """A quantile of the known values round each, without itself."""
-    padded = np.pad(values, _WAVES_EACH_SIDE, constant_values=np.nan)
-    around = np.lib.stride_tricks.sliding_window_view(padded, 2 * _WAVES_EACH_SIDE + 1)
-    ranked = np.sort(np.delete(around, _WAVES_EACH_SIDE, axis=1), axis=1)
-    return ranked[np.arange(len(values)), (share * np.isfinite(ranked).sum(axis=1)).astype(int)]
 
 
 def _is_paced(start_ms: np.ndarray, stimuli_ms: np.ndarray | None) -> np.ndarray:
