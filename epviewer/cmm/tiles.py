@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -38,6 +39,7 @@ class Tile:
         return (inwards + 0.5).clip(0, _OVERLAP).prod(axis=1) ** 2
 
 
+@lru_cache(maxsize=4)  # the window asks many times in each frame
 def unsupported(layout: Layout) -> str | None:
     if layout.is_surface:
         return "its model knows only flat arrays in contact with a sheet of tissue, not surfaces"

@@ -88,8 +88,9 @@ class Commands(QObject):
 
     def refresh(self) -> None:
         """Enable, disable and tick each command as the present state asks."""
+        reasons = {needs: needs() for needs in {command.needs for command in self.table.values()}}
         for command in self.table.values():
-            self._refresh(command)
+            self._show(command, reasons[command.needs])
 
     def refresh_soon(self) -> None:
         """Refresh after the frame in hand, which has no time for it."""
@@ -116,7 +117,10 @@ class Commands(QObject):
         self.refresh_soon()
 
     def _refresh(self, command: Command) -> None:
-        action, reason = self._actions[command.name], command.needs()
+        self._show(command, command.needs())
+
+    def _show(self, command: Command, reason: str | None) -> None:
+        action = self._actions[command.name]
         if command.checked:
             action.setChecked(command.checked())
         if self._reasons.get(command.name, "") != reason:

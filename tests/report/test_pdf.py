@@ -74,12 +74,11 @@ def test_the_report_of_an_audited_rotor(command, tmp_path):
 
 def test_without_positions_it_says_why_there_are_no_maps(command, tmp_path):
     recording = recordings.plane(3, layout=None, simulated=False, identifiers={"patient": "Test-Patient-7"})
-    first, last = report(
-        command, recordings.saved(recording, tmp_path / "a.h5"), "--identifiers", "--no-edits"
-    )
+    pages = report(command, recordings.saved(recording, tmp_path / "a.h5"), "--identifiers", "--no-edits")
+    first, last = pages[0], pages[-1]
     assert "positions unknown" in first and "Test-Patient-7" in first and "were left out" in first
     assert "Not marked as simulated" in first and "SIMULATED" not in first
-    assert "needs the electrodes' positions" in last and "Rotors could not be looked for" in last
+    assert "needs the electrodes' positions" in last and "Maps and rotors" in last
 
 
 def test_one_beat_on_a_surface_gets_the_maps_that_it_can_have(command, tmp_path):
