@@ -1,6 +1,6 @@
 """Takes the manual's pictures of the window, all of simulated recordings.
 
-`python -m scripts.screenshots [af] [surface] [culture] [catheter]`; by default all.
+`python -m scripts.screenshots [af] [surface] [culture] [catheter] [lesson]`; by default all.
 """
 
 import os
@@ -20,6 +20,7 @@ from epviewer.formats.readers.native import write_native
 from epviewer.geometry.layout import Layout
 from epviewer.gui import application
 from epviewer.gui.assembly import make_window
+from epviewer.gui.learn.runner import LessonRunner
 from epviewer.gui.views.calipers import Caliper
 from epviewer.gui.window import Window
 from epviewer.recording import Recording
@@ -45,6 +46,7 @@ def window_on(
     window.opener.open(path)
     application.settle(window)
     yield window
+    window.docking.reset()  # or the next picture would inherit these panels
     window.close()
 
 
@@ -67,6 +69,7 @@ def surface() -> None:
     ) as window:
         window.map_styles.change("activation", scale="ep-lab")
         application.photograph(window, IMAGES / "surface.png")
+        window.map_styles.reset("activation")
 
 
 def culture() -> None:
@@ -101,8 +104,20 @@ def catheter() -> None:
         application.photograph(window, IMAGES / "catheter.png")
 
 
+def lesson() -> None:
+    """The breakthrough in the wall of two layers."""
+    window = make_window((1366, 768))
+    window.show()
+    window.commands["lesson-wall"].trigger()
+    for action in ("show", "next", "show", "next", "show"):
+        application.settle(window)
+        window.findChild(LessonRunner).act(action, "")
+    application.photograph(window, IMAGES / "lesson.png")
+    window.close()
+
+
 def main() -> None:
-    pictures = {take.__name__: take for take in (af, surface, culture, catheter)}
+    pictures = {take.__name__: take for take in (af, surface, culture, catheter, lesson)}
     IMAGES.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as folder:
         os.environ |= {"EPVIEWER_HOME": folder, "QT_QPA_PLATFORM": "offscreen"}

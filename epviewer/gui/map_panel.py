@@ -19,7 +19,7 @@ from epviewer.gui.pipeline import Stage
 from epviewer.gui.session import Session
 from epviewer.gui.views.map_display import MapDisplay
 from epviewer.gui.widgets import chooser, explain_item, label, tool_button
-from epviewer.gui.worker import explained
+from epviewer.gui.worker import CANCELLED, explained
 from epviewer.lat.waves.kinds import WaveKind
 from epviewer.maps.data import MapData, Trail
 from epviewer.maps.kind import MapKind
@@ -304,7 +304,7 @@ class MapPanel(Panel):
             self._session.warned.emit(f"{self.kind.title} failed. {explained(error)}")
 
     def _stopped(self) -> None:
-        self._show_message("Cancelled. Analyse > Resume goes on.")
+        self._show_message(CANCELLED)
 
     def _show(self, data: MapData | None, message: str = "") -> None:
         before, self.shown = self.shown, self._asked if data else None

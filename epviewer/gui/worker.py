@@ -47,6 +47,9 @@ class WorkerJob:
         self.fraction = fraction
 
 
+CANCELLED = "Cancelled. Analyse > Resume goes on."
+
+
 def explained(error: BaseException) -> str:
     """A failure as a sentence for the user."""
     if isinstance(error, InputError):
@@ -146,6 +149,26 @@ class Worker(QObject):
         for job in self._running.values():
             if job.delay_s:
                 job.paused_until = time.perf_counter() + _GIVE_WAY_S
+
+    def run_for_panel(
+        self,
+        key: Hashable,
+        title: str,
+        work: Callable[[Progress], Any],
+        show: Callable[[Any], None],
+        show_message: Callable[[str], None],
+        delay_s: float,
+    ) -> None:
+        """Run a job for a panel that says, in place of the result, why it failed or stopped."""
+        self.run(
+            key,
+            title,
+            work,
+            show,
+            lambda error: show_message(explained(error) + "."),
+            lambda: show_message(CANCELLED),
+            delay_s,
+        )
 
     def drop(self, key: Hashable) -> None:
         """Cancel a job without calling any of its handlers."""

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from PyQt5.QtCore import Qt
 
+from epviewer.drawing.traces import leads_above
 from epviewer.formats.readers.native import write_native
 from epviewer.geometry.layout import Layout
 from epviewer.gui.features.traces import TraceControls
@@ -32,7 +33,7 @@ def test_a_catheter_gets_the_whole_width_its_ecg_its_cycle_lengths_and_its_order
     session, grid = catheter.session, catheter.grid
     assert grid.stacked and grid.width() > 0.95 * catheter.width()
     assert not any(panel.isVisible() for panel in catheter.map_panels)
-    assert stack_labels.leads_above(session.analysis, 4) == ["II"]
+    assert leads_above(session.analysis, 4) == ["II"]
     figures = stack_labels.row_figures(session, grid.cycles_ms)
     assert [figures[channel] for channel in (0, 1)] == [("250 ms", "3rd +20 ms"), ("250 ms", "1st +0 ms")]
     shown = session.marks.indices_between(*grid.span_ms)

@@ -45,7 +45,8 @@ def test_any_marks_get_at_most_one_wave_each_numbered_in_time(entries, layout, k
     assert (np.diff(marks.wave_spans_ms[:, 0]) >= 0).all()
     placed = place_in_waves(replace(marks, wave=np.where(marks.key < kept, marks.wave, NO_WAVE)), layout)
     assert_sound(placed)
-    np.testing.assert_array_equal(marks.wave[:kept], placed.wave[:kept])
+    fixed = (marks.key < kept) & (marks.wave != NO_WAVE)
+    np.testing.assert_array_equal(marks.wave[fixed], placed.wave[fixed])
 
 
 def test_waves_that_are_on_the_array_together_stay_apart():

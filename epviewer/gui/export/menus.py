@@ -41,11 +41,6 @@ def install(window: Window) -> None:
     def on_screen(name: str) -> Reason:
         return lambda: complete() or (None if window.panels[name].isVisible() else "its panel is closed")
 
-    def plain_grid() -> str | None:
-        changed = window.grid.derivation or window.grid.gains or window.grid.calipers.placed
-        advice = "a figure has no derived traces, gains or calipers; use Picture in the panel's menu"
-        return on_screen("electrograms")() or (advice if changed else None)
-
     commands.menu(_MENU, _GROUP)
     figure = "as it is on screen, as a PNG, SVG or PDF figure"
     for name, text, tip, group, needs in (
@@ -66,7 +61,7 @@ def install(window: Window) -> None:
         ),
         ("waves", "Waves", "Each wave's kind, cycle length, speed and block as a CSV table", 20, complete),
         ("summary", "Summary", "The figures of the summary panel as a CSV table", 20, complete),
-        ("electrograms", "Electrograms", f"The grid {figure}", 30, plain_grid),
+        ("electrograms", "Electrograms", f"The grid {figure}", 30, on_screen("electrograms")),
         ("electrogram", "Selected electrogram", f"The large trace {figure}", 30, on_screen("detail")),
         ("timeline", "Timeline", f"The ECG with its waves {figure}", 30, on_screen("timeline")),
     ):

@@ -15,7 +15,6 @@ from epviewer.gui.views.plot import LEFT, RIGHT, Axis, Plot, Ruler, draw_path
 from epviewer.gui.views.rows import Column, RowsView
 from epviewer.gui.widgets import chooser, label, set_role, tip
 from epviewer.gui.window import Window
-from epviewer.gui.worker import explained
 from epviewer.lat.waves.kinds import WaveKind
 from epviewer.maps.conduction import conduction_of
 from epviewer.maps.scope import Scope
@@ -170,13 +169,12 @@ class Summary(QWidget):
             return figures, audit_state(analysis)
 
         self.badge.setVisible(bool(self.table.rows))
-        session.worker.run(
+        session.worker.run_for_panel(
             self,
             _TITLE,
             work,
             self._show,
-            lambda error: self._show_message(explained(error) + "."),
-            lambda: self._show_message("Cancelled. Analyse > Resume goes on."),
+            self._show_message,
             _SETTLE_S,
         )
 

@@ -8,7 +8,7 @@ from epviewer.gui.views.ring import RingView
 from epviewer.gui.views.track_list import TrackList
 from epviewer.gui.widgets import Line, label, present
 from epviewer.gui.window import Window
-from epviewer.gui.worker import explained
+from epviewer.gui.worker import CANCELLED, explained
 from epviewer.phase.analysis import PhaseAnalysis, needs_area, phase_of
 from epviewer.phase.ring import clearest_ms, ring_of
 from epviewer.phase.tracks import Track
@@ -80,7 +80,7 @@ class Tracks(QWidget):
                 lambda progress: phase_of(analysis.request(), progress),
                 self._show,
                 self._failed,
-                lambda: self._show_message("Cancelled. Analyse > Resume goes on."),
+                lambda: self._show_message(CANCELLED),
                 0 if self.found is None else _SETTLE_S,
             )
 

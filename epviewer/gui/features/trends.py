@@ -9,7 +9,6 @@ from epviewer.gui.views.rows import Column, RowsView
 from epviewer.gui.views.trend_plot import TrendPlot
 from epviewer.gui.widgets import Line, label, present, tool_button
 from epviewer.gui.window import Window
-from epviewer.gui.worker import explained
 from epviewer.maps.data import MapData
 from epviewer.maps.scope import Scope, Span
 from epviewer.maps.summary import informative_keys, summarise
@@ -116,13 +115,12 @@ class Trends(QWidget):
         if self.plot.table is None:
             self.plot.show_table(None, "Computing…")
         self.badge.setVisible(self.plot.table is not None)
-        session.worker.run(
+        session.worker.run_for_panel(
             self,
             _TITLE,
             work,
             self._show,
-            lambda error: self._show_message(explained(error) + "."),
-            lambda: self._show_message("Cancelled. Analyse > Resume goes on."),
+            self._show_message,
             _SETTLE_S if isinstance(asked, tuple) and asked[0] is not analysis else 0,
         )
 
