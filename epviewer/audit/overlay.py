@@ -157,6 +157,7 @@ class _Overlay:
         self._automatic = automatic
         self._answered: tuple[tuple, Marks] = (), automatic  # the latest arguments, and their result
         self._by_channel = _ByChannel((), Edits(), np.empty(0, int), _NO_MARKS, np.empty(0, int))
+        self._placed: tuple[tuple, dict[tuple, np.ndarray]] = (), {}  # the conditions, and `Layer.placed`
         self._last = np.empty(0, int), _NO_MARKS, automatic  # removed, added, and the marks that they make
 
     def marks(
@@ -167,10 +168,18 @@ class _Overlay:
             return known  # as when the worker has prepared a large step
         waves = settings.of(WaveSettings)
         self._by_channel = own = self._channels(edits, signals, channel_names, waves)
-        layer = Layer(self._automatic, own.removed, signals.layout, waves)
+        conditions, placed = self._placed
+        layer = Layer(
+            self._automatic,
+            own.removed,
+            signals.layout,
+            waves,
+            placed if conditions == own.conditions else {},
+        )
         layer.added = own.added
         layer.place(own.loose_keys)
         layer.move_to_chosen_waves(edits, channel_names)
+        self._placed = own.conditions, layer.placed
         marks = self._spliced(layer.removed, layer.added)
         self._answered = arguments, marks
         return marks

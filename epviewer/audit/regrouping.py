@@ -1,7 +1,7 @@
 """Gives edited marks their waves, looking only at the automatic marks near them."""
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,8 @@ from epviewer.lat.waves.grouping import WaveSettings, place_in_waves
 
 _SLOWEST_M_PER_S = 0.12  # where the settings leave it to the tissue
 _CONTEXT_MS = 200.0  # round a mark without a wave: the waves that it may join
+_MOST_RUNS = 32  # each run has a fixed cost, so in a long recording neighbouring ones go together
+_FIRST_NEW_WAVE = NO_WAVE - 1
 
 
 def wave_near(marks: Marks, channel: ArrayLike, time_ms: ArrayLike, reach_ms: ArrayLike) -> np.ndarray:
@@ -51,8 +53,16 @@ class Layer:
     """What edits remove from the automatic marks, and what they add. A mark that changes wave is both."""
 
     def __init__(
-        self, automatic: Marks, removed: np.ndarray, layout: Layout | None, settings: WaveSettings
+        self,
+        automatic: Marks,
+        removed: np.ndarray,
+        layout: Layout | None,
+        settings: WaveSettings,
+        placed_before: Mapping[tuple, np.ndarray] | None = None,
     ) -> None:
+        """`placed_before` is the `placed` of an earlier layer with the same marks, layout and settings."""
+        self._placed_before = placed_before or {}
+        self.placed: dict[tuple, np.ndarray] = {}  # each run's waves, under the marks that were round it
         self.automatic, self.removed, self.added = automatic, removed, Marks.joined([])
         self._layout, self._settings = layout, settings
 
@@ -85,7 +95,8 @@ class Layer:
         if len(loose_keys):
             loose = np.isin(self.added.key, loose_keys)
             self.added = dataclasses.replace(self.added, wave=np.where(loose, NO_WAVE, self.added.wave))
-            self._place(loose)
+            for run in self._runs(loose):  # each by itself, so that an edit repeats only the work near it
+                self._place(run)
 
     def _take_in_rivals(self) -> None:
         """Move to `added` the automatic marks that share a channel and a wave with a mark there."""
@@ -104,23 +115,51 @@ class Layer:
                 together(added, automatic.where(index)),
             )
 
-    def _place(self, loose: np.ndarray) -> None:
+    def _runs(self, loose: np.ndarray) -> list[np.ndarray]:
+        """The indices of the loose marks, in runs that lie too far apart in time to share a wave."""
+        index = np.flatnonzero(loose)
+        if not self.automatic.wave_count:
+            return [index]
+        index = index[np.argsort(self.added.lat_ms[index], kind="stable")]
+        times_ms = self.added.lat_ms[index]
+        starts = np.flatnonzero(np.diff(times_ms) > _CONTEXT_MS) + 1
+        part = times_ms[starts] * _MOST_RUNS // (np.nanmax(np.abs(self.automatic.wave_spans_ms)) + 1)
+        return [np.sort(run) for run in np.split(index, starts[np.unique(part, return_index=True)[1]])]
+
+    def _place(self, run: np.ndarray) -> None:
+        """Give the added marks at these indices their waves."""
         automatic, added = self.automatic, self.added
-        times_ms, (starts_ms, ends_ms) = np.sort(added.lat_ms[loose]), automatic.wave_spans_ms.T
-        near = np.searchsorted(times_ms, ends_ms + _CONTEXT_MS) > np.searchsorted(
-            times_ms, starts_ms - _CONTEXT_MS
-        )
-        channels = np.arange(automatic.channel[-1] + 1 if len(automatic) else 0)[:, None]
-        index = self._kept(indices_within(automatic, [(channels, starts_ms[near] - 1, ends_ms[near] + 1)]))
-        context = together(added, automatic.where(index[np.append(near, False)[automatic.wave[index]]]))
-        own = np.flatnonzero(np.isin(context.key, added.key[loose]))
-        wave = place_in_waves(context, self._layout, self._settings, own).wave[own]
-        # A new wave is numbered after the last, so that no number changes under the auditor's hands.
-        new = wave >= context.wave_count
-        wave[new] += max(automatic.wave_count - context.wave_count, 0)
+        count, times_ms = max(automatic.wave_count, added.wave_count), np.sort(added.lat_ms[run])
+
+        def has_time_near(first_ms: np.ndarray, last_ms: np.ndarray) -> np.ndarray:
+            first, stop = np.searchsorted(times_ms, [first_ms - _CONTEXT_MS, last_ms + _CONTEXT_MS])
+            return stop > first
+
+        is_near = np.zeros(count + 1, bool)  # for each wave, and last for none
+        is_near[: automatic.wave_count] = has_time_near(*automatic.wave_spans_ms.T)
+        is_near[added.wave[has_time_near(added.lat_ms, added.lat_ms)]] = True
+        is_near[NO_WAVE] = False
+        around = added.where(np.union1d(run, np.flatnonzero(is_near[added.wave])))
+        removed = self.removed[is_near[automatic.wave[self.removed]]]
+        inputs = around.channel, around.lat_ms, around.wave, removed
+        key = tuple(array.tobytes() for array in inputs)
+        wave = self._placed_before.get(key)
+        self.placed[key] = wave = self._waves_among(around, is_near) if wave is None else wave
         waves = added.wave.copy()
-        waves[loose] = wave
+        # A new wave is numbered after the last, so that no number changes under the auditor's hands.
+        waves[run] = np.where(wave < NO_WAVE, count + _FIRST_NEW_WAVE - wave, wave)
         self.added = dataclasses.replace(added, wave=waves)
+
+    def _waves_among(self, added: Marks, is_near: np.ndarray) -> np.ndarray:
+        """The waves for those of `added` that have none. New waves count down from `_FIRST_NEW_WAVE`."""
+        automatic = self.automatic
+        starts_ms, ends_ms = automatic.wave_spans_ms[is_near[: automatic.wave_count]].T
+        channels = np.arange(automatic.channel[-1] + 1 if len(automatic) else 0)[:, None]
+        index = self._kept(indices_within(automatic, [(channels, starts_ms - 1, ends_ms + 1)]))
+        context = together(added, automatic.where(index[is_near[automatic.wave[index]]]))
+        own = np.flatnonzero(context.wave == NO_WAVE)
+        wave = place_in_waves(context, self._layout, self._settings, own).wave[own]
+        return np.where(wave >= context.wave_count, _FIRST_NEW_WAVE + context.wave_count - wave, wave)
 
     def move_to_chosen_waves(self, edits: Edits, channel_names: Sequence[str]) -> None:
         """Put each mark that an auditor moved to another wave with the mark that stands for that wave."""

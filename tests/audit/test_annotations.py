@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from epviewer.audit import overlay
+from epviewer.audit import overlay, regrouping
 from epviewer.audit.annotations import KINDS, Exclusion, Signature
 from epviewer.audit.history import History
 from epviewer.audit.store import journal_beside
@@ -150,6 +150,21 @@ def test_splicing_edit_by_edit_gives_what_laying_all_edits_over_afresh_gives(see
             np.testing.assert_array_equal(getattr(spliced, name), getattr(desk.marks, name))
         afresh = Marks.of(spliced.channel, spliced.lat_ms, spliced.confidence, spliced.wave)
         np.testing.assert_array_equal(spliced.wave_spans_ms, afresh.wave_spans_ms)
+
+
+def test_an_edit_finds_waves_again_only_for_the_added_marks_near_it(monkeypatch):
+    desk, placed_ms = Desk(source=replace(recording(), rate_hz=250.0)), []
+    desk.automatic = automatic(waves_ms=300.0 * np.arange(1, 13))
+    desk.do("add", [(0, 450.0), (0, 3150.0)])
+    key = desk.key(1, 601)
+
+    def place(marks, layout, settings, loose, real=regrouping.place_in_waves):
+        placed_ms.extend(marks.lat_ms[loose])
+        return real(marks, layout, settings, loose)
+
+    monkeypatch.setattr(regrouping, "place_in_waves", place)
+    desk.do("delete", [key])
+    assert (len(desk.times(0)), placed_ms) == (14, [450])
 
 
 def test_a_journal_of_version_1_is_continued_under_a_header_that_its_release_refuses(path):
