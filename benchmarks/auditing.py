@@ -121,8 +121,9 @@ def play(name: str, simulation: Simulation, card: Scorecard) -> None:
     with window_on(simulation.recording) as window:
         auditor, queue = FaultlessAuditor(window, simulation.truth), window.auditor.queue
         activations = len(auditor.errors().activations)
-        most = round(REVIEWED_SHARE * activations)
+        most, unjudged = round(REVIEWED_SHARE * activations), 0
         print(f"{name}: {activations:,} activations\n  decisions  errors left  expected  in the queue")
+        _, true, (start_ms, end_ms) = auditor.errors()
         auditor.press("N")
         while True:
             made = len(auditor.step_ms)
@@ -135,9 +136,12 @@ def play(name: str, simulation: Simulation, card: Scorecard) -> None:
                 )
             if done:
                 break
+            place = window.session.selection
+            unjudged += place.channel not in true.channel or not start_ms < place.time_ms < end_ms
             auditor.decide()
         card.show(f"{name}: errors left per activation", len(auditor.errors().faults) / activations)
         if made:
+            card.show(f"{name}: decisions on scar or at the ends, which count no error", unjudged)
             card.show(f"{name}: keys per decision", auditor.actions / made, most=1.5)
             card.show(
                 f"{name}: deciding and going to the next place, median",
@@ -145,7 +149,6 @@ def play(name: str, simulation: Simulation, card: Scorecard) -> None:
                 "ms",
                 most=50,
             )
-        true = auditor.errors().activations
         card.show(
             f"{name}: longest stall while {len(true):,} marks are imported",
             import_stall_ms(window, true),
