@@ -29,6 +29,8 @@ class DoubtSettings(Section):
 
 
 class Tally(NamedTuple):
+    """The counts of marks that are doubtful, accepted and edited."""
+
     doubtful: int
     checked: int  # accepted where they were
     edited: int

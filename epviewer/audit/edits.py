@@ -73,6 +73,8 @@ class MarkEdit(NamedTuple):
 
 
 class MarkChange(NamedTuple):
+    """A change of one mark's edit; None on a side where it has none."""
+
     channel: str
     key: int
     before: MarkEdit | None
@@ -88,6 +90,8 @@ class ChannelChange(NamedTuple):
 
 
 class AnnotationChange(NamedTuple):
+    """An annotation that is made, replaced or removed."""
+
     key: str
     before: Annotation | None
     after: Annotation | None

@@ -42,6 +42,7 @@ class Entry(NamedTuple):
 
 
 def as_line(fields: Mapping[str, Any]) -> bytes:
+    """One line of JSON, with its line break."""
     # Half a surrogate pair, as in a file name that is not UTF-8, becomes its JSON escape.
     return json.dumps(fields, ensure_ascii=False, allow_nan=False).encode(errors="backslashreplace") + b"\n"
 

@@ -41,6 +41,8 @@ class AuthorEvidence:
 
 @dataclass(frozen=True, eq=False)
 class AuditEvidence:
+    """A recording as it was audited, with each author's decisions."""
+
     options: ReadOptions  # how the recording was read for its audit
     recording: Recording
     edits: Edits  # for the channels' verdicts, the exclusions, the patient code and the site

@@ -31,6 +31,7 @@ class OtherSignalsError(RefusedJournalError):
 
 
 def header_of(recording: Recording) -> bytes:
+    """The line that begins a journal of these signals."""
     signals = {"fingerprint": recording.fingerprint, "source_digest": recording.source_digest}
     return as_line({"format": FORMAT, "version": VERSION, **signals})
 

@@ -14,6 +14,8 @@ from epviewer.tables import write_csv
 
 
 class LogRow(NamedTuple):
+    """One row of the record of edits; the fields are its columns."""
+
     step: int
     when: str
     who: str

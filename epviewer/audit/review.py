@@ -114,6 +114,7 @@ def _weights(name: str) -> np.ndarray:
 
 
 def gaps_in(finder: ClueFinder, edits: Edits, channel_names: Sequence[str]) -> Marks:
+    """The gaps on good channels that no auditor has decided, at their proposed times."""
     gaps = find_gaps(
         finder.marks, [finder.candidates, *finder.other_marks], finder.neighbours, finder.reach_ms
     )

@@ -45,6 +45,7 @@ _WAVE_MEMBERS = 7  # the marks by which a wave is found again
 
 
 def counted(count: int, noun: str) -> str:
+    """A number with its noun: `1 mark`, `2,000 marks`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 

@@ -35,6 +35,8 @@ _FIRST_MAPS = (("activation", False), ("cmm", True), ("phase", True))
 
 
 class Window(QMainWindow):
+    """The main window: the session, the panels and the table of commands."""
+
     def __init__(self) -> None:
         theme.apply(preferences.recall("theme", "dark"))
         super().__init__()

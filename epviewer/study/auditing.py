@@ -140,6 +140,7 @@ def _good(analysis: Analysis) -> np.ndarray:
 
 
 def spot_check_of(analysis: Analysis) -> SpotCheck:
+    """The spot check of an analysis' marks, which may have no draw yet."""
     recording = analysis.recording
     span_ms = recording.start_ms, recording.end_ms
     return SpotCheck(

@@ -26,6 +26,8 @@ _CROSSES = "reference"
 
 @dataclass(eq=False)
 class Reference:
+    """The marks to compare with, and the function that finds them."""
+
     title: str
     find: Callable[[Analysis, Progress], Marks]
     path: Path | None = None
@@ -45,7 +47,9 @@ def _estimated(estimator: Estimator, analysis: Analysis, progress: Progress) -> 
     return estimate(analysis.signals, estimator, analysis.settings, progress)
 
 
-class Comparing:
+class ComparisonPanel:
+    """Keeps a comparison up to date with the edits, and steps through its disagreements."""
+
     def __init__(self, window: Window) -> None:
         self._window, self._session = window, window.session
         self._reference: Reference | None = None
@@ -204,7 +208,7 @@ class Comparing:
 
 
 def install(window: Window) -> None:
-    it, sources, menu = Comparing(window), "Analyse/Compare marks with", "Analyse/Comparison"
+    it, sources, menu = ComparisonPanel(window), "Analyse/Compare marks with", "Analyse/Comparison"
     with_table = partial(ask_for_marks, window, "Compare with marks", it.with_table)
     window.commands.add(
         Command(

@@ -17,7 +17,9 @@ from epviewer.lat.marks import SAME_BEAT_MS
 _SAME_DOWNSTROKE_SAMPLES = 2.5  # an estimator's mark lies about this near to its downstroke's steepest point
 
 
-class Editing:
+class EditCommands:
+    """Turns a key into an edit of the selected marks or gap."""
+
     def __init__(self, window: Window) -> None:
         self._window, self._session, self._auditor = window, window.session, window.auditor
         self._queue, self.walk = window.auditor.queue, QueueWalk(window)
@@ -199,7 +201,7 @@ class Editing:
 
 
 def install(window: Window) -> None:
-    edit, auditor, session = Editing(window), window.auditor, window.session
+    edit, auditor, session = EditCommands(window), window.auditor, window.session
     marks, signals, mark, place = (
         session.needs_marks,
         session.needs_signals,
