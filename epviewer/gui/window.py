@@ -112,6 +112,11 @@ class Window(QMainWindow):
             )
         )
 
+    def ready_for_editing(self) -> None:
+        """Bring the large view from behind another tab, and take the keys back from that tab's list."""
+        self.panels["detail"].raise_()
+        self.grid.setFocus()
+
     def enlarge(self, panel: Panel) -> None:
         self.docking.enlarge(panel)
         self.session.status_message.emit("F brings the other panels back." if self.docking.enlarged else "")

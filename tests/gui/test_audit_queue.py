@@ -244,7 +244,9 @@ def test_blind_marking_shows_no_automatic_mark_until_it_is_finished(user, window
 def test_blind_marking_offers_a_stretch_that_is_not_on_screen_and_resumes_there(user, window, monkeypatch):
     seen = window.detail.time
     fill_in(monkeypatch)
+    window.panels["worklist"].bring_up()
     window.commands["blind-begin"].trigger()
+    assert window.focusWidget() is window.grid
     stretch, channel = window.session.study.audit.blind_stretch, window.session.selection.channel
     assert stretch.start_ms > seen.high - 0.1
     later = user.start(window.session.study.path).session

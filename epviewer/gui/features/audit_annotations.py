@@ -81,6 +81,7 @@ class AnnotationCommands:
         if stretch := study.audit.blind_stretch:
             session.select_window(*stretch.span_ms)
             session.select(channel=next(iter(stretch.indices(study.recording.channel_names)), None))
+            self._window.ready_for_editing()
             session.status_message.emit("Double-click each activation; Enter goes to the next channel.")
 
     def end_blind(self, finished: bool) -> None:

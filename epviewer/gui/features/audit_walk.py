@@ -180,6 +180,7 @@ class QueueWalk:
         if len(later):
             session.select_window(*blind.span_ms)
             session.select(channel=int(later[0]))
+            self._window.ready_for_editing()
         else:
             session.status_message.emit("That was the last channel. Edit > Blind marking > Finish ends it.")
 
@@ -197,8 +198,7 @@ class QueueWalk:
         session.select_place(visit.channel, visit.time_ms, None if has_wave else visit.wave)
         self._trail[self._at] = visit._replace(wave=session.selection.wave)
         self._window.detail.return_to_selection()
-        self._window.panels["detail"].raise_()  # from behind another tab, whose list may have had the keys
-        self._window.grid.setFocus()
+        self._window.ready_for_editing()
         index = int(review.as_marks.nearest(visit.channel, visit.time_ms, SAME_PLACE_MS))
         if visit.drawn is not None:
             message = "Put right what is wrong or missing in the lit stretch, if anything; then Enter."
