@@ -220,7 +220,7 @@ def partial_audits(bench: Bench) -> None:
     audited, new = bench.audited_and_new(_distant)
     before, (settings, _) = _errors_percent(new), bench.trained(audited, _correct_the_doubtful)
     removed = 100 * (1 - _errors_percent(new, settings) / before)
-    bench.card.show("distant, doubtful marks alone: errors removed", removed, "%", least=0)
+    bench.card.show("distant, doubtful marks alone: errors removed", removed, "%", least=25)
 
 
 PARTS: dict[str, Callable[[Bench], None]] = {

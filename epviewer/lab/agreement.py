@@ -38,6 +38,7 @@ class Agreement(NamedTuple):
     sum_squares: float = 0
     covered_pairs: float = 0  # in stretches where every activation is known
     extra: float = 0  # the estimator's marks there that have no partner
+    repeated: float = 0  # and elsewhere, those at places that an auditor rejected
 
     @classmethod
     def total(cls, parts: Iterable["Agreement"]) -> "Agreement":
@@ -67,7 +68,7 @@ class Agreement(NamedTuple):
     @property
     def errors(self) -> float:
         """Marks that are missed, extra, or beyond the tolerance."""
-        return self.marks - self.close + self.extra
+        return self.marks - self.close + self.extra + self.repeated
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,10 +134,10 @@ class Matching:
         }
 
     def overall(self) -> Agreement:
-        """The agreement with all kinds of evidence together. A mark at a rejected place counts as extra."""
+        """The agreement with all kinds of evidence together."""
         whole, repeated = self.reference.whole, self.at_rejected_places
         found = self.agreement(np.ones(len(self.reference.marks), bool), whole)
-        return found._replace(extra=found.extra + int((~whole.holds(repeated)).sum()))
+        return found._replace(repeated=int((~whole.holds(repeated)).sum()))
 
     def confidences(self) -> tuple[np.ndarray, np.ndarray]:
         """Each mark's confidence and whether it is right, in the complete stretches: an unbiased sample."""

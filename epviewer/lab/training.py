@@ -35,6 +35,7 @@ _LEAST_GAIN, _LEAST_GAIN_OF_WEIGHTS, _LEAST_GAIN_OVER_BLEND = 0.1, 0.15, 0.03  #
 _LEAST_SAVING_OF_WEIGHTS, _TIMING_FOR_WEIGHTS = 0.01, 0.2
 _LEAST_COST = 5  # added to every cost, so that a lucky mark or two is no gain
 _COST_OF_DRIFT = 0.25  # in errors, for each mark that changes where nobody looked
+_FREE_DRIFT = 0.5  # such changes for each error that the auditors found, since they will have missed some
 
 Matchings = Mapping[AuditedExcerpt, Matching]
 
@@ -207,7 +208,7 @@ def _cost(matchings: Matchings, timing: float = 1.0) -> float:
 
 def _drift(before: Matchings, after: Matchings) -> float:
     """The cost of sure marks lost and new ones made where nobody looked, which corrections cannot show."""
-    cost = 0.0
+    count = 0.0
     for excerpt, old in before.items():
         was, now = old.comparison.marks, after[excerpt].comparison.marks
         reach_ms = old.comparison.settings.tolerance_ms
@@ -215,8 +216,8 @@ def _drift(before: Matchings, after: Matchings) -> float:
         sure = sure.where(sure.confidence >= SURE)
         changed = (now.nearest(sure.channel, sure.lat_ms, reach_ms) < 0).sum()
         changed += (was.nearest(new.channel, new.lat_ms, old.comparison.settings.pairing_ms) < 0).sum()
-        cost += _COST_OF_DRIFT * single_share(excerpt.reference) * changed
-    return cost
+        count += single_share(excerpt.reference) * changed
+    return _COST_OF_DRIFT * max(count - _FREE_DRIFT * _overall(before).errors, 0)
 
 
 def _steps(learning: Matchings, later_ms: float) -> int:

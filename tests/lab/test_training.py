@@ -80,6 +80,18 @@ def test_it_learns_to_mark_another_deflection(lab, model, few_steps, monkeypatch
     assert share_within(3, lab, model, 14, second_ms=14) > 0.8
 
 
+def test_a_deleted_mark_is_an_error_but_gives_no_precision(lab):
+    for name in ("a.h5", "b.h5", "c.h5"):
+        lab.record(name)
+        lab.edit(
+            name,
+            lambda editor: editor.accept(editor.marks.key[2:].tolist()),
+            lambda editor: editor.delete(editor.marks.key[:2].tolist()),
+        )
+    (adaptation,) = train(lab.folder).adaptations
+    assert adaptation.before.errors == 2 and np.isnan(adaptation.before.precision)
+
+
 def test_marks_at_random_are_no_better_and_lower_the_confidence(lab, few_steps):
     for number in range(3):
         true = lab.record(f"{number}.h5")

@@ -19,7 +19,7 @@ VALUES_IN_STEP = 60_000  # electrodes × ticks
 _CROP_ELECTRODES, _PATCHES = 60, 24
 _CROP_BLOCKS, _BIPOLAR_CROP_BLOCKS = 8, 32  # a bipole is judged by its rhythm, and not by its neighbours
 _MOST_CROPS_IN_STEP = 16
-_RATE, _WARMING_STEPS = 0.002, 10
+_RATE, _WARMING_STEPS = 0.004, 10
 _GAIN_SPREAD, _NOISE_SHARE = 0.06, 0.008  # at most
 
 
