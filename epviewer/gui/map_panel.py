@@ -219,6 +219,8 @@ class MapPanel(Panel):
             return f"{reason}. Choose it in the list above to see it all the same."
         if session.stage is Stage.EMPTY or (self.whole and session.stage is Stage.PREVIEW):
             return f"Waiting: {session.stage.value}."
+        if analysis.edits.hides_automatic and (self.whole or self.kind.name != "activation"):
+            return f"Waiting: {session.needs_all_marks()}."  # a few marks would pass for the whole tissue's
         if self.whole:
             scope = Scope(kind=selection.kind, stretch_ms=self._stretches_ms.get(self._stretch or ""))
             return MapTarget(analysis, self.kind, scope if self.kind.scope == "either" else Scope())

@@ -237,6 +237,8 @@ def test_blind_marking_shows_no_automatic_mark_until_it_is_finished(user, window
     window.auditor.add([(2, 800.0)])
     window.auditor.move({int(session.marks.key[0]): 190.0})
     assert session.marks.lat_ms.tolist() == [306] and session.mark == 0
+    user.wait(window)
+    assert [panel.data is not None for panel in window.map_panels] == [True, False, False]
     window.commands["blind-finish"].trigger()
     assert session.marks.lat_ms[session.marks.on_channel(2)].round().tolist() == [104, 306, 704]
 
