@@ -190,12 +190,12 @@ class UseEstimator(Task):
         window.session.set_settings(window.session.settings.having(EstimatorChoice(self.name)))
 
 
-class TellFibres(Task):
+class SetFibres(Task):
     """Give the maps the tissue's true anisotropy."""
 
     def is_done(self, window: Window, data: StepData) -> bool:
-        told = window.session.settings.of(FibreSettings)
-        return bool(np.abs(told.tensor - self._true(data).tensor).max() <= 0.06)
+        chosen = window.session.settings.of(FibreSettings)
+        return bool(np.abs(chosen.tensor - self._true(data).tensor).max() <= 0.06)
 
     def show(self, window: Window, data: StepData) -> None:
         window.session.set_settings(window.session.settings.having(self._true(data)))
@@ -304,7 +304,7 @@ TASKS: dict[str, Task] = {
     "use-udl": UseEstimator("udl"),
     "bad-fit": Pick(_badly_fitted),
     "across": Pick(_across_the_fibres),
-    "fibres": TellFibres(),
+    "fibres": SetFibres(),
     "patch": Pick(_in_a_slow_patch),
     "pivot": Pick(_at_the_pivot),
     "core": Pick(_at_the_core),
