@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epviewer.conditioning.filters import without_drift
 from epviewer.conditioning.kernels import block_means, quiet_level, slope, some_rows
 
 _SMOOTHINGS_MS = (0.25, 0.7, 2.0, 5.0)
 _PLAIN = 20.0  # a steepest slope this many times the noise needs no more smoothing
 _ACTIVE = 7.0
+DRIFT_MS = 120.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,12 @@ class Activity:
         return self.slopes * (np.abs(self.slopes) > 3)
 
 
+def lean_of(slopes: np.ndarray) -> np.ndarray:
+    """For each row, from -1 if its steep slopes all fall to 1 if they all rise."""
+    cubes = slopes * slopes * slopes
+    return cubes.sum(axis=1) / (np.abs(cubes).sum(axis=1) + 1e-30)
+
+
 def crest(mv: np.ndarray, rate_hz: float, smoothing_ms: float) -> np.ndarray:
     """For each row, its steepest slope over its noise. Noise alone gives about 4.5."""
     return np.abs(_slopes_over_noise(mv, rate_hz, smoothing_ms)[0]).max(axis=1)
@@ -43,5 +51,6 @@ def crest(mv: np.ndarray, rate_hz: float, smoothing_ms: float) -> np.ndarray:
 def _slopes_over_noise(mv: np.ndarray, rate_hz: float, smoothing_ms: float) -> tuple[np.ndarray, float]:
     step = int(np.clip(smoothing_ms * rate_hz / 1000, 1, mv.shape[1]))
     slopes = slope(block_means(mv, step), rate_hz / step, smoothing_ms)
+    slopes = without_drift(slopes, max(round(DRIFT_MS * rate_hz / step / 1000), 16))
     noise = np.maximum(quiet_level(slopes, 24), 1e-3 * np.abs(slopes).max(axis=1)) + 1e-30
     return slopes / noise[:, None].astype(np.float32), 1000 * step / rate_hz

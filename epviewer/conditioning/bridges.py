@@ -39,6 +39,7 @@ def find_bridges(
     shorted = (best > 0.97) & has_noise & (own_noise < (0.3 if usual > 0.7 else 0.01) * usual)
     # Behind the short, each amplifier may add more noise than the electrodes have. Then the evidence is the
     # same size as well as the same shape, on an array whose channels otherwise differ in both.
+    beyond_chance = shorted | (own_noise < 0.8 * usual) | (peaks > 80 * noise * norms)
     sizes_differ = np.quantile(norms, 0.75) > 1.15 * np.quantile(norms, 0.25)
     if layout is not None and sizes_differ and np.median(_left_at_deflections(unshared, unit)) > 5:
         difference = steps - steps[twin]
@@ -51,7 +52,9 @@ def find_bridges(
         return []
     linked = np.flatnonzero(shorted)
     label = components(np.column_stack([linked, twin[linked]]), len(rows))
-    return [rows[label == each] for each in np.unique(label[linked])]
+    groups = (label == each for each in np.unique(label[linked]))
+    # Two neighbours on one wavefront may happen to have one gain, as far as their noise lets one tell.
+    return [rows[group] for group in groups if group.sum() > 2 or beyond_chance[group].any()]
 
 
 def _left_at_deflections(difference: np.ndarray, steps: np.ndarray) -> np.ndarray:

@@ -24,6 +24,7 @@ class NoiseLevels:
 
     step_mv: np.ndarray  # the median first difference in quiet blocks
     bend_mv: np.ndarray  # the same of the second difference
+    spread_mv: np.ndarray  # the first difference's deviation in quiet blocks, which mains pulses lift
     size_mv: np.ndarray  # of its larger deflections, peak to peak
 
     @classmethod
@@ -31,14 +32,16 @@ class NoiseLevels:
         coarse = bridged(mv[:, :: _stride(rate_hz)])
         count = coarse.shape[1] // _BLOCK
         if count < 3:
-            return cls(*np.zeros((3, len(mv))))
-        step_mv, bend_mv = _quiet_tenth(in_blocks(coarse, _BLOCK)[:, :: count // _BLOCKS_FOR_LEVELS + 1])
+            return cls(*np.zeros((4, len(mv))))
+        some = in_blocks(coarse, _BLOCK)[:, :: count // _BLOCKS_FOR_LEVELS + 1]
+        step_mv, bend_mv = _quiet_tenth(some)
+        spread_mv = np.sort(np.diff(some).std(axis=2), axis=1)[:, some.shape[1] // 10]
         # Half the usual threshold, so that no part of a burst is taken for a deflection.
-        loud = _loud_blocks(coarse, cls(step_mv / 2, bend_mv / 2, np.zeros(len(mv))))
+        loud = _loud_blocks(coarse, cls(step_mv / 2, bend_mv / 2, spread_mv, np.zeros(len(mv))))
         loud = np.pad(_lasting(loud, _LEAST_BLOCKS_FEW), ((0, 0), (1, 1)))
         near = loud[:, :-2] | loud[:, 1:-1] | loud[:, 2:]
         ranges = np.ptp(in_blocks(coarse, 3 * _BLOCK), axis=2) * ~in_blocks(near, 3).any(axis=2)
-        return cls(step_mv, bend_mv, np.sort(ranges, axis=1)[:, -1 - ranges.shape[1] // 50])
+        return cls(step_mv, bend_mv, spread_mv, np.sort(ranges, axis=1)[:, -1 - ranges.shape[1] // 50])
 
 
 def _loud_blocks(coarse: np.ndarray, usual: NoiseLevels) -> np.ndarray:
@@ -78,7 +81,8 @@ def find_bursts(
                 # Where the noise is minute, a QRS complex is loud too, and is missing from the usual size.
                 around = coarse[channel, max(first - 15, 0) * _BLOCK : (stop + 15) * _BLOCK]
                 size_mv = max(usual.size_mv[channel], 0.25 * np.ptp(around))
-                drowned[channel, first:stop] = _is_drowning_noise(inner, size_mv)
+                louder = np.diff(inner).std() > 2 * usual.spread_mv[channel]
+                drowned[channel, first:stop] = louder and _is_drowning_noise(inner, size_mv)
     shared, bursts = drowned.sum(axis=0) >= quorum, []
     for channel, first, stop in spells:
         if (drowned[channel, first] and stop - first >= alone) or shared[first:stop].mean() >= 0.5:

@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 
-from epviewer.conditioning.filters import bridged
+from epviewer.conditioning.activity import DRIFT_MS, lean_of
+from epviewer.conditioning.filters import bridged, without_drift
 from epviewer.conditioning.kernels import block_means, slope, some_rows
 from epviewer.recording import Recording
 
@@ -16,7 +17,7 @@ _END_OF_CATHETER = re.compile(
 )
 _EXCERPT_S = 10.0
 _PROBE_CHANNELS = 48
-_LEAST_PLAIN = 3
+_LEAST_PLAIN, _LEAST_ARRAY = 3, 12
 _BROADEST_MS = 12.0  # amplitude over steepest slope; a torso lead has more
 
 
@@ -50,12 +51,17 @@ def _look_bipolar(recording: Recording) -> bool:
     mv = block_means(bridged(recording.signals_mv[rows, : round(_EXCERPT_S * recording.rate_hz)]), step)
     if mv.shape[1] < 32:
         return False
-    slopes = slope(mv, rate_hz, min(0.7, 1500 / rate_hz))
+    slopes = without_drift(slope(mv, rate_hz, min(0.7, 1500 / rate_hz)), round(DRIFT_MS * rate_hz / 1000) + 1)
     steepest = np.abs(slopes).max(axis=1)
     plain = steepest > 12 * np.median(np.abs(slopes[:, :: max(mv.shape[1] // 1000, 1)]), axis=1)
     if plain.sum() < _LEAST_PLAIN or np.median(np.ptp(mv[plain], axis=1) / steepest[plain]) > _BROADEST_MS:
         return False
-    slopes = slopes[plain] / steepest[plain, None]
-    cubes = slopes * slopes * slopes
-    lean = cubes.sum(axis=1) / np.abs(cubes).sum(axis=1)
-    return bool(np.mean(lean < -0.2) < 0.65 and np.mean(lean > 0.2) < 0.85)
+    slopes = slopes[plain] / steepest[plain].max()
+    lean = lean_of(slopes)
+    if np.mean(lean < -0.2) >= 0.65 or np.mean(lean > 0.2) >= 0.85:
+        return False
+    if len(slopes) < _LEAST_ARRAY:
+        return True
+    # Unipolar signals also lean both ways if some are inverted, or if all share the reference's spike.
+    own_lean = lean_of(slopes - np.median(slopes, axis=0))
+    return bool(np.mean(np.abs(lean) > 0.5) < 0.9 and np.mean(own_lean < -0.4) < 0.8)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from epviewer.conditioning.kernels import convolved
+from epviewer.conditioning.kernels import convolved, in_blocks
 
 
 def bridged(mv: np.ndarray, gaps: np.ndarray | None = None) -> np.ndarray:
@@ -38,6 +38,14 @@ def without_baseline(mv: np.ndarray, rate_hz: float, cut_off_hz: float) -> np.nd
     frequency_hz = np.fft.rfftfreq(mirrored.shape[1], hop / rate_hz)
     drift = np.fft.irfft(np.fft.rfft(mirrored) / (1 + (frequency_hz / cut_off_hz) ** 4))
     return centred - between_knots(drift[:, : len(starts)].astype(np.float32), hop, samples)
+
+
+def without_drift(slopes: np.ndarray, block: int) -> np.ndarray:
+    """Slopes less their median in blocks of this many samples, which is that of a wandering baseline."""
+    if slopes.shape[1] < 2 * block:
+        return slopes
+    some = np.sort(in_blocks(slopes, block)[:, :, :: max(block // 15, 1)])
+    return slopes - between_knots(some[:, :, some.shape[2] // 2], block, slopes.shape[1])
 
 
 def low_passed(mv: np.ndarray, rate_hz: float, cut_off_hz: float) -> np.ndarray:

@@ -1,4 +1,7 @@
-"""Symmetric smoothing, which moves nothing in time. It needs numpy alone, which loads quickly."""
+"""Symmetric smoothing, which moves nothing in time.
+
+The first map needs these, and importing scipy.ndimage or scipy.fft would delay it by a quarter of a second.
+"""
 
 import math
 

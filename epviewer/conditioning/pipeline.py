@@ -15,6 +15,7 @@ from epviewer.conditioning.cleaning import by_tissue, clear_stimuli
 from epviewer.conditioning.excerpts import Excerpts, excerpt_slices
 from epviewer.conditioning.far_field import Cancellation, cancel_far_field
 from epviewer.conditioning.filters import bridged, low_passed
+from epviewer.conditioning.jumps import remove_jumps
 from epviewer.conditioning.mains import Hum
 from epviewer.conditioning.reference_spike import find_reference_spikes, remove_reference_spikes
 from epviewer.conditioning.runs import joined, runs_of
@@ -90,6 +91,9 @@ def condition_piece(piece: Recording, found: Survey, progress: Progress = no_pro
     gaps = find_unreadable(piece.signals_mv, rate_hz, found.levels, good, not settings.unreadable)
     mv = found.filters.apply(piece, good, gaps, part(progress, 0.15, 0.7))
     stimuli_ms = _clear_artefacts(mv, piece, found)
+    for channel, first, stop in remove_jumps(mv, rate_hz, good) if settings.unreadable else ():
+        gaps = np.zeros(mv.shape, bool) if gaps is None else gaps
+        gaps[channel, first:stop] = True
     for channel in np.flatnonzero(good) if settings.low_pass else ():
         progress(0.7 + 0.1 * channel / len(good))
         mv[channel] = low_passed(mv[channel], rate_hz, settings.low_pass_hz)
@@ -176,7 +180,7 @@ def _unreadable_finding(unreadable: np.ndarray, found: Survey) -> Finding:
     if len(spans_ms) > 1:
         when = f"{len(spans_ms):,} stretches, {np.diff(spans_ms).sum():,.0f} ms in all, from {when}"
     message = (
-        f"The signal is missing, constant or only loud noise on "
+        f"The signal is missing, constant, or lost in noise or a jump on "
         f"{'every channel' if everywhere else named(channels, found.names)}: {when}. "
         "Nothing is marked there, so waves and cycle lengths across that time are incomplete."
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epviewer.conditioning.activity import Activity
+from epviewer.conditioning.activity import Activity, lean_of
 from epviewer.findings import Finding, Remedy, named
 
 _LEAST_CHANNELS = 4
@@ -13,8 +13,7 @@ def polarity_finding(activity: Activity, names: tuple[str, ...], inverted: bool)
     channels = np.flatnonzero(activity.active)
     if len(channels) < _LEAST_CHANNELS:
         return None
-    cubes = activity.deflections[channels].astype(np.float64) ** 3
-    lean = cubes.sum(axis=1) / np.abs(cubes).sum(axis=1)  # from -1, only falls, to 1, only rises
+    lean = lean_of(activity.deflections[channels])
     if np.median(lean) > 0.3 and np.mean(lean > 0) > 0.8:
         remedy = (
             "They are inverted by a setting: turn Invert the signals off."
@@ -27,7 +26,7 @@ def polarity_finding(activity: Activity, names: tuple[str, ...], inverted: bool)
         )
         return Finding("polarity", message, remedy=Remedy.INVERT, map_warning="Signals may be upside down")
     plain = np.abs(activity.slopes[channels]).max(axis=1) > 15
-    upside_down = channels[plain & (lean > 0.7)]
+    upside_down = channels[plain & (lean > 0.55)]
     if len(upside_down) and np.mean(np.abs(lean) > 0.5) > 0.9 and np.mean(lean < -0.5) > 0.2:
         message = (
             f"Some channels seem to be upside down, unlike the rest: {named(upside_down, names)}. "

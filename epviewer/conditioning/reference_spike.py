@@ -18,7 +18,7 @@ def find_reference_spikes(mv: np.ndarray, rate_hz: float, rows: np.ndarray) -> l
     if len(rows) < _LEAST_CHANNELS or mv.shape[1] < 32:
         return []
     probes = mv[some_rows(rows, _PROBE_CHANNELS)]
-    slopes = slope(probes, rate_hz, min(1000 / rate_hz, 0.3))
+    slopes = slope(probes, rate_hz, float(np.clip(1000 / rate_hz, 0.1, 0.3)))
     noise = quiet_level(slopes, max(round(5 * per_ms), 16))
     rising = (slopes > _ABOVE_NOISE * noise[:, None]).sum(axis=0, dtype=np.int8) >= 0.8 * len(probes)
     # The reference's electrogram is about as steep as the array's own.

@@ -46,7 +46,7 @@ class ConditioningSettings(Section):
         "Subtract the ventricular beats where they are far field and not the local activity.",
     )
     unreadable: bool = setting(
-        True, "Find unreadable time", "Leave out stretches that are constant, blocked or only loud noise."
+        True, "Find unreadable time", "Leave out stretches that are constant, blocked, loud noise or a jump."
     )
     invert: bool = setting(False, "Invert the signals", "For an amplifier whose inputs were swapped.")
     artefacts: bool = setting(

@@ -9,19 +9,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epviewer.conditioning.kernels import quiet_level, some_rows
+from epviewer.conditioning.kernels import quiet_level, smoothed, some_rows
 from epviewer.conditioning.runs import runs_of
 from epviewer.conditioning.unreadable import clipped_runs
 
 _PROBE_CHANNELS = 16
 _QUORUM = 0.4  # of the channels must show it
 _ABOVE_NOISE = 6.0
-_LONGEST_MS = 12.0
+_LONGEST_MS = 16.0
 _QUIET_BEFORE_MS = 3.0
 _CALM_MS = 50.0
 _LEAP_MS = 0.2  # or two samples: an unfiltered pulse rises within this
-_LONGEST_RISE_MS = 2.0  # to half the height of one that a low-pass filter has rounded
+_LONGEST_RISE_MS = 4.0  # to half the height of one that a low-pass filter has rounded
 _AT_REST = 0.08  # of the pulse's size
+_TREND_MS = 3.0
 _TAIL_FIT_MS = 8.0
 _TAIL_TIMES_MS = np.geomspace(0.3, 80, 25)
 
@@ -41,7 +42,7 @@ def find_stimuli(mv: np.ndarray, rate_hz: float, rows: np.ndarray, is_wide: bool
     """
     per_ms = rate_hz / 1000
     before, after = (
-        _samples(_QUIET_BEFORE_MS + 2 * _LONGEST_RISE_MS, per_ms, 6),
+        _samples(_QUIET_BEFORE_MS + _LONGEST_RISE_MS, per_ms, 6),
         _samples(_LONGEST_MS, per_ms, 8),
     )
     if len(rows) < 2 or mv.shape[1] < before + after:
@@ -61,25 +62,30 @@ def find_stimuli(mv: np.ndarray, rate_hz: float, rows: np.ndarray, is_wide: bool
             lead = lag if pulse.leaps(per_ms) else pulse.rounded_rise(ranges_mv, is_wide, per_ms)
             if lead and (pulse.is_distinct(ranges_mv) or pulse.follows_calm(earlier)):
                 found.append(Artefact(max(at - before + pulse.first - lead, 1), at - before + pulse.stop))
-    return _with_repeats(probes, found, per_ms) if len(found) > 1 and len(probes) >= 4 else found
+    return _with_repeats(probes, found, per_ms) if found and len(probes) >= 4 else found
 
 
 def _with_repeats(probes: np.ndarray, found: list[Artefact], per_ms: float) -> list[Artefact]:
     """The stimuli found, and their repeats, which noise or an activation kept from being found singly."""
+    # Steps less their trend, since a stimulus may ride on the foot of the activation that follows.
     steps, pad = np.diff(probes), _samples(1.0, per_ms, 2)
+    steps -= smoothed(steps, _samples(_TREND_MS, per_ms, 3))
     length = int(np.median([each.stop - each.first for each in found]))
     width = length + 2 * pad
     starts = [each.first - pad for each in found if pad <= each.first <= steps.shape[1] - width]
-    if len(starts) < 2:
+    if not starts:
         return found
     template = np.median([steps[:, start : start + width] for start in starts[:20]], axis=0)
     pattern, sizes, shapes = np.linalg.svd(template, full_matrices=False)
     match = np.correlate(pattern[:, 0] @ steps, shapes[0]) / (sizes[0] + 1e-30)
-    for first, stop in runs_of(match > 0.6).tolist():
+    for first, stop in runs_of(match > 0.5).tolist():
         start = first + int(match[first:stop].argmax())
-        explained = (match[start] * sizes[0]) ** 2 / np.square(steps[:, start : start + width]).sum()
+        own = steps[:, start : start + width]
+        # Its start falls elsewhere between the samples, so it keeps its field better than its shape.
+        energy = np.square(own).sum()
+        shape, field = (match[start] * sizes[0]) ** 2 / energy, np.square(pattern[:, 0] @ own).sum() / energy
         is_new = all(abs(start + pad - each.first) > width for each in found)
-        if is_new and match[start] < 1.5 and explained > 0.75:
+        if is_new and match[start] < 1.5 and (shape > 0.75 or (shape > 0.5 and field > 0.85)):
             found.append(Artefact(start + pad, start + pad + length + 1))
     return sorted(found, key=lambda each: each.first)
 
@@ -172,12 +178,12 @@ class _Pulse:
             return 0
         # A tiny array's activation is alike on all its channels too.
         fades_with_distance = is_wide and np.quantile(sizes_mv, 0.9) > 1.4 * np.quantile(sizes_mv, 0.1)
-        steps = np.abs(np.diff(pulse))
-        level = (steps < 0.05 * steps.max()) & (np.abs(pulse[1:]) > 0.7 * height)
-        is_square, has_one_phase = level.sum() > max(0.3 * len(level), 3), height > 0.7 * np.ptp(pulse)
+        on_top, begun = ((np.abs(pulse) > share * height).sum() for share in (0.9, 0.1))
+        is_square, has_one_phase = on_top > max(0.42 * begun, 4), height > 0.7 * np.ptp(pulse)
         unlike_activation = self._differs_in_sign or fades_with_distance or is_square or has_one_phase
         is_brief = rise <= max(_LONGEST_RISE_MS * per_ms, 2)
-        return rise + 1 if unlike_activation and is_brief and self.is_distinct(ranges_mv) else 0
+        stands_out = self.is_distinct(ranges_mv) or (is_wide and has_one_phase)
+        return rise + 1 if unlike_activation and is_brief and stands_out else 0
 
     @property
     def _differs_in_sign(self) -> bool:
@@ -209,7 +215,10 @@ def _extent(shape: np.ndarray, early: slice, per_ms: float) -> tuple[int, int] |
     fallen = ends[np.abs(shape[ends + 1]) < 0.45 * size]
     if len(fallen):
         return first, int(fallen[0]) + 1
-    turned_back = len(ends) and np.ptp(shape[first + 1 : ends[-1] + 2]) > 0.5 * size
+    if not len(ends):
+        return None
+    pulse = np.sign(shape[first]) * shape[first : ends[-1] + 2]
+    turned_back = (np.maximum.accumulate(pulse) - pulse).max() > 0.5 * size
     return (first, int(ends[-1]) + 1) if turned_back else None
 
 

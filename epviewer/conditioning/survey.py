@@ -12,7 +12,8 @@ from epviewer.conditioning.bridges import find_bridges
 from epviewer.conditioning.cleaning import Filters, by_tissue, clear_stimuli
 from epviewer.conditioning.electrode_kind import is_bipolar
 from epviewer.conditioning.excerpts import Excerpts
-from epviewer.conditioning.kernels import some_rows
+from epviewer.conditioning.jumps import remove_jumps
+from epviewer.conditioning.kernels import slope, some_rows
 from epviewer.conditioning.mains import MAINS_HZ, Hum, find_hum, without_hum
 from epviewer.conditioning.mains_pulses import find_pulses
 from epviewer.conditioning.polarity import polarity_finding
@@ -129,6 +130,7 @@ def _with_checks(
     layout, rate_hz = stretch.layout, stretch.rate_hz
     mv = found.filters.apply(stretch, good, gaps, part(progress, 0, 0.4))
     clear_stimuli(mv, stretch, good, found.saturated, found.levels, remove=True)
+    remove_jumps(mv, rate_hz, good)
     mv, whole = _without_gaps(mv, gaps, good)
     shared = _clear_reference(mv, stretch, good)
     clips = np.isfinite(found.levels.limits_mv).any(axis=1)
@@ -169,8 +171,8 @@ def _clear_reference(mv: np.ndarray, stretch: Recording, good: np.ndarray) -> tu
         if spikes := find_reference_spikes(mv, stretch.rate_hz, rows):
             left = mv[rows]
             remove_reference_spikes(left, np.arange(len(rows)), spikes)
-            steps = np.diff(left)
-            rises, falls = np.median(np.diff(mv[rows]).max(axis=1)), np.median(-steps.min(axis=1))
+            before, steps = (slope(each, stretch.rate_hz, 0.15) for each in (mv[rows], left))
+            rises, falls = np.median(before.max(axis=1)), np.median(-steps.min(axis=1))
             # Without other deflections, these are a tiny array's own, upside down.
             if falls > 0.2 * rises and falls > 1.3 * np.median(steps.max(axis=1)):
                 mv[rows] = left

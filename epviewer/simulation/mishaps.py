@@ -111,6 +111,18 @@ def _lost_packets(bench: _Bench) -> None:
     bench.known["unreadable_channels"] = bench.live
 
 
+def _jumps(bench: _Bench) -> None:
+    """A few electrodes are touched, or the whole cable: each leaps, and comes back fast or slowly."""
+    random, starts_ms = bench.random, bench.wave_starts_ms()
+    together = random.random() < 0.3
+    rows = bench.live if together else random.choice(bench.live, min(len(bench.live), 2), replace=False)
+    between_waves_ms = random.permutation(starts_ms - 0.4 * np.diff(starts_ms, prepend=0))
+    for number, row in enumerate(rows):
+        after_ms = bench.times_ms - between_waves_ms[0 if together else number % len(starts_ms)]
+        size_mv = bench.size_mv * bench.between(4, 30) * random.choice([-1, 1])
+        bench.mv[row] += size_mv * (after_ms > 0) * np.exp(-np.abs(after_ms) / bench.between(1, 2000))
+
+
 def _clipping(bench: _Bench) -> None:
     """Too much gain on all channels or on some."""
     rows = bench.live[bench.random.random(len(bench.live)) < bench.random.choice([0.25, 1])]
@@ -190,6 +202,7 @@ MISHAPS: dict[str, Callable[[_Bench], None]] = {
     "pacing": _pacing,
     "noise-burst": _noise_burst,
     "lost-packets": _lost_packets,
+    "jumps": _jumps,
     "clipping": _clipping,
     "mains-harmonics": _mains_harmonics,
     "mains-pulses": _mains_pulses,

@@ -20,6 +20,7 @@ FINDINGS = {
     "pacing": "pacing",
     "noise-burst": "unreadable",
     "lost-packets": "unreadable",
+    "jumps": "unreadable",
     "active-reference": "reference",
     "inverted": "polarity",
     "bridged": "bridged",
@@ -71,7 +72,7 @@ def faults(tissue, mishap, seed):
         )
     gaps = np.zeros_like(unreadable) if signals.gaps is None else signals.gaps
     read, lost, total = (unreadable & ~gaps).sum(), (gaps & ~unreadable).sum(), unreadable.sum()
-    if read > 0.02 * total or lost > 0.3 * total:
+    if read > 0.02 * total or lost > (0.1 * gaps.size if mishap == "jumps" else 0.3 * total):
         yield f"{read} of {total} unreadable samples read, and {lost} others lost"
     if mishap != "inverted" and not broad_reference:
         yield from _downstroke_faults(signals, truth.lat_ms, gaps, TISSUES[tissue][5])

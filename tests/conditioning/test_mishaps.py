@@ -135,6 +135,14 @@ def test_a_short_is_found_behind_amplifiers_with_much_or_little_noise_of_their_o
     assert condition(recording_of(mv)).bad == dict.fromkeys([10, 11, 12], "bridged")
 
 
+def test_two_noisy_neighbours_that_happen_to_match_are_no_short():
+    random = np.random.default_rng(0)
+    mv = electrograms(LAT_MS + random.normal(0, 2, LAT_MS.shape), 2000, noise_mv=0)
+    mv *= random.lognormal(0, 0.25, (len(mv), 1))
+    mv[10] = mv[11]
+    assert condition(recording_of(mv + random.normal(0, 0.02, mv.shape))).bad == {}
+
+
 def test_info_lists_the_findings(command, tmp_path):
     simulation = mishap_on_atrium("bridged")
     simulation.write(tmp_path / "a.h5")
@@ -143,3 +151,46 @@ def test_info_lists_the_findings(command, tmp_path):
     assert facts["bad_channels"] == shorted
     assert [(each["kind"], each["channels"]) for each in facts["findings"]] == [("bridged", shorted)]
     assert "bridged: Some electrodes" in command("info", tmp_path / "a.h5", "--quick").out
+
+
+def test_a_jump_costs_only_the_time_until_it_has_settled():
+    mv = electrograms(LAT_MS, 2000)
+    mv[7, 800:] += 40 * np.exp(-np.arange(1200) / 5)
+    conditioned = condition(recording_of(mv))
+    ((channel, start_ms, stop_ms),) = conditioned.unreadable
+    assert channel == 7 and 790 < start_ms < 800 < stop_ms < 850
+    assert np.ptp(conditioned.signals.mv[7]) < 1.5 * np.ptp(conditioned.signals.mv[8])
+
+
+def test_a_lone_beat_that_leaps_from_rest_is_no_jump():
+    after_ms = np.arange(1000) - beats([300]).round()
+    mv = -3 * (after_ms >= 0) * np.exp(-np.abs(after_ms) / 8)
+    mv += electrograms(beats([100, 600, 800]), 1000, width_ms=4) / 10
+    assert len(condition(recording_of(mv)).unreadable) == 0
+
+
+def test_half_an_array_upside_down_is_not_taken_for_bipoles():
+    mv = electrograms(LAT_MS, 2000)
+    mv[:24] *= -1
+    conditioned = condition(recording_of(mv))
+    assert not conditioned.signals.bipolar
+    assert [(each.kind, each.channels) for each in conditioned.findings] == [("polarity", tuple(range(24)))]
+
+
+def test_a_wandering_baseline_is_no_finding():
+    phases = np.random.default_rng(0).uniform(0, 7, (48, 1))
+    mv = electrograms(LAT_MS, 2000)
+    assert kinds(recording_of(mv + 2 * np.ptp(mv) * np.sin(np.arange(2000) / 100 + phases))) == []
+
+
+@pytest.mark.parametrize("shape", ["rounded", "square", "to the limits"])
+def test_stimuli_of_one_sign_are_found_behind_filters_and_limits(shape):
+    starts, mv = np.arange(110, 2000, 400), electrograms(LAT_MS, 2000, noise_mv=0.002)
+    after_ms, size_mv = np.arange(2000) - starts[:, None], np.ptp(mv[0])
+    pulses = {
+        "rounded": -0.3 * np.exp(-0.5 * ((after_ms - 4) / 2) ** 2),
+        "square": 5 * np.interp(after_ms, [0, 2, 4, 6, 8, 10], [0, 1, 1, -1, -1, 0]),
+        "to the limits": 40 * (after_ms == 0) - 9 * (after_ms > 0) * np.exp(-np.abs(after_ms) / 6),
+    }
+    mv = (mv + size_mv * pulses[shape].sum(axis=0)).clip(-5.5 * size_mv, 5.5 * size_mv)
+    np.testing.assert_allclose(condition(recording_of(mv)).signals.stimuli_ms, starts, atol=4)
