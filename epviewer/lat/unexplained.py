@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from epviewer.conditioning.filters import without_drift
 from epviewer.conditioning.kernels import block_means, in_blocks, quiet_level
 from epviewer.lat.consensus.filters import fall, running_max, smoothings
 from epviewer.lat.marks import Marks
@@ -25,7 +26,7 @@ def unexplained_channels(signals: Signals, marks: Marks, tick_ms: float) -> np.n
     if mv.shape[1] < 2 * _BEAT_TICKS or not signals.good.any():
         return np.empty(0, int)
     has_neighbours = signals.layout is not None and signals.layout_trusted and not signals.bipolar
-    slopes = fall(smoothings(mv, 2)[1])
+    slopes = without_drift(fall(smoothings(mv, 2)[1]), 2 * _BEAT_TICKS)
     noise = quiet_level(slopes[:, : 400 * 16], 16)
     slopes = np.abs(slopes, out=slopes)
     steepness = np.maximum.reduce([in_blocks(slopes, _SLOT)[..., tick] for tick in range(_SLOT)])

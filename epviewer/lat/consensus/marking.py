@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from epviewer.errors import InputError
+from epviewer.lat.consensus.checks import at_steepest_fall, over_white_noise, whole_at_ends, without_far_field
 from epviewer.lat.consensus.choice import Candidates, candidates_in
 from epviewer.lat.consensus.model import Model, Network, checksum_of, load_model
 from epviewer.lat.consensus.network import BIPOLAR, UNIPOLAR, Pass, log_odds_of, probabilities
@@ -23,6 +24,7 @@ from epviewer.signals import Signals
 _BLANKING_TICKS = 50.0
 _BLANKING_SHARE = 0.45  # of the cycle
 _CANDIDATES_APART_TICKS = 6.0
+_SPARSE_MM = 4.5
 
 # The audit asks for the candidates soon after the marks were made from them.
 _recent: WeakKeyDictionary[Signals, tuple[Network, float, Candidates]] = WeakKeyDictionary()
@@ -93,21 +95,30 @@ def all_candidates(
 
     def judged(stretch: Stretch, progress: Progress) -> Candidates:
         run = Pass(network.design, network.weights, stretch.around.ring, progress=progress)
-        return candidates_in(stretch, run.forward(stretch.inputs()), tick_ms)
+        found = candidates_in(stretch, run.forward(stretch.inputs()), tick_ms)
+        found = over_white_noise(found, stretch, tick_ms)
+        return at_steepest_fall(found, stretch, tick_ms) if _is_sparse(signals) else found
 
     found = Candidates.joined(
         in_parallel(judged, list(stretches(signals, tick_ms, network.design.reach)), progress)
     )
     if signals.bipolar:
-        found = with_rhythm(found, tick_ms)
+        found = without_far_field(with_rhythm(found, tick_ms), signals)
     slope, offset = network.calibration
     right = probabilities(slope * log_odds_of(found.right) + offset)
     found = replace(found, lat_ms=found.lat_ms + network.shift_ms, right=right)
     measured = (found.lat_ms >= signals.start_ms) & (found.lat_ms <= signals.end_ms - signals.step_ms)
     found = found.where(measured & ~in_gap(signals, found.channel, found.lat_ms))
+    found = whole_at_ends(found, signals, tick_ms)
     _recent[signals] = (network, tick_ms, found)
     progress(1.0)
     return found
+
+
+def _is_sparse(signals: Signals) -> bool:
+    """Whether unipolar electrodes lie too far apart for neighbours to say where a fall is local."""
+    layout = signals.layout if signals.layout_trusted else None
+    return not signals.bipolar and (layout is None or layout.pitch_mm > _SPARSE_MM)
 
 
 def _natural_blanking_ms(found: Candidates, tick_ms: float) -> float:

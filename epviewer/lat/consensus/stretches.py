@@ -18,6 +18,7 @@ _LEAST_VALUES_TO_SHARE = 250_000  # a larger job is cut in two at least, one for
 _OVER_NOISE = 5.5
 _SLOPE_OF_NOISE = 0.115  # the smoothed slope's deviation in white noise ÷ the median second difference
 _BLOCKS_ROUND_A_BEAT = 2
+_WIDEST_PITCH_MM = 9.0  # beyond this, a small deflection beside large ones is no longer their far field
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,8 @@ class Stretch:
 def neighbourhoods(signals: Signals) -> list[Neighbourhood]:
     """One for each tissue that has a good channel."""
     layout = signals.layout if signals.layout_trusted and not signals.bipolar else None
+    if layout is not None and layout.pitch_mm > _WIDEST_PITCH_MM:
+        layout = None
     tissue = np.zeros(len(signals.good), int) if signals.layout is None else signals.layout.tissue
     return [
         Neighbourhood.of(layout, np.flatnonzero(tissue == each), signals.good)
