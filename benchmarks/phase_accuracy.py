@@ -111,7 +111,8 @@ def figures_of(case: Case, method: str) -> dict[str, float]:
         return figures | {"false": bool(analysis.rotors), "lasting": bool(lasting)}
     errors_mm = tip_errors_mm(analysis, case.truth)
     found = np.mean(errors_mm <= max(3, case.pitch_mm)) >= LEAST_SHARE_FOLLOWED
-    return figures | {"found": bool(found), "tip_mm": float(np.median(errors_mm))}
+    near = float(np.mean(errors_mm <= 3))
+    return figures | {"found": bool(found), "tip_mm": float(np.median(errors_mm)), "tips_near": near}
 
 
 def show(card: Scorecard, method: str, pitch_mm: int, figures: dict[str, list[float]]) -> None:
@@ -123,6 +124,8 @@ def show(card: Scorecard, method: str, pitch_mm: int, figures: dict[str, list[fl
     card.show(f"{name} false rotors, of {without}", sum(figures["false"]), most=0 if has_targets else None)
     card.show(f"{name} false if two turns alone made a rotor", sum(figures["lasting"]))
     card.show(f"{name} tip's error, median", float(np.median(figures["tip_mm"])), "mm")
+    near = 100 * float(np.mean(figures["tips_near"]))
+    card.show(f"{name} true tips with a rotor within 3 mm", near, "%", least=90 if has_targets else None)
     if is_default:
         worst_ms = max(figures["cycle_ms"])
         card.show(
