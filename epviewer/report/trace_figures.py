@@ -198,13 +198,15 @@ def _draw_intervals(
     marks = analysis.marks.where(analysis.marks.indices_between(start_ms, end_ms))
     cycles_ms, row = np.diff(marks.lat_ms), place[marks.channel[1:], 0]
     fits = (cycles_ms / (end_ms - start_ms) * frame.width > 7) & (frame.height / (bottom - top) > 5)
-    text: dict[str, Any] = {"ha": "center", "va": "top", "fontsize": SMALL}
+    text: dict[str, Any] = {"ha": "center", "fontsize": SMALL}
     for k in np.flatnonzero((np.diff(marks.channel) == 0) & np.isfinite(row) & fits):
-        axes.text(marks.lat_ms[k] + cycles_ms[k] / 2, row[k], f"{cycles_ms[k]:.0f}", color=ACCENT, **text)
+        axes.text(
+            marks.lat_ms[k] + cycles_ms[k] / 2, row[k], f"{cycles_ms[k]:.0f}", color=ACCENT, va="top", **text
+        )
     for first_ms, last_ms, label in style.calipers:
         if start_ms <= (first_ms + last_ms) / 2 <= end_ms:
             axes.vlines([first_ms, last_ms], top, bottom, color=_MODEL_COLOUR, linewidth=0.6)
-            axes.text((first_ms + last_ms) / 2, top, label, color=_MODEL_COLOUR, **text | {"va": "bottom"})
+            axes.text((first_ms + last_ms) / 2, top, label, color=_MODEL_COLOUR, va="bottom", **text)
 
 
 def _label_cells(paper: Paper, axes: "Axes", frame: Box, analysis: Analysis, place: np.ndarray) -> None:

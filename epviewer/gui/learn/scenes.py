@@ -91,7 +91,7 @@ def _with_membrane(height_mm: float, _: int, progress: Progress) -> Scene:
 
 def _wall(_: int, progress: Progress) -> Scene:
     settings, layout = SimulationSettings(duration_ms=1100, cell_mm=0.5), Layout.grid(8, 12, 2.0)
-    run = run_tissue("wall", 8, settings, part(progress, 0, 0.8), layout)
+    run = run_tissue("wall", 9, settings, part(progress, 0, 0.8), layout)
     made = run.record(None, 1.0, Amplifier(noise_mv=0.03), progress=part(progress, 0.8, 1))
     sheet = run.course.plan.sheet
     lower_ms = run.course.activations.of(sheet.cells_under(layout.positions_mm) + sheet.conductivity.size)
