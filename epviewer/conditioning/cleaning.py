@@ -16,7 +16,6 @@ from epviewer.progress import Progress
 from epviewer.recording import Recording
 
 _VALUES_AT_ONCE = 400_000
-_WIDE_MM = 1.5  # the electrodes' deviation from their centre
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,8 +116,8 @@ def clear_stimuli(
     witnesses, found = good | np.isin(np.arange(len(good)), saturated), []
     layout = recording.layout
     for rows in by_tissue(layout, witnesses):
-        is_wide = layout is None or np.linalg.norm(layout.positions_mm[rows].std(axis=0)) > _WIDE_MM
-        stimuli = find_stimuli(mv, recording.rate_hz, rows, bool(is_wide))
+        radius_mm = np.inf if layout is None else np.linalg.norm(layout.positions_mm[rows].std(axis=0))
+        stimuli = find_stimuli(mv, recording.rate_hz, rows, float(radius_mm))
         if remove:
             remove_stimuli(mv, recording.rate_hz, rows[good[rows]], stimuli, clipped)
         found += stimuli

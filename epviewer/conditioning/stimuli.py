@@ -22,6 +22,7 @@ _CALM_MS = 50.0
 _LEAP_MS = 0.2  # or two samples: an unfiltered pulse rises within this
 _LONGEST_RISE_MS = 4.0  # to half the height of one that a low-pass filter has rounded
 _AT_REST = 0.08  # of the pulse's size
+_WIDE_MM, _WAVE_MM_PER_MS = 1.5, 0.5  # an array beyond these is not reached by a wave all at once
 _TREND_MS = 3.0
 _TAIL_FIT_MS = 8.0
 _TAIL_TIMES_MS = np.geomspace(0.3, 80, 25)
@@ -35,10 +36,10 @@ class Artefact:
     stop: int  # where the pulse is over and its tail begins
 
 
-def find_stimuli(mv: np.ndarray, rate_hz: float, rows: np.ndarray, is_wide: bool) -> list[Artefact]:
+def find_stimuli(mv: np.ndarray, rate_hz: float, rows: np.ndarray, radius_mm: float) -> list[Artefact]:
     """The stimuli that these rows of channels × samples show.
 
-    `is_wide` says that the array is too wide for a wave to reach all of it at once.
+    `radius_mm` is the electrodes' deviation from their centre; infinite if unknown.
     """
     per_ms = rate_hz / 1000
     before, after = (
@@ -59,7 +60,7 @@ def find_stimuli(mv: np.ndarray, rate_hz: float, rows: np.ndarray, is_wide: bool
         window = probes[:, np.clip(np.arange(at - before, at + after), 0, mv.shape[1] - 1)].astype(np.float64)
         if pulse := _Pulse.near(window, before, noise / 6**0.5, per_ms):
             earlier = probes[:, max(at - _samples(_CALM_MS, per_ms, 1), 0) : at - before // 2]
-            lead = lag if pulse.leaps(per_ms) else pulse.rounded_rise(ranges_mv, is_wide, per_ms)
+            lead = lag if pulse.leaps(per_ms) else pulse.rounded_rise(ranges_mv, radius_mm, per_ms)
             if lead and (pulse.is_distinct(ranges_mv) or pulse.follows_calm(earlier)):
                 found.append(Artefact(max(at - before + pulse.first - lead, 1), at - before + pulse.stop))
     return _with_repeats(probes, found, per_ms) if found and len(probes) >= 4 else found
@@ -168,7 +169,7 @@ class _Pulse:
         whole_step &= self.above_noise > 50
         return bool(passed.sum() >= needed or whole_step.sum() >= max(0.25 * probes, 2))
 
-    def rounded_rise(self, ranges_mv: np.ndarray, is_wide: bool, per_ms: float) -> int:
+    def rounded_rise(self, ranges_mv: np.ndarray, radius_mm: float, per_ms: float) -> int:
         """For a stimulus that a low-pass filter has rounded, the samples that it takes to rise; else 0."""
         pulse = self.shape[self.first - 1 : self.stop + 1]
         height, sizes_mv = np.abs(pulse).max(), np.abs(self.sizes_mv)
@@ -177,6 +178,7 @@ class _Pulse:
         if len(sizes_mv) < 6 or self._alike.mean() < 0.75 or foot > _AT_REST * height:
             return 0
         # A tiny array's activation is alike on all its channels too.
+        is_wide = radius_mm > min(_WIDE_MM, _WAVE_MM_PER_MS * (rise + 1) / per_ms)
         fades_with_distance = is_wide and np.quantile(sizes_mv, 0.9) > 1.4 * np.quantile(sizes_mv, 0.1)
         on_top, begun = ((np.abs(pulse) > share * height).sum() for share in (0.9, 0.1))
         is_square, has_one_phase = on_top > max(0.42 * begun, 4), height > 0.7 * np.ptp(pulse)

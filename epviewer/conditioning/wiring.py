@@ -124,7 +124,9 @@ def _varies_smoothly(unlike: np.ndarray, positions_mm: np.ndarray) -> bool:
     places = np.column_stack([np.ones(len(unlike)), positions_mm - positions_mm.mean(axis=0)])
     terms = (places[:, :, None] * places[:, None]).reshape(len(places), -1)
     fit, _, rank, _ = np.linalg.lstsq(terms, pattern)
-    return bool(np.square(pattern - terms @ fit).sum() * len(pattern) < 0.8 * (len(pattern) - rank))
+    left = np.square(pattern - terms @ fit).sum() * len(pattern) / (len(pattern) - rank)
+    # On few channels a quadratic explains much by chance.
+    return bool(left < min(0.8, 1 - 8 / len(pattern)))
 
 
 def _swapped(unlike: np.ndarray, neighbours: np.ndarray) -> np.ndarray:

@@ -135,6 +135,21 @@ def test_a_short_is_found_behind_amplifiers_with_much_or_little_noise_of_their_o
     assert condition(recording_of(mv)).bad == dict.fromkeys([10, 11, 12], "bridged")
 
 
+def test_a_rounded_stimulus_of_two_phases_is_found_in_a_small_well():
+    layout, starts = Layout.grid(4, 4, 0.3), np.array([100, 400, 700])
+    mv = electrograms(beats(starts + 20, layout, speed=0.2), 900, 5000.0, width_ms=0.4)
+    cycles = (np.arange(4500) / 5 - starts[:, None]).clip(0, 2.2) / 2.2
+    mv += np.linspace(2, 6, 16)[:, None] * np.sin(2 * np.pi * cycles).sum(axis=0)
+    np.testing.assert_allclose(condition(recording_of(mv, layout, 5000.0)).signals.stimuli_ms, starts, atol=1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_shuffled_array_of_sixteen_is_reported(seed):
+    layout = Layout.grid(4, 4, 2.0)
+    mv = electrograms(beats(np.arange(150, 2000, 400), layout), 2000)
+    assert kinds(recording_of(np.random.default_rng(seed).permutation(mv), layout)) == ["wiring"]
+
+
 def test_two_noisy_neighbours_that_happen_to_match_are_no_short():
     random = np.random.default_rng(0)
     mv = electrograms(LAT_MS + random.normal(0, 2, LAT_MS.shape), 2000, noise_mv=0)

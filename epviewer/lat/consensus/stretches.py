@@ -18,7 +18,7 @@ _LEAST_VALUES_TO_SHARE = 250_000  # a larger job is cut in two at least, one for
 _OVER_NOISE = 5.5
 _SLOPE_OF_NOISE = 0.115  # the smoothed slope's deviation in white noise ÷ the median second difference
 _BLOCKS_ROUND_A_BEAT = 2
-_WIDEST_PITCH_MM = 9.0  # beyond this, a small deflection beside large ones is no longer their far field
+_WIDEST_PITCH_MM = 10.5  # beyond this, a small deflection beside large ones is not their far field
 
 
 @dataclass(frozen=True, eq=False)
