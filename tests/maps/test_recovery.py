@@ -6,8 +6,10 @@ import pytest
 from scipy.io import loadmat
 
 from epviewer.errors import NotAvailableError
+from epviewer.formats.opening import read_recording
 from epviewer.geometry.layout import Layout
 from epviewer.maps.recovery import RECOVERY, intervals_ms
+from epviewer.study.analysis import analyse
 from tests.maps.tissues import drawn, plane_ms, request_of, with_signals
 
 SMALL = Layout.grid(4, 4, 1.0)
@@ -71,12 +73,25 @@ def test_a_spike_on_every_channel_in_the_t_wave_is_named():
     assert "artefact" in drawn(RECOVERY, with_signals(request, mv=request.signals.mv + spike)).warnings[0]
 
 
-@pytest.mark.parametrize("name", ["utah-sock490/rsm10jan01-cs-0004.mat", "pfeifer/Run0102-cs.mat"])
-def test_real_socks_agree_with_their_stored_intervals(command, shared_data, tmp_path, name):
+def test_a_stimulus_in_a_real_t_wave_is_not_taken_for_recovery(shared_data):
+    request = analyse(read_recording(shared_data / "real" / "pfeifer" / "Run0102-cs.mat")).request()
+    recovery_ms = request.marks.lat_ms + every_interval(request)
+    assert np.mean((recovery_ms > 286) & (recovery_ms < 340)) > 0.85  # the stimulus peaks at 279 ms
+
+
+# Most of the second file's stored times lie on that stimulus, so they can be compared only if it is left in.
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        ("utah-sock490/rsm10jan01-cs-0004.mat", ()),
+        ("pfeifer/Run0102-cs.mat", ("--no-conditioning-artefacts", "--estimator", "standard")),
+    ],
+)
+def test_real_socks_agree_with_their_stored_intervals(command, shared_data, tmp_path, name, flags):
     path = shared_data / "real" / name
     stored = loadmat(path, squeeze_me=True, struct_as_record=False)["ts"]
     frames = {int(fid.type): fid.value for fid in stored.fids}
-    assert command("lat", path, "--recovery", "--no-edits", "--out", tmp_path / "lat.csv").status == 0
+    assert command("lat", path, "--recovery", "--no-edits", *flags, "--out", tmp_path / "lat.csv").status == 0
     with (tmp_path / "lat.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["ari_ms"]]
     lead = [int("".join(filter(str.isdigit, row["channel"]))) - 1 for row in rows]
