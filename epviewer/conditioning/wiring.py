@@ -126,7 +126,7 @@ def _varies_smoothly(unlike: np.ndarray, positions_mm: np.ndarray) -> bool:
     fit, _, rank, _ = np.linalg.lstsq(terms, pattern)
     left = np.square(pattern - terms @ fit).sum() * len(pattern) / (len(pattern) - rank)
     # On few channels a quadratic explains much by chance.
-    return bool(left < min(0.8, 1 - 8 / len(pattern)))
+    return bool(left < min(0.8, 1 - 5 / len(pattern)))
 
 
 def _swapped(unlike: np.ndarray, neighbours: np.ndarray) -> np.ndarray:

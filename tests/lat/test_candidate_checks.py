@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from epviewer.geometry.layout import Layout
-from epviewer.lat.consensus.checks import at_steepest_fall, over_white_noise, whole_at_ends, without_far_field
+from epviewer.lat.consensus.checks import at_steepest_fall, over_white_noise, whole_at_end, without_far_field
 from epviewer.lat.consensus.choice import Candidates
 from epviewer.lat.consensus.stretches import neighbourhoods, stretches
 from epviewer.signals import Signals
@@ -41,8 +41,9 @@ def test_a_candidate_moves_along_its_downstroke_but_not_to_another():
 
 
 def test_the_start_of_a_beat_that_the_end_cuts_off_is_dropped_and_a_whole_one_is_kept():
-    found = whole_at_ends(sure([6, 1500, 2995], np.array([0.9, 1, 0.3])), lone(0 * TICKS)[0], 1.0)
-    assert found.lat_ms.tolist() == [6, 1500]
+    for size_mv, kept_ms in ((0.3, [1500]), (0.9, [1500, 2995])):
+        found = whole_at_end(sure([1500, 2995], np.array([1, size_mv])), lone(0 * TICKS)[0], 1.0)
+        assert found.lat_ms.tolist() == kept_ms
 
 
 def test_a_bipole_that_shows_only_blunt_ventricular_beats_loses_them():

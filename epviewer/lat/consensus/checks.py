@@ -54,10 +54,9 @@ def at_steepest_fall(found: Candidates, stretch: Stretch, tick_ms: float) -> Can
     return replace(found, lat_ms=np.where(moved, (stretch.first_tick + ticks) * tick_ms, found.lat_ms))
 
 
-def whole_at_ends(found: Candidates, signals: Signals, tick_ms: float) -> Candidates:
-    """Without the small deflections at the recording's ends, whose activation lies beyond them."""
-    from_end = np.minimum(found.lat_ms - signals.start_ms, signals.end_ms - found.lat_ms) / tick_ms
-    at_end = from_end < _END_TICKS
+def whole_at_end(found: Candidates, signals: Signals, tick_ms: float) -> Candidates:
+    """Without the small deflections at the recording's end, whose activation lies beyond it."""
+    at_end = found.lat_ms > signals.end_ms - _END_TICKS * tick_ms
     kept = ~at_end
     for index in np.flatnonzero(at_end):
         others = np.flatnonzero(~at_end & (found.channel == found.channel[index]) & (found.right > 0.5))

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from epviewer.errors import InputError
-from epviewer.lat.consensus.checks import at_steepest_fall, over_white_noise, whole_at_ends, without_far_field
+from epviewer.lat.consensus.checks import at_steepest_fall, over_white_noise, whole_at_end, without_far_field
 from epviewer.lat.consensus.choice import Candidates, candidates_in
 from epviewer.lat.consensus.model import Model, Network, checksum_of, load_model
 from epviewer.lat.consensus.network import BIPOLAR, UNIPOLAR, Pass, log_odds_of, probabilities
@@ -109,7 +109,7 @@ def all_candidates(
     found = replace(found, lat_ms=found.lat_ms + network.shift_ms, right=right)
     measured = (found.lat_ms >= signals.start_ms) & (found.lat_ms <= signals.end_ms - signals.step_ms)
     found = found.where(measured & ~in_gap(signals, found.channel, found.lat_ms))
-    found = whole_at_ends(found, signals, tick_ms)
+    found = whole_at_end(found, signals, tick_ms)
     _recent[signals] = (network, tick_ms, found)
     progress(1.0)
     return found
