@@ -94,7 +94,7 @@ def condition_piece(piece: Recording, found: Survey, progress: Progress = no_pro
     for channel, first, stop in remove_jumps(mv, rate_hz, good) if settings.unreadable else ():
         gaps = np.zeros(mv.shape, bool) if gaps is None else gaps
         gaps[channel, first:stop] = True
-    for channel in np.flatnonzero(good) if settings.low_pass else ():
+    for channel in np.flatnonzero(good).tolist() if settings.low_pass else ():
         progress(0.7 + 0.1 * channel / len(good))
         mv[channel] = low_passed(mv[channel], rate_hz, settings.low_pass_hz)
     signals = Signals(
