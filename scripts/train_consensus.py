@@ -18,7 +18,7 @@ from scripts.consensus_training.schedule import by_kind, trained
 from scripts.consensus_training.unipolar import unipolar_sample
 
 # For each network: its design, its samples, and its steps of training.
-_NETWORKS = {"unipolar": (UNIPOLAR, unipolar_sample, 10_000), "bipolar": (BIPOLAR, bipolar_sample, 3000)}
+_NETWORKS = {"unipolar": (UNIPOLAR, unipolar_sample, 10_000), "bipolar": (BIPOLAR, bipolar_sample, 5000)}
 _CALIBRATION_SAMPLES = 400
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from epviewer.geometry.points import nearest
+from scripts.consensus_training.drawn import plain_waves
 from scripts.consensus_training.interference import (
     add_far_field,
     add_gaps,
@@ -16,7 +17,7 @@ from scripts.consensus_training.interference import (
 from scripts.consensus_training.sample import Sample
 from scripts.consensus_training.takes import Take
 from scripts.consensus_training.tissues import log_uniform
-from scripts.consensus_training.unipolar import drawn, replayed
+from scripts.consensus_training.unipolar import replayed
 
 _TICKS, _CHANNELS = 3072, 12
 _SAME_WAVE_TICKS = 14  # poles that activate closer than this give one deflection
@@ -88,7 +89,7 @@ def _trace(ticks: np.ndarray, complexes: np.ndarray, ringing: float) -> np.ndarr
 def _beats(random: np.random.Generator, ventricular: np.ndarray) -> tuple[np.ndarray, float, float]:
     """The times of a rhythm, its cycle, and how much its beats differ from each other."""
     kind = random.choice(
-        ["flutter", "fibrillation", "sinus", "ventricle", "quiet"], p=[0.36, 0.43, 0.15, 0.04, 0.02]
+        ["flutter", "fibrillation", "sinus", "ventricle", "quiet"], p=[0.35, 0.41, 0.14, 0.04, 0.06]
     )
     if kind == "quiet":
         return np.empty(0), 300.0, 0.0
@@ -123,9 +124,9 @@ def _catheter_channel(random: np.random.Generator, ventricular: np.ndarray) -> t
             random.uniform(0.7, 1.6) * sharpest,
             random.uniform(0.1, 0.45),
         )
-    if random.random() < 0.2:
-        pause = random.uniform(-1000, _TICKS)
-        times = times[(times < pause) | (times > pause + log_uniform(random, 400, 3000))]
+    pause = random.uniform(-1000, _TICKS) if random.random() < 0.2 else np.inf
+    resumes = pause + log_uniform(random, 400, 3000)
+    times = times[(times < pause) | (times > resumes)]
     count, shape = len(times), (len(times), _MOST_DEFLECTIONS)
     beats = np.where(random.random((count, 1, 1)) > variety - 0.3, usual, _complexes(random, sharpest, count))
     sizes = random.lognormal(0, variety, count).clip(0.15, 6)
@@ -148,8 +149,10 @@ def _catheter_channel(random: np.random.Generator, ventricular: np.ndarray) -> t
             1,
         )
         trace += _trace(random.uniform(0, _TICKS, len(spikes)), spikes, ringing)
-    if count and random.random() < 0.55:
-        breadth = max(log_uniform(random, 4, 18), sharpest * random.uniform(0.8, 2))
+    if random.random() < 0.55:
+        # Where the atrium is silent, only breadth tells the far field from a local beat.
+        breadth = log_uniform(random, 4, 18) if count else log_uniform(random, 9, 25)
+        breadth = max(breadth, sharpest * random.uniform(0.8, 2))
         far = _complexes(random, breadth).repeat(len(ventricular), axis=0) * (
             0.6,
             1,
@@ -158,6 +161,9 @@ def _catheter_channel(random: np.random.Generator, ventricular: np.ndarray) -> t
         )
         far[:, :, 2] *= random.lognormal(0, 0.2, (len(far), 1))
         trace += _trace(ventricular + random.uniform(-25, 25), far, 0.8)
+    if random.random() < 0.4:  # contact is lost, and noise takes the place of the beats
+        during = (np.arange(_TICKS) > pause + 60) & (np.arange(_TICKS) < resumes - 60)
+        trace[during] = random.normal(0, log_uniform(random, 0.01, 0.3), during.sum())
     return trace, times
 
 
@@ -201,7 +207,7 @@ def bipolar_sample(takes: Mapping[str, Sequence[Take]], random: np.random.Genera
     if kind == "catheter":
         sample = catheter(random)
     elif kind == "drawn":
-        sample = over_tissue(drawn(random), random)
+        sample = over_tissue(plain_waves(random), random)
     else:
         take = takes[kind][int(random.integers(len(takes[kind])))]
         sample = over_tissue(replayed(take, random, log_uniform(random, 0.55, 1.3), _TICKS), random)

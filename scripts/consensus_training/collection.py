@@ -13,11 +13,11 @@ _KINDS = (
     ("wall", "minimal", 15),
     ("wall", "fast", 20),
     ("wavelets", "fenton-karma", 55),
-    ("wavelets", "minimal", 60),
+    ("wavelets", "minimal", 100),
     ("wavelets", "fast", 25),
-    ("beat", "courtemanche", 80),
+    ("beat", "courtemanche", 150),
     ("beat", "minimal", 80),
-    ("beat", "fenton-karma", 60),
+    ("beat", "fenton-karma", 40),
     ("beat", "fast", 70),
 )
 _PURPOSES = {"training": 1.0, "calibration": 0.05, "test": 0.05}

@@ -79,12 +79,13 @@ def add_artefacts(sample: Sample, random: np.random.Generator, size_mv: float) -
     count, ticks = sample.mv.shape
     after = np.arange(ticks) - random.uniform(0, ticks)
     if random.random() < 0.6:
-        shape = bell(after, log_uniform(random, 0.4, 1.2)) + random.normal(0, 0.15) * (after > 0) * np.exp(
+        shape = bell(after, log_uniform(random, 0.4, 3)) + random.normal(0, 0.15) * (after > 0) * np.exp(
             -np.abs(after) / random.uniform(2, 12)
         )
-        sizes = random.normal(random.normal(0, 1), random.uniform(0.05, 1), count) * log_uniform(
-            random, 0.1, 3
-        )
+        sizes = random.normal(random.normal(0, 1), random.uniform(0.05, 1), count)
+        if random.random() < 0.4:
+            sizes = random.choice([-1, 1]) * random.lognormal(0, random.uniform(0.1, 0.9), count)
+        sizes *= log_uniform(random, 0.1, 3)
     else:
         width = log_uniform(random, 0.8, 4)
         shape, sizes = (
@@ -115,7 +116,7 @@ def through_amplifier(sample: Sample, random: np.random.Generator, most_noise: f
         ).astype(np.float32)
     if random.random() < (0.65 if atrial else 0.1):
         add_far_field(sample, random, size_mv * log_uniform(random, 0.05, 1.5))
-    if random.random() < 0.08:
+    if random.random() < 0.1:
         add_artefacts(sample, random, size_mv)
     gains = random.lognormal(0, random.uniform(0.02, 0.2) if random.random() < 0.92 else 0.4, count)
     noise_mv = (

@@ -42,7 +42,7 @@ class Sample:
         present = np.isfinite(self.lat[rows])
         return Example(
             bipolar_inputs(traces) if self.bipolar else unipolar_inputs(traces, around),
-            around.ring,
+            around,
             np.nonzero(present)[0],
             self.lat[rows][present] + before,
             np.pad(self.known[rows] & ~self.gaps[rows], padding).astype(np.float32),

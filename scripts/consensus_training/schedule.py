@@ -27,7 +27,7 @@ def _copies(take: Take) -> int:
     ).argmin(axis=1)
     wrong = np.sum(np.abs(offsets[steepest]) * FRAME_MS > 5) / max(len(channel), 1)
     weak = np.isfinite(take.unsure_ms).sum() / max(len(channel), 1)
-    return 1 + min(int(wrong / 0.035), 4) + min(int(weak / 0.005), 5)
+    return 1 + min(int(wrong / 0.035), 4) + min(int(weak / 0.003), 12)
 
 
 def by_kind(takes: Sequence[Take]) -> dict[str, list[Take]]:

@@ -18,7 +18,7 @@ from scripts.consensus_training.minimal_cell import MinimalCells
 from scripts.consensus_training.tissues import SIDE_MM, log_uniform, one_beat, wall, wavelets
 
 FRAME_MS = 0.5
-_ARRAYS = {"beat": 8, "wavelets": 6, "wall": 4}  # for each side of the tissue
+_ARRAYS = {"beat": 14, "wavelets": 6, "wall": 4}  # for each side of the tissue
 _WEAK_PEAK_MV, _FULL_PEAK_MV = -50.0, -18.0  # a response that peaks between these is weak
 _BESIDE_MM = 0.75
 

@@ -107,7 +107,7 @@ def _stimulus(sheet: Sheet, random: np.random.Generator, time_ms: float, focal: 
 
 def one_beat(random: np.random.Generator, is_short_lived: bool) -> Plan:
     """The action potential of short-lived cells is drawn out, so that a late wave cannot re-enter."""
-    sheet = _sheet(random, random.uniform(0.25, 0.36), random.choice([1, 1, 1, 2]))
+    sheet = _sheet(random, random.uniform(0.27, 0.38), random.choice([1, 1, 1, 2]))
     starts_ms = [2.0, *random.uniform(2, 40, random.choice(3, p=[0.65, 0.25, 0.1]))]
     stimuli = [_stimulus(sheet, random, start) for start in starts_ms]
     refractoriness = random.uniform(1.5, 3) if is_short_lived else 1.0

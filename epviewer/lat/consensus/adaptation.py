@@ -66,7 +66,7 @@ class LabelledSignals:
             self.activations.lat_ms / self.tick_ms - stretch.first_tick,
         )
         near = (row >= 0) & (tick > -AROUND_TICKS) & (tick < stretch.traces.mv.shape[1] + AROUND_TICKS)
-        return Example(stretch.inputs(), around.ring, row[near], tick[near], self._weights(stretch, row_of))
+        return Example(stretch.inputs(), around, row[near], tick[near], self._weights(stretch, row_of))
 
     def _crop(self, around: Neighbourhood, time_ms: float, random: np.random.Generator) -> Stretch:
         """A stretch that holds this time, with varied gains and noise, and frames at a random phase."""

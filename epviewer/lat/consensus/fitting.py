@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epviewer.lat.consensus.network import OUTPUTS, Design, Mix, Pass, Weights, log_odds_of, probabilities
+from epviewer.lat.consensus.neighbourhood import Neighbourhood
+from epviewer.lat.consensus.network import OUTPUTS, Design, Pass, Weights, log_odds_of, probabilities
 
 NEAR_TICKS, AROUND_TICKS = 5, 20  # the reach of the second and the third output
 _OUTPUT_WEIGHTS = np.array([1.0, 0.3, 0.03], np.float32)[:, None, None]
@@ -15,7 +16,7 @@ _LABEL_BLUR_TICKS = 0.7
 @dataclass(frozen=True, eq=False)
 class Example:
     inputs: np.ndarray  # frames × electrodes × inputs
-    ring: Mix
+    around: Neighbourhood
     electrode: np.ndarray  # of each true activation
     tick: np.ndarray  # between ticks
     known: np.ndarray  # electrodes × ticks: 1 where it is known whether the tissue activated, else 0
@@ -64,7 +65,7 @@ class Optimiser:
         """Learn from these examples. Gives the mean squared error of the second output on them."""
         totals, error, known = {name: np.zeros_like(each) for name, each in self.weights.items()}, 0.0, 1e-9
         for example in examples:
-            run = Pass(self._design, self.weights, example.ring, learning=True)
+            run = Pass(self._design, self.weights, example.around, learning=True)
             gradient = probabilities(run.forward(example.inputs)) - example.targets()
             gradient *= example.known
             error, known = error + float(np.square(gradient[1]).sum()), known + float(example.known.sum())

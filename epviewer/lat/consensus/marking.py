@@ -94,7 +94,7 @@ def all_candidates(
         return Candidates.joined([])
 
     def judged(stretch: Stretch, progress: Progress) -> Candidates:
-        run = Pass(network.design, network.weights, stretch.around.ring, progress=progress)
+        run = Pass(network.design, network.weights, stretch.around, progress=progress)
         found = candidates_in(stretch, run.forward(stretch.inputs()), tick_ms)
         found = over_white_noise(found, stretch, tick_ms)
         return at_steepest_fall(found, stretch, tick_ms) if _is_sparse(signals) else found

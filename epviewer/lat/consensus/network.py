@@ -1,7 +1,9 @@
 """A small network over the electrodes and time, with its gradients, in NumPy.
 
 It is a U-Net in time, with frames of 4, 16 and 64 ticks. Each block sees a frame, the frames before and
-after it, and the mean of the neighbouring electrodes. Arrays are frames × electrodes × features.
+after it, and the mean of the neighbouring electrodes. Between blocks, the steepness of some features across
+the array tells upstream from sideways, whichever way the array is turned. Arrays are frames × electrodes ×
+features.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,6 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from epviewer.lat.consensus.inputs import BIPOLAR_WIDTH, BLOCK, FRAME, UNIPOLAR_WIDTH
+from epviewer.lat.consensus.neighbourhood import Neighbourhood
 from epviewer.progress import Progress, no_progress
 
 Weights = dict[str, np.ndarray]
@@ -19,6 +22,7 @@ Backward = Callable[[np.ndarray, Weights], np.ndarray]
 
 OUTPUTS = 3  # for each tick: activation at it, near it, and anywhere around it
 _STRIDE = 4
+_LEAST_SLOPE = 0.03  # rounds off the steepness at zero, so that it has a gradient there
 _ROWS_AT_ONCE = 640  # so that a block's intermediate values stay in the processor's cache
 
 
@@ -41,6 +45,7 @@ class Level:
     hidden: int
     before: tuple[int, ...]  # for each block before the coarser level: how many frames its taps lie apart
     after: tuple[int, ...] = ()
+    slopes: int = 0  # the features whose steepness is taken before each block but the first
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,9 @@ class Design:
             for number in range(len(level.before + level.after)):
                 dense[f"level{depth}.block{number}.in"] = ((3 + self.mixes) * level.width, level.hidden)
                 dense[f"level{depth}.block{number}.out"] = (level.hidden, level.width)
+                if level.slopes and number:
+                    dense[f"level{depth}.block{number}.slopes.of"] = (level.width, level.slopes)
+                    dense[f"level{depth}.block{number}.slopes.out"] = (level.slopes, level.width)
             if depth:
                 finer = _STRIDE * self.levels[depth - 1].width
                 dense |= {
@@ -72,13 +80,13 @@ class Design:
                 }
         for name, shape in dense.items():
             yield name, shape
-            if not name.endswith((".out", ".up")):
+            if not name.endswith((".out", ".up", ".of")):
                 yield f"{name}.bias", shape[1:]
 
 
 UNIPOLAR = Design(
     UNIPOLAR_WIDTH,
-    (Level(32, 48, (1, 1), (1, 1)), Level(64, 64, (1, 2), (2, 1)), Level(64, 64, (1, 2, 1))),
+    (Level(32, 48, (1, 1), (1, 1), 16), Level(64, 64, (1, 2), (2, 1), 32), Level(64, 64, (1, 2, 1))),
     True,
 )
 BIPOLAR = Design(
@@ -118,11 +126,11 @@ class Pass:
         self,
         design: Design,
         weights: Weights,
-        ring: Mix,
+        around: Neighbourhood,
         learning: bool = False,
         progress: Progress = no_progress,
     ) -> None:
-        self._design, self._weights, self._ring = design, weights, ring
+        self._design, self._weights, self._around = design, weights, around
         self._learning, self._progress = learning, progress
         self._steps: list[Backward] = []
         self._blocks_done = 0
@@ -159,7 +167,9 @@ class Pass:
             if number == len(level.before):
                 values = self._with_coarser(depth + 1, values, steps)
             # One block of the coarsest level sees the whole tissue.
-            mix = _TissueMean() if not level.after and number == 1 else self._ring
+            mix = _TissueMean() if not level.after and number == 1 else self._around.ring
+            if level.slopes and number:
+                values = self._with_slopes(f"level{depth}.block{number}.slopes", values, steps)
             values = self._block(f"level{depth}.block{number}", values, apart, mix, steps)
             self._blocks_done += 1
             self._progress(
@@ -177,6 +187,30 @@ class Pass:
         ] * self._learning
         return result
 
+    def _with_slopes(self, name: str, values: np.ndarray, steps: list[Backward]) -> np.ndarray:
+        of, out = self._weights[f"{name}.of"], self._weights[f"{name}.out"]
+        along_u, along_v = self._around.gradient
+        result, kept = np.empty_like(values), []
+        for now in _frames_at_once(values):
+            features = _times(values[now], of)
+            slope_u, slope_v = along_u(features), along_v(features)
+            steepness = np.sqrt(slope_u**2 + slope_v**2 + _LEAST_SLOPE**2)
+            np.add(values[now], _times(steepness, out), out=result[now])
+            kept += [(now, slope_u, slope_v, steepness)] * self._learning
+
+        def backward(gradient: np.ndarray, totals: Weights) -> np.ndarray:
+            earlier = np.empty_like(gradient)
+            for now, slope_u, slope_v, steepness in kept:
+                totals[f"{name}.out"] += _rows(steepness).T @ _rows(gradient[now])
+                share = _times(gradient[now], out.T) / steepness
+                inner = along_u.transposed(share * slope_u) + along_v.transposed(share * slope_v)
+                totals[f"{name}.of"] += _rows(values[now]).T @ _rows(inner)
+                np.add(gradient[now], _times(inner, of.T), out=earlier[now])
+            return earlier
+
+        steps += [backward] * self._learning
+        return result
+
     def _block(
         self, name: str, values: np.ndarray, apart: int, mix: Mix, steps: list[Backward]
     ) -> np.ndarray:
@@ -186,9 +220,8 @@ class Pass:
             self._weights[f"{name}.out"],
         )
         bias = np.tile(self._weights[f"{name}.in.bias"], (count, 1))
-        result, kept, at_once = np.empty_like(values), [], max(_ROWS_AT_ONCE // count, 1)
-        for first in range(0, frames, at_once):
-            now = slice(first, min(first + at_once, frames))
+        result, kept = np.empty_like(values), []
+        for now in _frames_at_once(values):
             hidden = _times(values[now], taps[0])
             for tap, source, target in _shifts(now, apart, frames):
                 hidden[target] += _times(values[source], taps[tap])
@@ -218,6 +251,11 @@ class Pass:
 
         steps += [backward] * self._learning
         return result
+
+
+def _frames_at_once(values: np.ndarray) -> Iterator[slice]:
+    frames, at_once = len(values), max(_ROWS_AT_ONCE // values.shape[1], 1)
+    return (slice(first, min(first + at_once, frames)) for first in range(0, frames, at_once))
 
 
 def _shifts(now: slice, apart: int, frames: int) -> Iterator[tuple[int, slice, slice]]:
