@@ -12,7 +12,7 @@ from epviewer.lat.consensus.stretches import Stretch
 
 RIGHT_MS = 5.0  # a mark this close to the truth is right
 _APART_TICKS = 3
-_CENTROID_TICKS = 4
+_CENTROID_TICKS, _CENTROID_ROUNDS = 5.0, 3
 _DEFLECTION_TICKS = 15
 _NOISE_TICKS, _LEAST_OVER_NOISE = 320, 3.8
 _SAME_BEAT_TICKS = 40
@@ -89,7 +89,10 @@ def _over_noise(mv: np.ndarray, row: np.ndarray, tick: np.ndarray) -> np.ndarray
 
 
 def candidates_in(stretch: Stretch, log_odds: np.ndarray, tick_ms: float) -> Candidates:
-    """One at each peak of probability: never at the mean of two rivals, at which nothing happened."""
+    """One at each peak of probability, moved to the centre of the probability close by.
+
+    Rivals that lie further apart stay apart: at their mean nothing happened.
+    """
     at = probabilities(log_odds[0])
     support = smoothings(at, 2)[1]
     peak = (support >= running_max(support, _APART_TICKS)) & (
@@ -104,8 +107,10 @@ def candidates_in(stretch: Stretch, log_odds: np.ndarray, tick_ms: float) -> Can
     offsets = np.arange(-_SAME_BEAT_TICKS, _SAME_BEAT_TICKS + 1)
     ticks = tick[:, None] + offsets
     density = at[row[:, None], ticks.clip(0, at.shape[1] - 1)] * ((ticks >= 0) & (ticks < at.shape[1]))
-    own = density * (np.abs(offsets) <= _CENTROID_TICKS)
-    shift = own @ offsets / own.sum(axis=1)
+    shift = np.zeros(len(row))
+    for _ in range(_CENTROID_ROUNDS):
+        own = density * np.exp(-0.5 * ((offsets - shift[:, None]) / _CENTROID_TICKS) ** 2)
+        shift = own @ offsets / own.sum(axis=1)
 
     def within(reach_ticks: float) -> np.ndarray:
         return (density * (reach_ticks + 0.5 - np.abs(offsets - shift[:, None])).clip(0, 1)).sum(axis=1)
@@ -128,6 +133,6 @@ def candidates_in(stretch: Stretch, log_odds: np.ndarray, tick_ms: float) -> Can
         lat_ms,
         right,
         (near + happened) / 2,
-        near + 0.5 * support[row, tick],
+        near + 0.1 * support[row, tick],
         size_mv,
     )
