@@ -81,7 +81,7 @@ def _write_table(path: Path, analysis: Analysis, view: MapView) -> None:
         *file_positions_mm(analysis, data.layout).round(6).T,
         np.full(len(values), np.nan),
     )
-    columns: dict[str, Any] = {"x_mm": x_mm, "y_mm": y_mm, "value": values, "z_mm": z_mm, **view.columns}
+    columns: dict[str, Any] = {"x_mm": x_mm, "y_mm": y_mm, "value": values, "z_mm": z_mm, **data.columns}
     if data.classes:
         named = dict(enumerate(data.classes))
         columns["class"] = [named.get(value) for value in values.round().tolist()]
@@ -90,6 +90,8 @@ def _write_table(path: Path, analysis: Analysis, view: MapView) -> None:
     if np.array_equal(data.layout.positions_mm, view.electrodes.positions_mm):
         columns["channel"] = analysis.recording.channel_names
     columns["model"] = [marks_model(analysis)] * len(values)
+    if data.trust is not None:  # last, so that the earlier columns keep their places
+        columns["trust"] = data.trust
     write_csv(path, list(columns), zip(*columns.values(), strict=True))
 
 
