@@ -14,7 +14,8 @@ from epviewer.lat.consensus.network import BIPOLAR, UNIPOLAR, Pass
 from scripts.consensus_training import collection
 from scripts.consensus_training.bipolar import bipolar_sample, catheter
 from scripts.consensus_training.checking import ONE_MS, verdicts
-from scripts.consensus_training.unipolar import drawn, unipolar_sample
+from scripts.consensus_training.drawn import plain_waves
+from scripts.consensus_training.unipolar import unipolar_sample
 from tests.consensus.conftest import plane_waves, spikes
 
 STORED = Path(__file__).parents[1] / "stored" / "consensus"
@@ -59,14 +60,14 @@ def test_a_saved_model_keeps_its_shift_and_is_read_again_when_it_changes(grid, t
 @pytest.mark.parametrize("design", [UNIPOLAR, BIPOLAR])
 def test_gradients_match_finite_differences(design):
     random = np.random.default_rng(0)
-    ring = Neighbourhood.of(Layout.grid(2, 3, 2.0), np.arange(6), np.ones(6, bool)).ring
+    around = Neighbourhood.of(Layout.grid(2, 3, 2.0), np.arange(6), np.ones(6, bool))
     weights, inputs = (
         random_weights(design, random),
         random.standard_normal((128, 6, design.inputs), np.float32),
     )
     slope = random.standard_normal((3, 6, 512), np.float32)
     run, totals = (
-        Pass(design, weights, ring, learning=True),
+        Pass(design, weights, around, learning=True),
         {name: 0 * each for name, each in weights.items()},
     )
     run.forward(inputs)
@@ -74,7 +75,7 @@ def test_gradients_match_finite_differences(design):
     for name, gradient in totals.items():
         step = 0.01 * gradient / np.linalg.norm(gradient)
         low, high = (
-            Pass(design, weights | {name: weights[name] + way * step}, ring).forward(inputs)
+            Pass(design, weights | {name: weights[name] + way * step}, around).forward(inputs)
             for way in (-1, 1)
         )
         assert np.sum((high - low) * slope) / 2 == pytest.approx(np.sum(gradient * step), rel=0.05), name
@@ -82,11 +83,11 @@ def test_gradients_match_finite_differences(design):
 
 def test_an_output_depends_on_nothing_beyond_the_reach():
     random = np.random.default_rng(0)
-    ring = Neighbourhood.without_positions(np.arange(2)).ring
+    around = Neighbourhood.without_positions(np.arange(2))
     for design in (UNIPOLAR, BIPOLAR):
         weights, frames = random_weights(design, random), design.reach // 4
         inputs = random.standard_normal((2 * frames + 48, 2, design.inputs), np.float32)
-        whole, cut = (Pass(design, weights, ring).forward(each) for each in (inputs, inputs[16:-16]))
+        whole, cut = (Pass(design, weights, around).forward(each) for each in (inputs, inputs[16:-16]))
         assert cut[..., design.reach : -design.reach] == pytest.approx(
             whole[..., design.reach + 64 : -design.reach - 64], abs=1e-4
         )
@@ -101,7 +102,7 @@ def test_targets_average_to_the_true_time():
 
 def test_fitting_lowers_the_error():
     random = np.random.default_rng(3)
-    example = drawn(random).example(random)
+    example = plain_waves(random).example(random)
     example = replace(example, inputs=example.inputs[:64], known=example.known[:, :256])
     optimiser = Optimiser(UNIPOLAR, random_weights(UNIPOLAR, random))
     errors = [optimiser.step([example], 0.004) for _ in range(25)]
