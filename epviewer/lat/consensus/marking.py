@@ -24,6 +24,8 @@ from epviewer.signals import Signals
 _BLANKING_TICKS = 50.0
 _BLANKING_SHARE = 0.45  # of the cycle
 _CANDIDATES_APART_TICKS = 6.0
+# Weak unipolar responses shade into activations, and an auditor sees a doubtful mark sooner than a gap.
+_LEAST_BELIEF = {False: 0.15, True: 0.45}
 _SPARSE_MM = 4.5
 
 # The audit asks for the candidates soon after the marks were made from them.
@@ -67,7 +69,7 @@ def consensus(
         return marks_of(signals, settings, chosen, progress)
     tick_ms = settings.tick_ms or natural_tick_ms(signals)
     found = all_candidates(signals, chosen.network(signals.bipolar), tick_ms, progress)
-    found = found.where(found.happened >= settings.least_belief)
+    found = found.where(found.happened >= (settings.least_belief or _LEAST_BELIEF[signals.bipolar]))
     return _as_marks(found.unrivalled(settings.blanking_ms or _natural_blanking_ms(found, tick_ms)))
 
 

@@ -27,10 +27,11 @@ class ConsensusSettings(Section):
         unit="ms",
         limits=(5.0, 2000.0),
     )
-    least_belief: float = setting(
-        0.45,
+    least_belief: float | None = setting(
+        None,
         "Least belief",
-        "An activation is marked if it is at least this likely to have happened. Lower gives more marks.",
+        "An activation is marked if it is at least this likely to have happened. Lower gives more marks. "
+        "Automatic is 0.15, or 0.45 for bipoles.",
         limits=(0.05, 0.95),
     )
     tick_ms: float | None = setting(

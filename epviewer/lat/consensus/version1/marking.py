@@ -37,8 +37,7 @@ def marks_of(
         return Marks.joined([])
     rings, tick_ms = Rings.of(layout, signals.good), settings.tick_ms or tick_ms_of(signals)
     blanking_ms = settings.blanking_ms or _BLANKING_MS
-    is_default = settings.least_belief == ConsensusSettings().least_belief
-    least_belief = _LEAST_BELIEF if is_default else settings.least_belief
+    least_belief = settings.least_belief or _LEAST_BELIEF
 
     def mark(stretch: Signals, progress: Progress) -> Marks:
         traces = SmoothedTraces.of(stretch, rings, tick_ms, part(progress, 0, 0.2))
