@@ -79,7 +79,7 @@ class Pipeline:
     def update(self) -> None:
         """Follow the study's settings and edits, and compute only what they put out of date."""
         study, settings, before = self._study, self._study.settings, self._asked
-        estimator = chosen_estimator(settings, study.recording.layout)
+        estimator = chosen_estimator(settings, study.recording)
         conditioning, verdicts = self._conditioning()
         method = (conditioning, estimator.name, settings.of(estimator.settings), settings.of(WaveSettings))
         self._asked = (method, verdicts)

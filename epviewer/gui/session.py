@@ -132,7 +132,7 @@ class Session(QObject):
         if self.study is None or settings == self.study.settings:
             return
         try:
-            chosen_estimator(settings, self.study.recording.layout)
+            chosen_estimator(settings, self.study.recording)
         except InputError as error:
             self.warned.emit(f"The settings were not changed. {explained(error)}")
             return

@@ -27,6 +27,7 @@ from epviewer.settings import Settings
 LEAST_MARKS, LEAST_TESTED = 200, 40
 _TESTED_SHARE = 0.2
 _LEAST_SHIFT_TICKS = 0.25
+_LEAST_SLOPE = 0.05
 _LEAST_ERRORS = 20  # to learn from, or to calibrate on
 _LEAST_STEPS, _MOST_STEPS, _ERRORS_FOR_STEP, _MOST_PASSES = 60, 700, 2, 60
 _LEAST_GAIN, _LEAST_GAIN_OF_WEIGHTS, _LEAST_GAIN_OVER_BLEND = 0.1, 0.15, 0.03  # as shares of the cost
@@ -251,7 +252,10 @@ def _calibration(network: Network, matchings: Matchings) -> tuple[float, float] 
     if min(right.sum(), (~right).sum()) < _LEAST_ERRORS:
         return None
     slope, offset = calibration_of(confidence, right)
-    corrected = probabilities(slope * log_odds_of(confidence) + offset)
-    if slope <= 0 or _brier_score(corrected, right) >= (1 - _LEAST_GAIN) * _brier_score(confidence, right):
+    log_odds = log_odds_of(confidence)
+    if slope < _LEAST_SLOPE:  # the confidence foretells nothing here: it keeps its order, at the right level
+        slope, offset = _LEAST_SLOPE, offset + (slope - _LEAST_SLOPE) * float(log_odds.mean())
+    corrected = probabilities(slope * log_odds + offset)
+    if _brier_score(corrected, right) >= (1 - _LEAST_GAIN) * _brier_score(confidence, right):
         return None
     return slope * network.calibration[0], slope * network.calibration[1] + offset

@@ -174,7 +174,7 @@ def conditioned_for(
 
 def unmarked(recording: Recording, settings: Settings, conditioned: Conditioned) -> Analysis:
     """An analysis that has its signals, but no marks yet."""
-    estimator = chosen_estimator(settings, recording.layout)
+    estimator = chosen_estimator(settings, recording)
     return Analysis(recording, settings, estimator, conditioned, Marks.joined([]), Edits())
 
 
@@ -223,7 +223,7 @@ def analyse(
 ) -> Analysis:
     """Condition and mark a recording, and lay the edits over the marks. `cached` uses and fills the cache."""
     settings, edits = settings or Settings(), edits or Edits()
-    chosen_estimator(settings, recording.layout)  # an estimator that cannot be used is refused at once
+    chosen_estimator(settings, recording)  # an estimator that cannot be used is refused at once
     share = 0.01 if recording.on_disk else 0.1
     conditioned = conditioned_for(recording, settings, edits, part(progress, 0, share))
     if not conditioned.signals.good.any():

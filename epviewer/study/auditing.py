@@ -104,7 +104,7 @@ def recomputed_notice(audit: Audit, recording: Recording, settings: Settings) ->
         origin = "an earlier release of epviewer"
     else:
         try:
-            estimator = chosen_estimator(settings, recording.layout)
+            estimator = chosen_estimator(settings, recording)
             model = model_of(estimator, settings)
         except InputError:  # the analysis will say why
             return ""

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 
 from epviewer.errors import NotAvailableError
-from epviewer.geometry.layout import Layout
 from epviewer.lat.estimator import Estimator
 from epviewer.lat.registry import ESTIMATORS
+from epviewer.recording import Recording
 from epviewer.settings import Section, Settings, setting
 
 AUTOMATIC = "auto"
-_DEFAULT = "consensus"
 
 
 @dataclass(frozen=True)
@@ -20,17 +19,18 @@ class EstimatorChoice(Section):
     estimator: str = setting(
         AUTOMATIC,
         "Estimator",
-        "How activations are marked; auto is consensus.",
+        "How activations are marked; auto is consensus, or standard for the results of ECG imaging.",
         choices=(AUTOMATIC, *ESTIMATORS),
         flag="--estimator",
     )
 
 
-def chosen_estimator(settings: Settings, layout: Layout | None) -> Estimator:
+def chosen_estimator(settings: Settings, recording: Recording | None) -> Estimator:
     """The estimator that the settings name. One that was asked for by name is never replaced."""
     name = settings.of(EstimatorChoice).estimator
     if name == AUTOMATIC:
-        name = _DEFAULT
-    if reason := ESTIMATORS[name].unsupported(layout):
+        # The consensus model takes the blurred deflections of a reconstruction for far field.
+        name = "standard" if recording and recording.reconstructed else "consensus"
+    if reason := ESTIMATORS[name].unsupported(recording.layout if recording else None):
         raise NotAvailableError(f"the {name} estimator cannot be used here: {reason}")
     return ESTIMATORS[name]

@@ -124,7 +124,7 @@ def open_study(
         notes += filter(None, [_settings_note("The settings of the recording before", expected, usual)])
     settings = usual if given is None else with_signed_settings(given, audit.edits, recording)
     try:
-        chosen_estimator(settings, recording.layout)
+        chosen_estimator(settings, recording)
     except NotAvailableError as error:
         settings = settings.having(EstimatorChoice())
         notes.append(f"The default estimator is used: {error}.")

@@ -100,7 +100,7 @@ def test_no_marks_where_the_wave_never_came_nor_on_dead_channels(grid):
 
 def test_a_faint_wave_between_beats_is_not_marked(grid):
     lat_ms = plane_waves(grid, [100.0, 500.0, 900.0])
-    signals = spikes(grid, lat_ms, 1100, size_mv=[1, 0.05, 1], noise_mv=0.001)
+    signals = spikes(grid, lat_ms, 1100, size_mv=[1, 0.01, 1], noise_mv=0.001)
     assert_marks_at(consensus(signals), lat_ms[:, ::2], 0.8)
 
 

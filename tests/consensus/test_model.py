@@ -114,6 +114,9 @@ def test_calibration_undoes_overconfidence():
     log_odds = random.normal(2, 2, 20_000)
     right = random.random(20_000) < 1 / (1 + np.exp(1 - 0.5 * log_odds))
     assert calibration_of(1 / (1 + np.exp(-log_odds)), right) == pytest.approx((0.5, -1), abs=0.05)
+    sure, right = 1 - 1e-6 * random.random(500), random.random(500) < 0.6
+    slope, offset = calibration_of(sure, right)
+    assert np.mean(slope * np.log(sure / (1 - sure)) + offset) == pytest.approx(0.4, abs=0.2)
 
 
 def test_confidence_is_a_probability_on_noisy_bipoles():

@@ -60,7 +60,9 @@ def test_smoothing_leaves_a_quiet_baseline_and_a_mark_on_nearly_every_node(torso
         reconstruct(torso_recording, anatomy, replace(IN_PLACE, denoise=on)).recording for on in (True, False)
     )
     assert smooth.signals_mv[:, :50].std() < 0.5 * plain.signals_mv[:, :50].std()
-    marks = analyse(smooth).marks
+    analysis = analyse(smooth)
+    assert analysis.estimator.name == "standard"
+    marks = analysis.marks
     error_ms = marks.times_at(marks.index_in_wave(0, 1000)) - read_truth(SAMPLE).more["heart_lat_ms"][:, 0]
     assert np.mean(np.abs(error_ms) < 15) > 0.85
 

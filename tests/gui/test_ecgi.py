@@ -56,7 +56,7 @@ def test_the_sample_goes_from_torso_to_an_open_file_with_the_lambda_that_was_cli
 
     window = lead_through(steps)
     assert window.session.study.path == tmp_path / "heart.h5"
-    assert "lines of block may be artefacts" in window.notices.messages[0]
+    assert "block may be an artefact" in window.map_panels[0].display.warning.text()
     assert np.isfinite(window.map_panels[0].data.values).sum() > 60
 
 

@@ -41,6 +41,8 @@ def test_a_clean_recording_has_no_strip_no_badge_and_no_map_in_doubt(opened):
 def test_inverted_signals_put_the_map_in_doubt_until_one_click_turns_them(user, opened):
     window, strip = opened(lambda mv: np.negative(mv, out=mv))
     assert strip.isVisible()
+    window.commands["estimator-standard"].trigger()  # the default finds nothing here to make a map of
+    user.wait(window)
     assert window.map_panels[0].display.warning.text().startswith("In doubt")
     show(strip, "polarity")
     strip.remedy.click()

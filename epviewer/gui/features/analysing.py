@@ -16,7 +16,7 @@ from epviewer.study.choice import EstimatorChoice, chosen_estimator
 
 
 def estimator_in_use(session: Session) -> Estimator:
-    return chosen_estimator(session.settings, session.layout)
+    return chosen_estimator(session.settings, session.recording)
 
 
 def install(window: Window) -> None:

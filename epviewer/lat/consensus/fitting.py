@@ -110,7 +110,7 @@ def calibration_of(confidence: np.ndarray, right: np.ndarray) -> tuple[float, fl
     """The slope and offset on the log-odds of these confidences that best foretell which marks are right."""
     terms = np.column_stack([log_odds_of(confidence), np.ones(len(right))])
     unchanged = np.array([1.0, 0.0])
-    fitted = unchanged.copy()
+    fitted = np.zeros(2)  # from a sure and wrong start, Newton's steps would overshoot
     for _ in range(30):
         chance = probabilities(terms @ fitted)
         # A prior worth a few marks keeps the fit finite where all of them are right.

@@ -31,10 +31,7 @@ class Network:
 
     design: Design
     weights: Weights
-    calibration: tuple[float, float] = (
-        1.0,
-        0.0,
-    )  # the slope and offset that correct the log-odds of being right
+    calibration: tuple[float, float] = (1.0, 0.0)  # slope and offset on the log-odds of being right
     shift_ms: float = 0.0  # added to every mark, for a lab that marks later or earlier
 
 
@@ -138,5 +135,7 @@ def _network(arrays: dict[str, np.ndarray], kind: str) -> Network:
         values[name].shape == shape and np.isfinite(values[name]).all() for name, shape in shapes.items()
     ):
         raise ValueError("an array is of the wrong shape, or not finite")
-    (slope, offset), shift_ms = values.pop("calibration").tolist(), float(values.pop("shift_ms"))
-    return Network(_DESIGNS[kind], values, (slope, offset), shift_ms)
+    del values["calibration"], values["shift_ms"]
+    # In full precision, so that a model which is saved unchanged keeps its checksum.
+    slope, offset = arrays[f"{kind}/calibration"].astype(float).tolist()
+    return Network(_DESIGNS[kind], values, (slope, offset), float(arrays[f"{kind}/shift_ms"]))
