@@ -3,11 +3,11 @@
 import gc
 import sys
 
-from PyQt5.QtCore import QTimer, qInstallMessageHandler
+from PyQt5.QtCore import QEventLoop, QTimer, qInstallMessageHandler
 
 import epviewer
 from epviewer.files import user_folder
-from epviewer.gui import application, assembly, display
+from epviewer.gui import assembly, display
 from tests.test_reference import run_example
 
 
@@ -21,7 +21,6 @@ def test_it_leaves_the_process_and_the_stored_settings_as_they_were(user, short_
     def leave():
         during.append(state())
         window.close()
-        application.start().exit()
 
     window, before, during = user.start(), state(), []
     monkeypatch.setattr(display, "obstacle", lambda: None)
@@ -32,3 +31,6 @@ def test_it_leaves_the_process_and_the_stored_settings_as_they_were(user, short_
     assert qInstallMessageHandler(handler) is own_handler
     assert during[0][0] < before[0] and state() == before
     assert not (user_folder() / "studies").exists()
+    user.wait(window)
+    QTimer.singleShot(0, lambda: loop.exit(7))
+    assert (loop := QEventLoop()).exec() == 7, "the process can still run a dialog"
