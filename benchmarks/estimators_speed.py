@@ -48,7 +48,7 @@ def time_estimator(card: Scorecard, name: str, recording: Recording) -> None:
     context_ms = estimator.context_ms(signals, settings)
 
     def on_screen() -> None:
-        estimator.mark(signals.between(3000 - context_ms, 3200 + context_ms), settings, no_progress)
+        estimator.mark(signals.with_context(3000, 3200, context_ms), settings, no_progress)
 
     card.show(
         f"{name}: the wave on screen", median_seconds(on_screen), "s", most=0.3 if name == "consensus" else 1

@@ -31,6 +31,7 @@ class Signals:
     ventricular_ms: np.ndarray | None = None  # ventricular beats, whose far field may remain
     stimuli_ms: np.ndarray | None = None  # the starts of pacing artefacts
     layout_trusted: bool = True  # false where the signals contradict the positions
+    wanted_ms: tuple[float, float] | None = None  # outside this time, an estimator may leave out the marks
 
     @property
     def on_disk(self) -> bool:
@@ -87,6 +88,17 @@ class Signals:
         return replace(
             self, mv=self.mv[:, kept], gaps=gaps, start_ms=self.start_ms + kept.start * self.step_ms
         )
+
+    def with_context(self, start_ms: float, end_ms: float, context_ms: float) -> "Signals":
+        """A stretch whose marks are wanted, with the signals on either side that an estimator needs."""
+        wide = self.between(start_ms - context_ms, end_ms + context_ms)
+        return replace(wide, wanted_ms=(start_ms, end_ms))
+
+    def wanting_more(self, more_ms: float) -> "Signals":
+        """With the wanted time longer by this much at each end."""
+        if self.wanted_ms is None:
+            return self
+        return replace(self, wanted_ms=(self.wanted_ms[0] - more_ms, self.wanted_ms[1] + more_ms))
 
     def with_gaps(self, spans: Sequence[tuple[np.ndarray, float, float]]) -> "Signals":
         """With more time left out: for each of `spans`, these channels from this start to this end in ms."""

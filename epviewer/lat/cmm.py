@@ -23,6 +23,7 @@ _MARGIN_PITCHES = 4 / 3
 _LEAST_NEW = 0.05  # of the electrodes: a wave with fewer unfitted marks is not worth a fit of its own
 _HOLD = 8.0  # smooth times serve the map; where times are the result, the deflections must count for more
 _DOUBT_MS = 4.0
+_WAVE_MS = 250.0  # a wave that reaches into the wanted time is fitted whole
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ def model_times(
     signals: Signals, settings: CmmSettings = CmmSettings(), progress: Progress = no_progress
 ) -> Marks:
     """Start from the consensus marks, and fit conductivity and times to one wave after another."""
+    signals = signals.wanting_more(_WAVE_MS)
     first = consensus(signals, ConsensusSettings(blanking_ms=settings.blanking_ms), part(progress, 0, 0.1))
     if not len(first) or signals.layout is None:
         return first

@@ -107,8 +107,8 @@ class Marking:
 
     def _marks(self, span_ms: Span, least_context_ms: float, progress: Progress) -> Marks:
         section, context_ms = self._settled[0], max(self._settled[1], least_context_ms)
-        stretch = self.signals.between(span_ms[0] - context_ms, span_ms[1] + context_ms)
-        return self._grouped(stretch, section, progress)
+        stretch = self.signals.with_context(*span_ms, context_ms)
+        return self._grouped(stretch.wanting_more(least_context_ms), section, progress)
 
     def _grouped(self, signals: Signals, section: Any, progress: Progress) -> Marks:
         marks = self.estimator.mark(signals, section, progress)

@@ -163,7 +163,8 @@ def test_a_mouse_a_culture_and_a_ventricle_need_no_flags(cycle_ms, width_ms, rat
 def test_marks_do_not_depend_on_where_a_stretch_is_cut(grid):
     signals = spikes(grid, plane_waves(grid, np.arange(60, 4000, 163.0)), 4000, noise_mv=0.08)
     whole, margin_ms = consensus(signals), context_ms(signals)
-    part = consensus(signals.between(1777 - margin_ms, 2100 + margin_ms))
+    part = consensus(signals.with_context(1777, 2100, margin_ms))
+    assert part.lat_ms.min() > 1600 and part.lat_ms.max() < 2300, "the context itself was marked"
     whole, part = (marks.where((marks.lat_ms > 1777) & (marks.lat_ms < 2100)) for marks in (whole, part))
     assert len(whole) == 84 and part.lat_ms == pytest.approx(whole.lat_ms, abs=1e-3)
     assert part.confidence == pytest.approx(whole.confidence, abs=1e-3)

@@ -32,5 +32,6 @@ def test_it_leaves_the_process_and_the_stored_settings_as_they_were(user, short_
     assert during[0][0] < before[0] and state() == before
     assert not (user_folder() / "studies").exists()
     user.wait(window)
+    loop = QEventLoop()
     QTimer.singleShot(0, lambda: loop.exit(7))
-    assert (loop := QEventLoop()).exec() == 7, "the process can still run a dialog"
+    assert loop.exec() == 7, "the process can still run a dialog"

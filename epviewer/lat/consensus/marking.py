@@ -68,6 +68,7 @@ def consensus(
 
         return marks_of(signals, settings, chosen, progress)
     tick_ms = settings.tick_ms or natural_tick_ms(signals)
+    signals = signals.wanting_more(settings.blanking_ms or _BLANKING_TICKS * tick_ms)  # for the rivals
     found = all_candidates(signals, chosen.network(signals.bipolar), tick_ms, progress)
     found = found.where(found.happened >= (settings.least_belief or _LEAST_BELIEF[signals.bipolar]))
     return _as_marks(found.unrivalled(settings.blanking_ms or _natural_blanking_ms(found, tick_ms)))
@@ -97,7 +98,9 @@ def all_candidates(
 
     def judged(stretch: Stretch, progress: Progress) -> Candidates:
         run = Pass(network.design, network.weights, stretch.around, progress=progress)
-        found = candidates_in(stretch, run.forward(stretch.inputs()), tick_ms)
+        inputs = stretch.inputs()
+        progress(0.0)
+        found = candidates_in(stretch, run.forward(inputs, stretch.needed_frames()), tick_ms)
         found = over_white_noise(found, stretch, tick_ms)
         return at_steepest_fall(found, stretch, tick_ms) if _is_sparse(signals) else found
 

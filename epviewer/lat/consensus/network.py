@@ -22,8 +22,9 @@ Backward = Callable[[np.ndarray, Weights], np.ndarray]
 
 OUTPUTS = 3  # for each tick: activation at it, near it, and anywhere around it
 _STRIDE = 4
+_SURE = 25.0  # log-odds
 _LEAST_SLOPE = 0.03  # rounds off the steepness at zero, so that it has a gradient there
-_ROWS_AT_ONCE = 640  # so that a block's intermediate values stay in the processor's cache
+_ROWS_AT_ONCE = 2048  # so that a block's intermediate values stay in the processor's cache
 
 
 class Mix(Protocol):
@@ -135,12 +136,16 @@ class Pass:
         self._steps: list[Backward] = []
         self._blocks_done = 0
 
-    def forward(self, inputs: np.ndarray) -> np.ndarray:
-        """The log-odds: outputs × electrodes × ticks."""
-        outputs = self._dense(
-            "last", self._level(0, self._dense("first", inputs, self._steps), self._steps), self._steps
-        )
-        return np.ascontiguousarray(outputs.view(np.complex128).T).view(np.float32)
+    def forward(self, inputs: np.ndarray, needed: slice = slice(None)) -> np.ndarray:
+        """The log-odds: outputs × electrodes × ticks. Only those of the `needed` frames are worked out."""
+        first, stop, _ = needed.indices(len(inputs))
+        reach = sum(self._design.levels[0].after)
+        kept = slice(max(first - reach, 0), stop + reach)
+        values = self._level(0, self._dense("first", inputs, self._steps), self._steps, kept)
+        outputs = self._dense("last", values, self._steps).view(np.complex128).T
+        log_odds = np.full((*outputs.shape[:2], FRAME * len(inputs)), -_SURE, np.float32)
+        log_odds.view(np.complex128)[..., kept] = outputs
+        return log_odds
 
     def backward(self, gradient: np.ndarray, totals: Weights) -> None:
         """Add each weight's gradient to `totals`, given that of the log-odds."""
@@ -161,11 +166,13 @@ class Pass:
         steps += [backward] * self._learning
         return result
 
-    def _level(self, depth: int, values: np.ndarray, steps: list[Backward]) -> np.ndarray:
+    def _level(
+        self, depth: int, values: np.ndarray, steps: list[Backward], kept: slice = slice(None)
+    ) -> np.ndarray:
         level = self._design.levels[depth]
         for number, apart in enumerate(level.before + level.after):
             if number == len(level.before):
-                values = self._with_coarser(depth + 1, values, steps)
+                values = self._with_coarser(depth + 1, values, steps)[kept]
             # One block of the coarsest level sees the whole tissue.
             mix = _TissueMean() if not level.after and number == 1 else self._around.ring
             if level.slopes and number:
@@ -273,7 +280,7 @@ def _run_back(steps: list[Backward], gradient: np.ndarray, totals: Weights) -> n
 
 
 def probabilities(log_odds: np.ndarray) -> np.ndarray:
-    return 1 / (1 + np.exp(-log_odds.clip(-25, 25)))
+    return 1 / (1 + np.exp(-log_odds.clip(-_SURE, _SURE)))
 
 
 def log_odds_of(chance: np.ndarray) -> np.ndarray:

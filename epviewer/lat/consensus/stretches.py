@@ -9,7 +9,14 @@ import numpy as np
 
 from epviewer.conditioning.runs import runs_of
 from epviewer.lat.consensus.filters import resampled, running_max
-from epviewer.lat.consensus.inputs import BLOCK, SIZE_REACH, TickTraces, bipolar_inputs, unipolar_inputs
+from epviewer.lat.consensus.inputs import (
+    BLOCK,
+    FRAME,
+    SIZE_REACH,
+    TickTraces,
+    bipolar_inputs,
+    unipolar_inputs,
+)
 from epviewer.lat.consensus.neighbourhood import Neighbourhood
 from epviewer.signals import Signals
 
@@ -31,6 +38,11 @@ class Stretch:
 
     def inputs(self) -> np.ndarray:
         return bipolar_inputs(self.traces) if self.bipolar else unipolar_inputs(self.traces, self.around)
+
+    def needed_frames(self) -> slice:
+        """The frames that may have marks, and a block on each side for their rivals."""
+        own = np.flatnonzero(self.own)
+        return slice(max(own[0] - BLOCK, 0) // FRAME, (own[-1] + BLOCK) // FRAME + 1)
 
 
 def neighbourhoods(signals: Signals) -> list[Neighbourhood]:
@@ -65,24 +77,31 @@ def stretches(signals: Signals, tick_ms: float, reach: int) -> Iterator[Stretch]
         first_tick, traces = traces_of(signals, around.channels, tick_ms)
         blocks, context = traces.size.shape[1], reach // BLOCK
         active = _active_blocks(traces)
+        wanted = _wanted_blocks(signals, first_tick, tick_ms) or (0, blocks)
         for start, stop in _runs(active) if tick_ms < 1 else [(0, blocks)]:
-            values = (stop - start) * BLOCK * len(around.channels)
+            begin, finish = max(start, wanted[0]), min(stop, wanted[1])
+            values = (finish - begin) * BLOCK * len(around.channels)
             count = 2 * math.ceil(values / _VALUES_IN_STRETCH / 2) if values > _LEAST_VALUES_TO_SHARE else 1
-            count = max(min(count, (stop - start) // context), 1)
-            for first, last in pairwise(np.linspace(start, stop, count + 1).astype(int).tolist()):
+            count = max(min(count, (finish - begin) // context), 1)
+            for first, last in pairwise(np.linspace(begin, finish, count + 1).astype(int).tolist()):
                 wide, end = max(first - context, start), min(last + context, stop)
                 seen = np.arange(wide, end)
                 # A bipole is judged against its noise later, deflection by deflection.
                 own = np.repeat(
                     (seen >= first) & (seen < last) & (_widened(active, 1)[seen] | signals.bipolar), BLOCK
                 )
-                yield Stretch(
-                    traces.blocks(wide, end),
-                    around,
-                    signals.bipolar,
-                    first_tick + wide * BLOCK,
-                    own,
-                )
+                if own.any():
+                    yield Stretch(
+                        traces.blocks(wide, end), around, signals.bipolar, first_tick + wide * BLOCK, own
+                    )
+
+
+def _wanted_blocks(signals: Signals, first_tick: int, tick_ms: float) -> tuple[int, int] | None:
+    """The first and the stop; None for all. A bipole's rhythm needs the candidates of the context too."""
+    if signals.wanted_ms is None or signals.bipolar:
+        return None
+    first, last = (math.floor((time_ms / tick_ms - first_tick) / BLOCK) for time_ms in signals.wanted_ms)
+    return first, last + 1
 
 
 def context_ticks(reach: int) -> int:
