@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from epviewer.geometry.layout import Layout
-from epviewer.lat.consensus.checks import at_steepest_fall, over_white_noise, whole_at_end, without_far_field
+from epviewer.lat.consensus.checks import at_steepest_fall, over_noise, whole_at_end, without_far_field
 from epviewer.lat.consensus.choice import Candidates
 from epviewer.lat.consensus.stretches import neighbourhoods, stretches
 from epviewer.signals import Signals
@@ -30,7 +30,7 @@ def step_down(at, width):
 
 def test_white_noise_holds_no_candidate_but_a_deflection_in_it_does():
     mv = np.random.default_rng(0).normal(0, 1, 3000) + 4 * step_down(1500, 3) * (abs(TICKS - 1500) < 12)
-    found = over_white_noise(sure(np.arange(100, 3000, 100)), lone(mv)[1], 1.0)
+    found = over_noise(sure(np.arange(100, 3000, 100)), lone(mv)[1], 1.0)
     assert found.lat_ms.tolist() == [1500]
 
 

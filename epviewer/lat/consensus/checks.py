@@ -13,6 +13,7 @@ from epviewer.signals import Signals
 _DEFLECTION_TICKS, _NOISE_TICKS = 15, 300
 _LEVELS = 4  # of smoothing
 _OVER_WHITE_NOISE = 5.3  # deviations, which the noise itself hardly ever reaches
+_OVER_ANY_NOISE = 3.8  # of any colour; its level is less sure, since other deflections add to it
 _MEDIAN_BEND = 1.652  # of white noise whose deviation is 1
 _SHIFT_TICKS, _STEEPER_BY = 12, 4.0  # the latter in deviations of the noise
 _LEAST_BETWEEN = 0.4  # of the fall; a deeper pause parts two downstrokes
@@ -20,20 +21,30 @@ _QRS_MS, _MOSTLY, _SHARP_OVER_NOISE = 80.0, 0.6, 7.0
 _END_TICKS, _SHARE_AT_END = 12, 0.7
 
 
-def over_white_noise(found: Candidates, stretch: Stretch, tick_ms: float) -> Candidates:
-    """Without the candidates of lone electrodes that the white noise beside them could have made."""
+def over_noise(found: Candidates, stretch: Stretch, tick_ms: float) -> Candidates:
+    """Without the candidates of lone electrodes that the noise beside them could have made.
+
+    With no neighbours to vouch for it, a deflection must be there to see: the rhythm alone makes no mark.
+    """
     row, tick = _places(found, stretch, tick_ms)
     alone = np.flatnonzero(stretch.around.fullness[row] == 0)
     if len(alone) == 0:
         return found
     mv, row, tick = stretch.traces.mv, row[alone], tick[alone]
-    near = np.arange(-_DEFLECTION_TICKS, _DEFLECTION_TICKS + 1)
-    steepest = [
-        np.abs(_around(fall(smooth), row, tick, near)).max(axis=1) / gain
-        for smooth, gain in zip(smoothings(mv, _LEVELS), _noise_gains(), strict=True)
-    ]
-    hidden = alone[np.max(steepest, axis=0) < _OVER_WHITE_NOISE * _white_noise(mv, row, tick)]
-    return found.where(~np.isin(np.arange(len(found.channel)), hidden))
+    near, side = (
+        np.arange(-_DEFLECTION_TICKS, _DEFLECTION_TICKS + 1),
+        np.arange(_DEFLECTION_TICKS, _NOISE_TICKS, 2),
+    )
+    white = _white_noise(mv, row, tick)
+    over_white, over_any = np.zeros((2, len(alone)), bool)
+    for smooth, gain in zip(smoothings(mv, _LEVELS), _noise_gains(), strict=True):
+        slopes = np.pad(np.abs(fall(smooth)), ((0, 0), (_NOISE_TICKS, _NOISE_TICKS)), "reflect")
+        own, before, after = (_around(slopes, row, tick + _NOISE_TICKS, each) for each in (near, -side, side))
+        # A third of a normal distribution lies within 0.43 deviations. The louder side counts.
+        noise = np.sort([before, after])[..., len(side) // 3].max(axis=0) / 0.43
+        over_any |= own.max(axis=1) > _OVER_ANY_NOISE * noise
+        over_white |= own.max(axis=1) >= _OVER_WHITE_NOISE * gain * white
+    return found.where(~np.isin(np.arange(len(found.channel)), alone[~(over_white & over_any)]))
 
 
 def at_steepest_fall(found: Candidates, stretch: Stretch, tick_ms: float) -> Candidates:

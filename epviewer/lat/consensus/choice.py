@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from epviewer.lat.consensus.filters import fall, running_max, smoothings
+from epviewer.lat.consensus.filters import running_max, smoothings
 from epviewer.lat.consensus.fitting import NEAR_TICKS
 from epviewer.lat.consensus.network import probabilities
 from epviewer.lat.consensus.stretches import Stretch
@@ -14,7 +14,6 @@ RIGHT_MS = 5.0  # a mark this close to the truth is right
 _APART_TICKS = 3
 _CENTROID_TICKS, _CENTROID_ROUNDS = 5.0, 3
 _DEFLECTION_TICKS = 15
-_NOISE_TICKS, _LEAST_OVER_NOISE = 320, 3.8
 _SAME_BEAT_TICKS = 40
 _LEAST_CHANCE = {False: 0.02, True: 0.003}  # for a bipole, the rhythm may yet prefer an unlikely one
 
@@ -73,21 +72,6 @@ def _pairs(channel: np.ndarray, lat_ms: np.ndarray, within_ms: float) -> tuple[n
     return early, late
 
 
-def _over_noise(mv: np.ndarray, row: np.ndarray, tick: np.ndarray) -> np.ndarray:
-    """Each deflection's steepest slope over the noise beside it, at the smoothing that suits it best."""
-    best, near = np.zeros(len(row)), np.arange(-_DEFLECTION_TICKS, _DEFLECTION_TICKS + 1)
-    sides = np.arange(_DEFLECTION_TICKS, _NOISE_TICKS, 2) * np.array([-1, 1])[:, None, None]
-    for smooth in smoothings(mv, 4):
-        slopes = np.pad(np.abs(fall(smooth)), ((0, 0), (_NOISE_TICKS, _NOISE_TICKS)), "reflect")
-        own, beside = (
-            slopes[row[:, None], tick[:, None] + _NOISE_TICKS + offsets] for offsets in (near, sides)
-        )
-        # A third of a normal distribution lies within 0.43 deviations. The louder side counts.
-        noise = np.sort(beside)[..., beside.shape[-1] // 3].max(axis=0) / 0.43
-        best = np.maximum(best, own.max(axis=1) / (noise + 1e-30))
-    return best
-
-
 def candidates_in(stretch: Stretch, log_odds: np.ndarray, tick_ms: float) -> Candidates:
     """One at each peak of probability, moved to the centre of the probability close by.
 
@@ -99,11 +83,6 @@ def candidates_in(stretch: Stretch, log_odds: np.ndarray, tick_ms: float) -> Can
         log_odds[1] > np.log(_LEAST_CHANCE[stretch.bipolar])
     )
     row, tick = np.nonzero(peak & stretch.own)
-    # Without neighbours to vouch for it, a deflection must be there to see: the rhythm alone makes no mark.
-    alone = stretch.around.fullness[row] == 0
-    if alone.any():
-        seen = ~alone | (_over_noise(stretch.traces.mv, row, tick) > _LEAST_OVER_NOISE)
-        row, tick = row[seen], tick[seen]
     offsets = np.arange(-_SAME_BEAT_TICKS, _SAME_BEAT_TICKS + 1)
     ticks = tick[:, None] + offsets
     density = at[row[:, None], ticks.clip(0, at.shape[1] - 1)] * ((ticks >= 0) & (ticks < at.shape[1]))

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from epviewer.errors import InputError
-from epviewer.lat.consensus.checks import at_steepest_fall, over_white_noise, whole_at_end, without_far_field
+from epviewer.lat.consensus.checks import at_steepest_fall, over_noise, whole_at_end, without_far_field
 from epviewer.lat.consensus.choice import Candidates, candidates_in
 from epviewer.lat.consensus.model import Model, Network, checksum_of, load_model
 from epviewer.lat.consensus.network import BIPOLAR, UNIPOLAR, Pass, log_odds_of, probabilities
@@ -101,7 +101,7 @@ def all_candidates(
         inputs = stretch.inputs()
         progress(0.0)
         found = candidates_in(stretch, run.forward(inputs, stretch.needed_frames()), tick_ms)
-        found = over_white_noise(found, stretch, tick_ms)
+        found = over_noise(found, stretch, tick_ms)
         return at_steepest_fall(found, stretch, tick_ms) if _is_sparse(signals) else found
 
     found = Candidates.joined(
