@@ -179,9 +179,6 @@ class Pass:
                 values = self._with_slopes(f"level{depth}.block{number}.slopes", values, steps)
             values = self._block(f"level{depth}.block{number}", values, apart, mix, steps)
             self._blocks_done += 1
-            self._progress(
-                self._blocks_done / sum(len(each.before + each.after) for each in self._design.levels)
-            )
         return values
 
     def _with_coarser(self, depth: int, values: np.ndarray, steps: list[Backward]) -> np.ndarray:
@@ -194,11 +191,19 @@ class Pass:
         ] * self._learning
         return result
 
+    def _frames_at_once(self, values: np.ndarray) -> Iterator[slice]:
+        """Progress is reported between them, so that the window can pause or cancel the pass."""
+        frames, at_once = len(values), max(_ROWS_AT_ONCE // values.shape[1], 1)
+        blocks = sum(len(each.before + each.after) for each in self._design.levels)
+        for first in range(0, frames, at_once):
+            self._progress(self._blocks_done / blocks)
+            yield slice(first, min(first + at_once, frames))
+
     def _with_slopes(self, name: str, values: np.ndarray, steps: list[Backward]) -> np.ndarray:
         of, out = self._weights[f"{name}.of"], self._weights[f"{name}.out"]
         along_u, along_v = self._around.gradient
         result, kept = np.empty_like(values), []
-        for now in _frames_at_once(values):
+        for now in self._frames_at_once(values):
             features = _times(values[now], of)
             slope_u, slope_v = along_u(features), along_v(features)
             steepness = np.sqrt(slope_u**2 + slope_v**2 + _LEAST_SLOPE**2)
@@ -228,7 +233,7 @@ class Pass:
         )
         bias = np.tile(self._weights[f"{name}.in.bias"], (count, 1))
         result, kept = np.empty_like(values), []
-        for now in _frames_at_once(values):
+        for now in self._frames_at_once(values):
             hidden = _times(values[now], taps[0])
             for tap, source, target in _shifts(now, apart, frames):
                 hidden[target] += _times(values[source], taps[tap])
@@ -258,11 +263,6 @@ class Pass:
 
         steps += [backward] * self._learning
         return result
-
-
-def _frames_at_once(values: np.ndarray) -> Iterator[slice]:
-    frames, at_once = len(values), max(_ROWS_AT_ONCE // values.shape[1], 1)
-    return (slice(first, min(first + at_once, frames)) for first in range(0, frames, at_once))
 
 
 def _shifts(now: slice, apart: int, frames: int) -> Iterator[tuple[int, slice, slice]]:
