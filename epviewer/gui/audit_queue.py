@@ -20,6 +20,7 @@ from epviewer.study.reviewing import alternative_marks, review_of
 
 _FIRST_DELAY_S = 0.2  # the first maps go ahead
 _PAUSE_S = 0.5  # after an edit, before the places are ranked again; longer where that takes longer
+_REST_S = 1.0  # a long ranking takes every core, so unless it was asked for, it waits out a run of edits
 _MARKS_RANKED_IN_A_SECOND = 100_000
 
 
@@ -43,6 +44,7 @@ class AuditQueue(QObject):
         self._waiting = np.empty(0, bool)  # for each place
         self._listed = np.empty(0, int)  # the places that are risky enough for the queue, the riskiest first
         self._alternatives: tuple[Marks, ...] | None = None
+        self._unedited: Marks | None = None  # the places, until they are ranked
         self._basis: object = None
         self._asked: object = None
         self._ranked_edits = Edits()
@@ -127,10 +129,11 @@ class AuditQueue(QObject):
         basis = analysis.automatic, analysis.settings.of(ConsensusSettings), blind
         if basis != self._basis:
             session.worker.drop("queue")
-            self._basis, self._alternatives, self.is_ranked = basis, None, False
-            self._take(Review.by_confidence(analysis.marks), analysis)
-        elif not self.is_ranked and analysis.edits is not self._edits:
-            self._take(Review.by_confidence(analysis.marks), analysis)
+            self._basis, self._alternatives, self._unedited, self.is_ranked = basis, None, None, False
+        if not self.is_ranked and analysis.unedited_marks is not self._unedited:
+            # With the marks that edits hide, so that neither an edit nor its undoing needs a new list.
+            self._unedited = analysis.unedited_marks
+            self._take(Review.by_confidence(self._unedited), Edits(), analysis)
         else:
             self._strike_off(analysis)
         wanted = self.is_wanted or bool(analysis.edits.channels) or not analysis.recording.on_disk
@@ -160,17 +163,18 @@ class AuditQueue(QObject):
         def take_review(review: Review) -> None:
             assert self._session.analysis is not None
             earlier, gap, self.is_ranked = self.review, self.selected_gap, True
-            self._take(review, self._session.analysis)
+            self._take(review, self._session.analysis.edits, self._session.analysis)
             # The gap on screen stays, or the key that is about to add its mark would add nothing.
             if gap is not None and self.selected_gap is None:
-                self._take(review.with_gap_of(earlier, gap), self._session.analysis)
+                self._take(review.with_gap_of(earlier, gap), self._edits, self._session.analysis)
 
         if alternatives is not None:
             pause_s = _PAUSE_S + len(analysis.marks) / _MARKS_RANKED_IN_A_SECOND if self.is_ranked else 0.01
             worker.run("queue", "", rank, take_review, stopped=self._forget_request, delay_s=pause_s)
-        elif not worker.has(
-            "queue"
-        ):  # no edit of a mark changes the alternatives, so the job in hand goes on
+        elif worker.has("queue"):  # no edit of a mark changes the alternatives, so the job in hand goes on
+            if analysis.recording.on_disk and not self.is_wanted:
+                worker.hold("queue", _REST_S)
+        else:
             label = "Ranking the queue" if analysis.recording.on_disk else ""
             worker.run(
                 "queue",
@@ -178,15 +182,15 @@ class AuditQueue(QObject):
                 find_alternatives,
                 take_alternatives,
                 stopped=self._forget_request,
-                delay_s=_FIRST_DELAY_S,
+                delay_s=_REST_S if analysis.recording.on_disk and not self.is_wanted else _FIRST_DELAY_S,
             )
 
     def _forget_request(self) -> None:
         self._asked, self.is_wanted = None, False
 
-    def _take(self, review: Review, analysis: Analysis) -> None:
-        """Start from a review that was made under the analysis' edits."""
-        self.review, self._waiting, self._edits = review, np.ones(len(review), bool), analysis.edits
+    def _take(self, review: Review, edits: Edits, analysis: Analysis) -> None:
+        """Start from a review that was made under these edits."""
+        self.review, self._waiting, self._edits = review, np.ones(len(review), bool), edits
         self._least_risk = -1.0
         self._strike_off(analysis)
 

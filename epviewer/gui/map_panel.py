@@ -30,6 +30,7 @@ from epviewer.study.registry import MAPS
 _SETTLE_S = 0.4  # a slow map waits for a pause in stepping or editing
 _SLOW_SETTLE_S = 1.5  # for a map of the whole recording that is only catching up with edits
 _AHEAD_S = 0.015  # lets the frame in hand be painted first
+_SAME_FRAME_S = 0.006  # a quick map is done sooner alone than beside the painting, and joins that frame
 _STAND_INS = {"cmm": ("eikonal", "velocity"), "eikonal": ("velocity",), "phase": ("voltage",)}
 _PATIENCE_MS = 80  # a quick map may be out of date this long before it says so
 _THIS_WAVE, _ALL_WAVES = "This wave", "All waves"
@@ -247,6 +248,7 @@ class MapPanel(Panel):
             self._asked = target
             self._show(self._ahead[1])
             return
+        self._drop_ahead()
         same_subject = target.has_subject_of(shown)
         if target.is_slow and not same_subject:
             self._show_message("Computing…")
@@ -267,6 +269,8 @@ class MapPanel(Panel):
             settle_s if shown is not None and target.is_slow else 0,
             light=not target.is_slow and self._session.layout is not None and self._session.layout.is_grid,
         )
+        if shown is not None and not target.is_slow:
+            self._session.worker.wait_for(self, _SAME_FRAME_S)
 
     def _is_worth_finishing(self, target: MapTarget) -> bool:
         """A first slow map is not begun again at each edit, or an auditor would never see it."""
@@ -334,8 +338,12 @@ class MapPanel(Panel):
             self._session.worker.run(
                 key, "", target.compute, keep, lambda _: None, delay_s=_AHEAD_S, light=True
             )
-        elif self._session.worker.has(key):
-            self._session.worker.drop(key)
+        else:
+            self._drop_ahead()
+
+    def _drop_ahead(self) -> None:
+        if self._session.worker.has((self, "ahead")):
+            self._session.worker.drop((self, "ahead"))
 
     def _restyle(self, name: str) -> None:
         if name == self.kind.name:

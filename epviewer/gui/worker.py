@@ -2,11 +2,12 @@
 
 import gc
 import importlib
+import math
 import threading
 import time
 import traceback
 from collections.abc import Callable, Hashable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -35,13 +36,18 @@ class WorkerJob:
     delay_s: float
     outlives_study: bool
     light: bool
+    due: float  # when its delay is over
     fraction: float = 0.0
     paused_until: float = 0.0
+    held_until: float = 0.0  # unlike a pause, this is waited out however often it is put off
     unwanted: threading.Event = field(default_factory=threading.Event)
+    thread: Future | None = None
 
     def progress(self, fraction: float) -> None:
         if (pause_s := self.paused_until - time.perf_counter()) > 0:
             self.unwanted.wait(pause_s)
+        while (held_s := self.held_until - time.perf_counter()) > 0 and not self.unwanted.wait(held_s):
+            pass
         if self.unwanted.is_set():
             raise Cancelled
         self.fraction = fraction
@@ -99,6 +105,11 @@ class Worker(QObject):
         self._wanted: dict[Hashable, WorkerJob] = {}
         self._running: dict[Hashable, WorkerJob] = {}
         self._closed = False
+        # Delays pass here and not on threads, whose waking would take the interpreter from every frame.
+        self._alarm = QTimer(self)
+        self._alarm.setSingleShot(True)
+        self._alarm.setTimerType(Qt.TimerType.PreciseTimer)
+        self._alarm.timeout.connect(self._start_due)
         collector = QTimer(self)
         collector.timeout.connect(_collect)
         collector.start(_COLLECT_MS)
@@ -140,15 +151,27 @@ class Worker(QObject):
         if self._closed:
             return
         self._forget(key)
-        self._wanted[key] = WorkerJob(key, label, work, done, failed, stopped, delay_s, outlives_study, light)
-        self._start(key)
+        due = time.perf_counter() + delay_s
+        self._wanted[key] = WorkerJob(
+            key, label, work, done, failed, stopped, delay_s, outlives_study, light, due
+        )
+        self._start_due()
         self.changed.emit()
+
+    def wait_for(self, key: Hashable, most_s: float) -> None:
+        """Leave the interpreter to this job for a moment. Its result still comes as an event."""
+        if (job := self._wanted.get(key)) and job.thread:
+            wait([job.thread], most_s)
 
     def give_way(self) -> None:
         """Pause the jobs that began with a delay, so that the frame in hand has the interpreter to itself."""
-        for job in self._running.values():
+        for job in self._wanted.values():
             if job.delay_s:
                 job.paused_until = time.perf_counter() + _GIVE_WAY_S
+
+    def hold(self, key: Hashable, seconds: float) -> None:
+        """Stop this job at its next report of progress, until this long from now."""
+        self._wanted[key].held_until = time.perf_counter() + seconds
 
     def run_for_panel(
         self,
@@ -205,18 +228,23 @@ class Worker(QObject):
         if job := self._wanted.pop(key, None):
             job.unwanted.set()
 
-    def _start(self, key: Hashable) -> None:
-        if key in self._wanted and key not in self._running:
-            self._running[key] = self._wanted[key]
-            _on_threads.add(self._wanted[key])
+    def _start_due(self) -> None:
+        now, soonest = time.perf_counter(), math.inf
+        for job in (job for job in self.jobs if job.key not in self._running):
+            if job.due > now:
+                soonest = min(soonest, job.due)
+                continue
+            self._running[job.key] = job
+            _on_threads.add(job)
             _guard_collection()
-            self._pool.submit(self._work, self._wanted[key])
+            job.thread = self._pool.submit(self._work, job)
+        if soonest < math.inf:
+            self._alarm.start(math.ceil(1000 * (soonest - now)))
 
     def _work(self, job: WorkerJob) -> None:
         try:
             if not job.light:
                 _import_shared_libraries()
-            job.unwanted.wait(job.delay_s)
             job.progress(0.0)
             self._ended.emit(job, job.work(job.progress), None)
         except Exception as error:
@@ -230,7 +258,7 @@ class Worker(QObject):
         _on_threads.discard(job)
         _guard_collection()
         if self._wanted.get(job.key) is not job:
-            self._start(job.key)
+            self._start_due()
             return
         del self._wanted[job.key]
         if error is None:

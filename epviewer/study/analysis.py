@@ -62,6 +62,12 @@ class Analysis:
     def signals(self) -> Signals:
         return self.conditioned.signals
 
+    @property
+    def unedited_marks(self) -> Marks:
+        """The marks that the edits are laid over: the automatic ones or, once signed, those as signed."""
+        assert self._unedited is not None
+        return self._unedited.marks
+
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
         """What a user must know before trusting the maps."""

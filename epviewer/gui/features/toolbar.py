@@ -11,6 +11,9 @@ from epviewer.gui.pipeline import Stage
 from epviewer.gui.widgets import Line, chooser, explain_item, label, present, tip
 from epviewer.gui.window import Window
 from epviewer.lat.registry import ESTIMATORS
+from epviewer.study.analysis import Analysis
+
+_AFTER_EDIT_S = 0.12
 
 
 class Toolbar(QToolBar):
@@ -52,6 +55,7 @@ class Toolbar(QToolBar):
         self._commands["play"].toggled.connect(self._show_play)
         self._described: object = None
         self._kinds: np.ndarray | None = None  # of the waves
+        self._kinds_for: object = None
         self._session.opened.connect(self._describe)
         self._session.analysed.connect(self._follow_analysis)
         self._session.wave_changed.connect(self._count)
@@ -87,13 +91,28 @@ class Toolbar(QToolBar):
 
     def _follow_analysis(self) -> None:
         analysis = self._session.analysis
-        self._kinds = analysis.request().rhythm.kind if analysis else None
+        self._find_kinds(analysis)
         basis = analysis and (analysis.estimator, analysis.conditioned)
         if basis == self._described:  # only the marks have changed
             self._count()
         else:
             self._described = basis
             self._describe()
+
+    def _find_kinds(self, analysis: Analysis | None) -> None:
+        """An edit of a mark seldom changes a kind, and this takes a pass over all waves, so that can wait."""
+
+        def take(kinds: np.ndarray) -> None:
+            self._kinds = kinds
+            self._count()
+
+        request, before = analysis.request() if analysis else None, self._kinds_for
+        self._kinds_for = request and (request.unedited, request.marks.wave_count, request.corrected_kinds)
+        if request and self._kinds_for == before:
+            self._session.worker.run(self, "", lambda _: request.rhythm.kind, take, delay_s=_AFTER_EDIT_S)
+        else:
+            self._session.worker.drop(self)
+            self._kinds = request.rhythm.kind if request else None
 
     def _describe(self) -> None:
         session, recording = self._session, self._session.recording
