@@ -54,8 +54,9 @@ class Signals:
         last = self.mv.shape[1] - 1
         place = ((times_ms - self.start_ms) / self.step_ms).clip(0, last)
         before = place.astype(int)
-        channel, before = np.broadcast_arrays(channel, before)
-        left, right = self.mv[channel, np.stack([before, np.minimum(before + 1, last)])]
+        if np.shape(channel) != before.shape:
+            channel, before = np.broadcast_arrays(channel, before)
+        left, right = self.mv[channel, np.array([before, np.minimum(before + 1, last)])]
         return left + (place - before) * (right - left)
 
     def samples_between(self, start_ms: float, end_ms: float) -> slice:

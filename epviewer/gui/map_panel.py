@@ -29,7 +29,7 @@ from epviewer.study.registry import MAPS
 
 _SETTLE_S = 0.4  # a slow map waits for a pause in stepping or editing
 _SLOW_SETTLE_S = 1.5  # for a map of the whole recording that is only catching up with edits
-_AHEAD_S = 0.015  # lets the frame in hand be painted first
+_AHEAD_S = 0.022  # lets the frame in hand be painted first
 _SAME_FRAME_S = 0.006  # a quick map is done sooner alone than beside the painting, and joins that frame
 _STAND_INS = {"cmm": ("eikonal", "velocity"), "eikonal": ("velocity",), "phase": ("voltage",)}
 _PATIENCE_MS = 80  # a quick map may be out of date this long before it says so

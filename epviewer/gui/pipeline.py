@@ -24,6 +24,7 @@ from epviewer.study.opening import OpenedRecording
 
 _SHORTEST_FOR_PREVIEW_MS = 1000.0
 _POLL_S = 0.02
+_FIRST_MAP_S = 0.08  # the first map has the cores for this long, before the rest is marked
 _SAME_LOOK_MS = 150.0  # a cursor that has moved less lets the preview in hand finish
 _PREVIEW_EDGE_MS = 30.0  # a cursor this near the end of the marked time asks for more
 
@@ -215,6 +216,8 @@ class Pipeline:
         self._run = run
         self._mark_more(run)
         if outcome is not None:
+            if self._stage is Stage.EMPTY:
+                self._worker.hold("analysis", _FIRST_MAP_S)
             self._show_part(outcome)
 
     def _show_part(self, outcome: _Marked) -> None:

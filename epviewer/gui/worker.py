@@ -171,7 +171,8 @@ class Worker(QObject):
 
     def hold(self, key: Hashable, seconds: float) -> None:
         """Stop this job at its next report of progress, until this long from now."""
-        self._wanted[key].held_until = time.perf_counter() + seconds
+        if job := self._wanted.get(key):
+            job.held_until = time.perf_counter() + seconds
 
     def run_for_panel(
         self,

@@ -214,9 +214,10 @@ class Marks:
         return times
 
     def _first_on_each_channel(self, candidates: np.ndarray, channels: int) -> np.ndarray:
-        reached, first = np.unique(self.channel[candidates], return_index=True)
-        index = np.full(channels, -1)
-        index[reached] = candidates[first]
+        reached, index = self.channel[candidates], np.full(channels, -1)
+        first = np.ones(len(reached), bool)
+        first[1:] = reached[1:] != reached[:-1]
+        index[reached[first]] = candidates[first]
         return index
 
 

@@ -42,6 +42,7 @@ class ColourBar(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self._data: MapData | None = None
         self._locked: bool | None = None  # None where the range cannot be set
         self._arranged_for: object = ()

@@ -30,6 +30,7 @@ SHAPES = {
     Look.EDITED: ("d", 1.4),
 }
 _GAP_SHAPE = "t", 1.4
+_FAR_PIXELS = 1e6
 
 
 def looks_of(marks: Marks, doubtful: np.ndarray) -> np.ndarray:
@@ -70,15 +71,14 @@ def draw_symbols(
         symbol, size * look.scale, fill, outline or look.plot, line_width, device.devicePixelRatioF()
     )
     half = stamp.width() / stamp.devicePixelRatio() / 2
-    corners = np.stack([x, y], axis=1) - half
-    for left, top in np.rint(corners[np.isfinite(corners).all(axis=1)].clip(-1e6, 1e6)).astype(int).tolist():
-        painter.drawPixmap(left, top, stamp)
+    for left, top in zip((x - half).tolist(), (y - half).tolist(), strict=True):
+        if abs(left) + abs(top) < _FAR_PIXELS:  # and neither is NaN
+            painter.drawPixmap(round(left), round(top), stamp)
 
 
 def draw_marks(painter: QPainter, x: np.ndarray, y: np.ndarray, looks: np.ndarray, size: float) -> None:
-    known = np.isfinite(x + y)
     for look in sorted(set(looks.tolist())):
-        (symbol, weight), shown = SHAPES[look], (looks == look) & known
+        (symbol, weight), shown = SHAPES[look], looks == look
         draw_symbols(painter, x[shown], y[shown], symbol, size * weight, colour_of(look))
 
 

@@ -21,6 +21,7 @@ _LOWEST_WITH_TWO_LINES = 140  # a lower map needs the room more than its caption
 class MapKey(QWidget):
     def __init__(self) -> None:
         super().__init__()
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self._keyed: list[tuple[float, str, Strokes | Symbols]] = []  # left edge, label and sample
         self._title = self._caption = ""
         self._caption_left = 0.0

@@ -12,7 +12,7 @@ from epviewer.drawing import overlays
 from epviewer.drawing.overlays import BRIGHT, DARK, Shape, Strokes, Symbols
 from epviewer.gui import theme
 from epviewer.gui.views.glyphs import draw_symbols
-from epviewer.gui.views.plot import CENTRE, draw_bars, draw_hairlines, polygon_of
+from epviewer.gui.views.plot import CENTRE, draw_bars, draw_hairlines, lines_of
 from epviewer.gui.widgets import present
 
 _SYMBOLS = {"star": "star", "triangle": "t1", "cross": "x", "circle": "o"}
@@ -42,10 +42,10 @@ def _draw_strokes(painter: QPainter, strokes: Strokes) -> None:
     if strokes.level:
         draw_bars(painter, strokes.ends, strokes.width, theme.colour(strokes.colour, strokes.opacity))
     elif len(strokes.ends):
-        polygon, points = polygon_of(len(strokes.ends), 2)
+        lines, points = lines_of(len(strokes.ends))
         points[:] = strokes.ends
         pen = theme.pen(strokes.colour, strokes.width, strokes.opacity)
-        draw_hairlines(painter, pen, lambda: painter.drawLines(polygon))
+        draw_hairlines(painter, pen, lambda: painter.drawLines(lines))
 
 
 def draw_selection(painter: QPainter, selected: np.ndarray, picked: np.ndarray) -> None:

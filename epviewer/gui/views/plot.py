@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
+from PyQt5 import sip
 from PyQt5.QtCore import QLineF, QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QPen, QPixmap, QPolygonF, QResizeEvent, QShowEvent
 from PyQt5.QtWidgets import QGraphicsView
@@ -242,12 +243,21 @@ def polygon_of(*shape: int) -> tuple[QPolygonF, np.ndarray]:
     return polygon, pg.functions.ndarray_from_qpolygonf(polygon).reshape(*shape, 2)
 
 
+def lines_of(count: int) -> tuple[Any, np.ndarray]:
+    """Lines for Qt, and a view of them as lines × 2 ends × (x, y).
+
+    Given a polygon instead, PyQt makes a Python object of each point, which takes longer than the drawing.
+    """
+    lines = sip.array(QLineF, count)  # type: ignore[call-arg,var-annotated]
+    return lines, np.frombuffer(sip.voidptr(lines, 32 * count), np.float64).reshape(count, 2, 2)
+
+
 def draw_lines(painter: QPainter, ends: np.ndarray) -> None:
     """Draw lines × 2 ends × (x, y) in one call."""
     if len(ends):
-        polygon, points = polygon_of(len(ends), 2)
+        lines, points = lines_of(len(ends))
         points[:] = ends
-        painter.drawLines(polygon)
+        painter.drawLines(lines)
 
 
 def draw_hairlines(painter: QPainter, pen: QPen, draw: Callable[[], object]) -> None:
@@ -277,10 +287,10 @@ def draw_bars(painter: QPainter, ends: np.ndarray, width: float, colour: QColor)
 
 def draw_uprights(painter: QPainter, x: Any, top: Any, bottom: Any) -> None:
     if count := np.broadcast(x, top, bottom).size:
-        polygon, points = polygon_of(count, 2)
+        lines, points = lines_of(count)
         points[:, 0, 0] = points[:, 1, 0] = x
         points[:, 0, 1], points[:, 1, 1] = top, bottom
-        painter.drawLines(polygon)
+        painter.drawLines(lines)
 
 
 def draw_path(painter: QPainter, points: np.ndarray) -> None:
