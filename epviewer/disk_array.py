@@ -9,6 +9,8 @@ from epviewer.errors import NotAvailableError
 
 MOST_VALUES_IN_MEMORY = 256_000_000  # 1 GB as float32
 _BLOCK_VALUES = 4_000_000
+_FEW_VALUES = 250_000
+_TRACE_AHEAD = 10_000  # samples
 
 
 class DiskArray:
@@ -20,6 +22,7 @@ class DiskArray:
     def __init__(self, shape: tuple[int, ...], dtype: Any, read: Callable[[int, int], np.ndarray]) -> None:
         self.shape, self.dtype, self._read = tuple(map(int, shape)), np.dtype(dtype), read
         self.ndim, self.size = len(shape), int(np.prod(self.shape))
+        self._kept = 0, np.empty((1, 0))  # of one trace: a first sample, and the stretch from there
         self.nbytes = self.size * self.dtype.itemsize
 
     def as_array(self) -> np.ndarray:
@@ -41,7 +44,15 @@ class DiskArray:
 
     def read_rows(self, rows: np.ndarray, first: int, stop: int) -> np.ndarray:
         """A stretch of some rows. A subclass that can read rows alone overrides this."""
-        return np.atleast_2d(self._read(first, stop))[rows]
+        if self.ndim == 2 or stop - first > _TRACE_AHEAD:
+            return np.atleast_2d(self._read(first, stop))[rows]
+        # A view asks for nearly the same stretch of a trace in frame after frame.
+        start, kept = self._kept
+        if first < start or stop > start + kept.shape[1]:
+            start = max(first - _TRACE_AHEAD, 0)
+            kept = np.atleast_2d(self._read(start, min(stop + _TRACE_AHEAD, self.shape[-1])))
+            self._kept = start, kept
+        return kept[rows, first - start : stop - start]
 
     @property
     def _row_count(self) -> int:
@@ -76,9 +87,16 @@ class DiskArray:
         return values
 
     def _points(self, rows: np.ndarray, samples: np.ndarray) -> np.ndarray:
-        rows, samples = np.broadcast_arrays(rows, np.where(samples < 0, samples + self.shape[-1], samples))
-        if samples.size and not 0 <= samples.min() <= samples.max() < self.shape[-1]:
-            raise IndexError(f"a sample lies outside the {self.shape[-1]} that there are")
+        samples = np.where(samples < 0, samples + self.shape[-1], samples)
+        if samples.size:
+            first, stop = int(samples.min()), int(samples.max()) + 1
+            if first < 0 or stop > self.shape[-1]:
+                raise IndexError(f"a sample lies outside the {self.shape[-1]} that there are")
+            if rows.size and (stop - first) * self._row_count <= _FEW_VALUES:  # quicker than sorting them
+                low = rows.min()
+                stretch = self._stretch(np.arange(low, rows.max() + 1), first, stop)
+                return stretch[rows - low, samples - first]
+        rows, samples = np.broadcast_arrays(rows, samples)
         shape, rows, samples = samples.shape, rows.ravel(), samples.ravel()
         values = np.empty(len(samples), self.dtype)
         block = samples // _block_length(self._row_count)

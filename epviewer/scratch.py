@@ -14,6 +14,7 @@ import numpy as np
 _MOST_BYTES = 16_000_000_000
 _MOST_OF_FREE_SPACE = 0.25
 _KEPT_WITHOUT_DISK = 12
+_SMALL_READ_BYTES, _MAPS_KEPT = 1_000_000, 4
 
 
 class _Place(NamedTuple):
@@ -42,6 +43,7 @@ class ScratchArrays:
         self.capacity = self._next = 0
         self._places: dict[Hashable, _Place] = {}
         self._in_memory: dict[Hashable, np.ndarray] = {}
+        self._mapped: dict[_Place, np.ndarray] = {}  # the latest last
 
     def __contains__(self, key: Hashable) -> bool:
         return key in self._places or key in self._in_memory
@@ -59,12 +61,17 @@ class ScratchArrays:
     def get(self, key: Hashable, index: Any) -> np.ndarray | None:
         """A copy of part of an array; None if the array is not here."""
         with self._lock:
-            if (values := self._in_memory.get(key)) is None:
-                if (place := self._places.get(key)) is None or self._file is None:
-                    return None
-                # Mapped anew each time, since the pages of a lasting map would count as our memory.
-                values = np.memmap(self._file, place.dtype, "r", place.offset, place.shape).view(np.ndarray)
-            found = values[index]
+            if (values := self._in_memory.get(key)) is not None:
+                found = values[index]
+            elif (place := self._places.get(key)) is None or self._file is None:
+                return None
+            else:
+                if (values := self._mapped.pop(place, None)) is None:
+                    values = np.asarray(np.memmap(self._file, place.dtype, "r", place.offset, place.shape))
+                found = values[index]
+                # The pages of a lasting map count as our memory, so it lasts only for reads such as a frame's.
+                if found.nbytes <= _SMALL_READ_BYTES:
+                    self._mapped = dict([*self._mapped.items(), (place, values)][-_MAPS_KEPT:])
             return found.copy() if np.may_share_memory(found, values) else found
 
     def _write(self, key: Hashable, values: np.ndarray) -> None:

@@ -6,6 +6,7 @@ sample's value does not depend on who asks for it, or when.
 """
 
 import threading
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import partial
@@ -56,6 +57,7 @@ class Pieces:
         self.recording, self.settings, self.verdicts = recording, settings, dict(verdicts)
         self.events: dict[int, PieceEvents] = {}
         self._edges = _edges_of(recording)
+        self._inner_edges = self._edges[1:-1].tolist()
         self._locks = [threading.Lock() for _ in range(len(self))]
         self._scratch = ScratchArrays()
         self._waitless: tuple[int, Callable[[int], None]] | None = None
@@ -69,7 +71,9 @@ class Pieces:
 
     def between(self, start_ms: float, end_ms: float) -> range:
         """The numbers of the pieces that cover this time."""
-        first, last = (np.array([start_ms, end_ms]) - self.recording.start_ms) * self.recording.rate_hz / 1000
+        first, last = (
+            (ms - self.recording.start_ms) * self.recording.rate_hz / 1000 for ms in (start_ms, end_ms)
+        )
         return self._covering(first, last + 2)
 
     @property
@@ -152,9 +156,8 @@ class Pieces:
             self.prepare(number)
 
     def _covering(self, first: float, stop: float) -> range:
-        inner = self._edges[1:-1]
-        low = int(np.searchsorted(inner, first, side="right"))
-        return range(low, max(int(np.searchsorted(inner, stop)), low) + 1)
+        low = bisect_right(self._inner_edges, first)
+        return range(low, max(bisect_left(self._inner_edges, stop), low) + 1)
 
     def _span_ms(self, number: int) -> tuple[float, float]:
         first_ms, end_ms = (

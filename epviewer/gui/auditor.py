@@ -262,7 +262,7 @@ class Auditor(QObject):
         self._session.worker.run(
             "suggestions",
             "",
-            lambda _: suggest(analysis.signals, analysis.marks, keys, analysis.settings),
+            lambda progress: suggest(analysis.signals, analysis.marks, keys, analysis.settings, progress),
             offer,
             delay_s=0.08,
         )

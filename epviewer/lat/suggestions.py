@@ -8,6 +8,7 @@ import numpy as np
 from epviewer.lat.consensus import ConsensusSettings, candidates, context_ms, settled
 from epviewer.lat.marks import Marks, Status
 from epviewer.lat.rhythm import blanking_ms
+from epviewer.progress import Progress, no_progress
 from epviewer.settings import Settings
 from epviewer.signals import Signals
 
@@ -26,7 +27,11 @@ class Suggestion:
 
 
 def suggest(
-    signals: Signals, marks: Marks, corrected_keys: Iterable[int], settings: Settings
+    signals: Signals,
+    marks: Marks,
+    corrected_keys: Iterable[int],
+    settings: Settings,
+    progress: Progress = no_progress,
 ) -> list[Suggestion]:
     """The automatic marks whose best time is another one because of these corrections, with that time."""
     fresh = np.flatnonzero(np.isin(marks.key, list(corrected_keys)) & (marks.status != Status.AUTOMATIC))
@@ -35,9 +40,10 @@ def suggest(
     section = settled(signals.excerpt(), settings.of(ConsensusSettings))
     tick_ms, corrected_ms = section.tick_ms or 1.0, marks.lat_ms[fresh]
     if signals.on_disk:
-        margin_ms = context_ms(signals, section)
-        signals = signals.between(corrected_ms.min() - margin_ms, corrected_ms.max() + margin_ms)
-    possible, blanking = candidates(signals, section), blanking_ms(marks)
+        reach_ms = 2 * _SAME_WAVE_TICKS * tick_ms  # to a neighbour's mark, and on to its other times
+        span_ms = corrected_ms.min() - reach_ms, corrected_ms.max() + reach_ms
+        signals = signals.with_context(*span_ms, context_ms(signals, section))
+    possible, blanking = candidates(signals, section, progress), blanking_ms(marks)
     expected = possible.nearest(marks.channel[fresh], corrected_ms, _LEAST_MOVE_TICKS * tick_ms)
     # The neighbours' probabilities already allow for what the model expected, so only the surprise counts.
     surprise = 1 - np.append(possible.confidence, 0)[expected]
