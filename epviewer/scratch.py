@@ -69,7 +69,7 @@ class ScratchArrays:
                 if (values := self._mapped.pop(place, None)) is None:
                     values = np.asarray(np.memmap(self._file, place.dtype, "r", place.offset, place.shape))
                 found = values[index]
-                # The pages of a lasting map count as our memory, so it lasts only for reads such as a frame's.
+                # A lasting map's pages count as our memory, so only small reads keep theirs.
                 if found.nbytes <= _SMALL_READ_BYTES:
                     self._mapped = dict([*self._mapped.items(), (place, values)][-_MAPS_KEPT:])
             return found.copy() if np.may_share_memory(found, values) else found

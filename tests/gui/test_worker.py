@@ -55,3 +55,25 @@ def test_a_failure_without_a_handler_becomes_a_message(worker, qtbot):
     with qtbot.waitSignal(worker.failed) as failure:
         worker.run("a", "Reading", refuse, print)
     assert failure.args == ["Reading failed. The file is empty"]
+
+
+def test_a_delayed_job_takes_no_thread_until_it_is_due(worker, qtbot):
+    results = []
+    worker.run("a", "", lambda _: "replaced", results.append, delay_s=600)
+    worker.run("b", "", lambda _: "dropped", results.append, delay_s=600)
+    worker.drop("b")
+    worker.drop("a")
+    assert worker.at_rest
+    worker.run("late", "", lambda _: "late", results.append, delay_s=600)
+    worker.run("a", "", lambda _: "due", results.append, delay_s=0.01)
+    qtbot.waitUntil(lambda: results == ["due"])
+
+
+def test_a_held_job_does_no_work_and_can_be_cancelled(worker, qtbot):
+    worked = threading.Event()
+    worker.run("a", "", lambda _: worked.set(), print, delay_s=0.001)
+    worker.hold("a", 600)
+    qtbot.waitUntil(lambda: worker.jobs[0].thread is not None)
+    worker.stop_all()
+    qtbot.waitUntil(lambda: worker.at_rest)
+    assert not worked.is_set()
