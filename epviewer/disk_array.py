@@ -10,7 +10,6 @@ from epviewer.errors import NotAvailableError
 MOST_VALUES_IN_MEMORY = 256_000_000  # 1 GB as float32
 _BLOCK_VALUES = 4_000_000
 _FEW_VALUES = 250_000
-_TRACE_AHEAD = 10_000  # samples
 
 
 class DiskArray:
@@ -22,7 +21,6 @@ class DiskArray:
     def __init__(self, shape: tuple[int, ...], dtype: Any, read: Callable[[int, int], np.ndarray]) -> None:
         self.shape, self.dtype, self._read = tuple(map(int, shape)), np.dtype(dtype), read
         self.ndim, self.size = len(shape), int(np.prod(self.shape))
-        self._kept = 0, np.empty((1, 0))  # of one trace: a first sample, and the stretch from there
         self.nbytes = self.size * self.dtype.itemsize
 
     def as_array(self) -> np.ndarray:
@@ -44,15 +42,7 @@ class DiskArray:
 
     def read_rows(self, rows: np.ndarray, first: int, stop: int) -> np.ndarray:
         """A stretch of some rows. A subclass that can read rows alone overrides this."""
-        if self.ndim == 2 or stop - first > _TRACE_AHEAD:
-            return np.atleast_2d(self._read(first, stop))[rows]
-        # A view asks for nearly the same stretch of a trace in frame after frame.
-        start, kept = self._kept
-        if first < start or stop > start + kept.shape[1]:
-            start = max(first - _TRACE_AHEAD, 0)
-            kept = np.atleast_2d(self._read(start, min(stop + _TRACE_AHEAD, self.shape[-1])))
-            self._kept = start, kept
-        return kept[rows, first - start : stop - start]
+        return np.atleast_2d(self._read(first, stop))[rows]
 
     @property
     def _row_count(self) -> int:

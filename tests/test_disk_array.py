@@ -60,12 +60,3 @@ def test_loading_too_much_is_refused(monkeypatch):
     monkeypatch.setattr(disk_array, "MOST_VALUES_IN_MEMORY", 499)
     with pytest.raises(NotAvailableError, match="too many to hold in memory"):
         np.asarray(on_disk(VALUES))
-
-
-def test_a_trace_reads_the_same_whatever_was_read_before():
-    values = np.arange(60_000, dtype=np.float32)
-    trace = DiskArray(values.shape, values.dtype, lambda first, stop: values[first:stop])
-    for first, stop in (30_000, 30_500), (30_100, 30_600), (40_400, 40_600), (5, 50), (59_000, 60_000):
-        stretch = trace[first:stop]
-        assert np.array_equal(stretch, values[first:stop])
-        stretch[:] = 0

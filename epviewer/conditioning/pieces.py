@@ -79,7 +79,8 @@ class Pieces:
     @property
     def all_fit(self) -> bool:
         """Whether every piece can be kept at once, so that none is ever conditioned twice."""
-        return 1.3 * self.recording.signals_mv.nbytes < self._scratch.capacity
+        leads = sum(mv.nbytes for mv in self.recording.aux_mv.values())
+        return 1.3 * self.recording.signals_mv.nbytes + leads < self._scratch.capacity
 
     def is_ready(self, number: int) -> bool:
         has_gaps = number in self.events and self.events[number].has_gaps
@@ -134,8 +135,13 @@ class Pieces:
             times_ms.append(np.linspace(*self._span_ms(number), len(values[-1]), endpoint=False))
         return np.concatenate(times_ms), np.concatenate(values)
 
+    def lead_mv(self, name: str, kept: slice) -> np.ndarray:
+        """These samples of an ECG lead, as recorded. The file itself would keep a reader waiting its turn."""
+        names = [each for each, mv in self.recording.aux_mv.items() if len(mv) == self.recording.samples]
+        return self.read("leads", np.array([names.index(name)]), kept.start, kept.stop)[0]
+
     def read(self, name: str, rows: np.ndarray, first: int, stop: int) -> np.ndarray:
-        """Samples of `mv`, `gaps` or the `reference`."""
+        """Samples of `mv`, `gaps`, the `reference` or the `leads`."""
         parts = [self._read_piece(number, name, rows, first, stop) for number in self._covering(first, stop)]
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
@@ -150,9 +156,7 @@ class Pieces:
                 return found
             if (waitless := self._waitless) and waitless[0] == threading.get_ident():
                 waitless[1](number)
-                return np.full(
-                    shape, {"mv": np.float32(0), "gaps": True, "reference": np.float32(np.nan)}[name]
-                )
+                return np.full(shape, {"mv": np.float32(0), "gaps": True}.get(name, np.float32(np.nan)))
             self.prepare(number)
 
     def _covering(self, first: float, stop: float) -> range:
@@ -168,13 +172,17 @@ class Pieces:
     def _condition(self, number: int, progress: Progress) -> Conditioned:
         first, stop = self._edges[number : number + 2].tolist()
         margin = round(margin_ms(self._survey) * self.recording.rate_hz / 1000)
-        wide = condition_piece(self.recording.part(first - margin, stop + margin), self._survey, progress)
+        recorded = self.recording.part(first - margin, stop + margin)
+        leads_mv = np.array(list(recorded.aux_mv.values()), np.float32)
+        wide = condition_piece(recorded, self._survey, progress)
         own = slice(min(first, margin), min(first, margin) + stop - first)
         gaps = None if wide.signals.gaps is None else wide.signals.gaps[:, own]
         self.events[number] = _events_of(wide, own, self._span_ms(number))
         # The signals are written first, so that they are the first to be overwritten.
         self._scratch.put(("mv", number), wide.signals.mv[:, own])
         self._scratch.put(("reference", number), wide.reference_mv[None, own].astype(np.float32))
+        if len(leads_mv):
+            self._scratch.put(("leads", number), leads_mv[:, own])
         if gaps is not None and self.events[number].has_gaps:
             self._scratch.put(("gaps", number), gaps)
         return wide

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from epviewer.conditioning.pieces import pieces_of
 from epviewer.conditioning.runs import runs_of
 from epviewer.maps.bipoles import Derivation, derived_mv
 from epviewer.maps.data import Traces
@@ -81,7 +82,9 @@ def lead_trace(
     signals = analysis.signals
     kept = signals.samples_between(*span_ms)
     times_ms = signals.start_ms + np.arange(kept.start, kept.stop) * signals.step_ms
-    times_ms, (mv,) = thinned(times_ms, analysis.recording.aux_mv[name][kept][None], pixels)
+    pieces = pieces_of(signals)
+    mv = analysis.recording.aux_mv[name][kept] if pieces is None else pieces.lead_mv(name, kept)
+    times_ms, (mv,) = thinned(times_ms, mv[None], pixels)
     if not np.isfinite(mv).any():
         return times_ms, mv
     low, high = np.nanmin(mv), np.nanmax(mv)

@@ -1,10 +1,14 @@
 """The window on a recording that stays on disk."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from epviewer.drawing.traces import lead_trace
 from epviewer.formats.readers.native import write_native
 from epviewer.gui.pipeline import Stage
+from epviewer.recording import as_on_disk
 from epviewer.settings import Settings
 from epviewer.study import cache
 from epviewer.study.analysis import analyse
@@ -60,3 +64,15 @@ def test_after_a_cached_opening_the_window_never_waits_for_signals(user, long_fi
     session.scrub(15_050)
     user._qtbot.waitUntil(lambda: session.needs_marks() is None)
     np.testing.assert_array_equal(session.analysis.signals.between(15_000, 15_100).mv, expected)
+
+
+def test_a_lead_is_drawn_as_recorded_without_reading_the_file_again(short_pieces, monkeypatch):
+    recording = beating(10)[0]
+    leads = np.random.default_rng(0).normal(size=(2, recording.samples)).astype(np.float32)
+    leads[1, recording.samples * 2 // 5 :][:20] = np.nan
+    recording = replace(recording, aux_mv={"first": leads[0], "second": leads[1]})
+    in_memory, on_disk = (analyse(each, STANDARD) for each in (recording, as_on_disk(recording)))
+    monkeypatch.setattr(on_disk.recording.aux_mv["second"], "_read", None)
+    drawn = [lead_trace(each, "second", (3000, 5000), 1e6)[1] for each in (in_memory, on_disk)]
+    assert np.isnan(drawn[0]).sum() == 20
+    np.testing.assert_array_equal(*drawn)

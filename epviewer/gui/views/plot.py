@@ -249,7 +249,8 @@ def lines_of(count: int) -> tuple[Any, np.ndarray]:
     Given a polygon instead, PyQt makes a Python object of each point, which takes longer than the drawing.
     """
     lines = sip.array(QLineF, count)  # type: ignore[call-arg,var-annotated]
-    return lines, np.frombuffer(sip.voidptr(lines, 32 * count), np.float64).reshape(count, 2, 2)
+    memory: Any = sip.voidptr(lines, 32 * count)  # four doubles a line
+    return lines, np.frombuffer(memory, np.float64).reshape(count, 2, 2)
 
 
 def draw_lines(painter: QPainter, ends: np.ndarray) -> None:
