@@ -163,6 +163,14 @@ def test_fibrillation_has_about_one_wave_for_each_cycle(fibrillation):
     assert_counted_as_an_expert_would(*fibrillation, most=1.1)
 
 
+def test_unlikely_marks_change_no_other_marks_wave(fibrillation):
+    marks, layout = fibrillation
+    random = np.random.default_rng(0)
+    stray = Marks.of(random.integers(len(layout), size=300), random.uniform(0, 9900, 300), np.full(300, 0.2))
+    mixed = group_into_waves(Marks.joined([marks, stray]), layout)
+    assert partition(mixed.where(mixed.confidence > 0.2)) == partition(group_into_waves(marks, layout))
+
+
 @pytest.mark.parametrize("name", ["wavelets", "layers", "persistent", "sinus"])
 def test_outside_walls_have_about_one_wave_for_each_cycle(shared_data, name):
     with h5py.File(shared_data / "atria" / f"{name}-1.truth.h5") as file:

@@ -18,6 +18,7 @@ from epviewer.lat.waves.settings import WaveSettings
 
 _LEAST_SHARE = 0.1  # of its tissue's electrodes, for a wave
 _OVERLAPS = (0.15, 0.4)  # the share of its channels that a group may have in common with one that it joins
+_UNLIKELY, _FEW = 0.35, 0.15  # a confidence, and a share of the marks
 _ALONE_MS = 10_000.0  # a small wave with no larger one this near is all that happened
 
 
@@ -25,6 +26,17 @@ def group_into_waves(marks: Marks, layout: Layout | None, settings: WaveSettings
     """The same marks in waves, numbered by their first marks. A stray mark has NO_WAVE."""
     if not len(marks):
         return marks
+    unlikely = marks.confidence < _UNLIKELY
+    if layout is None or not 0 < unlikely.mean() < _FEW:
+        return _grouped(marks, layout, settings)
+    # A few unlikely marks would split waves that the others show whole, so they are placed afterwards.
+    wave = np.full(len(marks), NO_WAVE)
+    wave[~unlikely] = _grouped(marks.where(~unlikely), layout, settings).wave
+    wave = place_in_waves(replace(marks, wave=wave), layout, settings, np.flatnonzero(unlikely)).wave
+    return replace(marks, wave=_numbered_in_time(wave, marks.lat_ms))
+
+
+def _grouped(marks: Marks, layout: Layout | None, settings: WaveSettings) -> Marks:
     joiner = _joiner(marks, layout, settings, np.zeros(len(marks), bool))
     group = _dissolve_small(joiner, _grown(joiner, _fronts(joiner, layout)))
     group[~_is_wave(joiner, group)] = NO_WAVE
