@@ -43,6 +43,8 @@ _USUAL_REACH_MS = 50.0
 _SLOW_SHARE = 0.05  # of the cycle: the reach where that is longer than usual, as in a culture
 _WAVE_MEMBERS = 7  # the marks by which a wave is found again
 
+_FURTHEST_WAVE_MS = 4000.0  # a mistyped number would otherwise make a wave that lasts minutes
+
 
 def counted(count: int, noun: str) -> str:
     """A number with its noun: `1 mark`, `2,000 marks`."""
@@ -214,6 +216,10 @@ class Editor:
             raise InputError("a wave holds one mark of each channel; select no more than that")
         members = np.empty(0, int) if wave == NO_WAVE else self.marks.indices_in_wave(wave)
         wave_of = Companion("", 0.0, False) if wave == NO_WAVE else self._companion(members, wave)
+        if len(members) and np.ptp(self.marks.lat_ms[[*indices, members[0]]]) > _FURTHEST_WAVE_MS:
+            raise InputError(
+                f"wave {wave + 1} is over {_FURTHEST_WAVE_MS / 1000:g} s away; choose a nearer one"
+            )
         for index in indices:
             if self.marks.wave[index] == wave:
                 draft.keys.append(int(self.marks.key[index]))

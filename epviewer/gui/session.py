@@ -282,7 +282,9 @@ class Session(QObject):
         """Lengthen the stretch that the electrograms show, if this time lies outside it."""
         (low, high), (first_ms, last_ms) = self.selection.span_ms, span_around(time_ms, time_ms)
         if not low + _EDGE_MS <= time_ms <= high - _EDGE_MS:
-            self._change(replace(self.selection, span_ms=(min(low, first_ms), max(high, last_ms))))
+            low = max(min(low, first_ms), last_ms - _LONGEST_SPAN_MS)
+            high = min(max(high, last_ms), first_ms + _LONGEST_SPAN_MS)
+            self._change(replace(self.selection, span_ms=(low, high)))
 
     def centred(self, time_ms: float, length_ms: float) -> tuple[float, float]:
         """A stretch of this length round this time, kept within the recording."""
@@ -314,6 +316,9 @@ class Session(QObject):
             )
         first_ms, last_ms = span_around(*self.marks.wave_spans_ms[wave])
         span_ms = self.centred((first_ms + last_ms) / 2, last_ms - first_ms)
+        if last_ms - first_ms > 2 * _LONGEST_SPAN_MS:  # a stored edit has put a distant mark in this wave
+            middle_ms = float(np.median(self.marks.lat_ms[self.marks.indices_in_wave(wave)]))
+            span_ms = self.centred(middle_ms, _LONGEST_SPAN_MS)
         return replace(selection, wave=wave, window_ms=None, span_ms=span_ms)
 
     def _index_of(self, selection: Selection) -> np.ndarray:

@@ -132,6 +132,12 @@ def test_a_chosen_wave_is_found_again_when_the_waves_are_numbered_otherwise(desk
     assert desk.wave(0, 100) == desk.wave(1, 303) == 2
 
 
+def test_a_mark_cannot_join_a_distant_wave(desk):
+    desk.automatic = automatic(waves_ms=(100.0, 9000.0))
+    with pytest.raises(InputError, match="wave 2 is over 4 s away"):
+        desk.do("move_to_wave", [desk.key(0, 100)], 1)
+
+
 def test_the_latest_choice_of_a_wave_holds(desk):
     desk.do("move_to_wave", [desk.key(0, 100)], 1)
     desk.do("move_to_wave", [desk.key(0, 500)], 1)

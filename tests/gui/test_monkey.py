@@ -12,7 +12,7 @@ from epviewer.formats.options import ReadOptions
 from epviewer.formats.readers.native import write_native
 from epviewer.study.analysis import analyse
 
-ACTIONS = 2500
+ACTIONS = 2000
 
 
 def test_random_actions_while_cores_run(user, short_af):

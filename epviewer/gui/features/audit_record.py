@@ -25,6 +25,7 @@ from epviewer.gui.window import Window
 from epviewer.gui.worker import explained
 from epviewer.study.auditing import editor_of
 
+_MOST_ROWS = 1000  # in the panel, where more would slow every edit
 _MARKS_FILTER = "Tables of marks (*.csv *.tsv *.txt *.xlsx);;All files (*)"
 
 
@@ -174,10 +175,12 @@ class RecordPanel:
     def _follow(self) -> None:
         study = self._session.study
         if study is not None and not self.panel.isHidden():
-            self.view.show_rows(self.rows())
+            rows = self.rows()
+            self.view.show_rows(rows[-_MOST_ROWS:])
             self.view.scrollToBottom()
             steps = counted(len(study.audit.history.entries), "step")
-            self._summary.setText(f"{steps}; editing as {study.audit.author}")
+            cut = f"; the last {_MOST_ROWS:,} rows, and an export has all" * (len(rows) > _MOST_ROWS)
+            self._summary.setText(f"{steps}; editing as {study.audit.author}{cut}")
 
     def _go_to(self, row: LogRow) -> None:
         recording = self._session.recording
