@@ -282,9 +282,7 @@ class Session(QObject):
         """Lengthen the stretch that the electrograms show, if this time lies outside it."""
         (low, high), (first_ms, last_ms) = self.selection.span_ms, span_around(time_ms, time_ms)
         if not low + _EDGE_MS <= time_ms <= high - _EDGE_MS:
-            low = max(min(low, first_ms), last_ms - _LONGEST_SPAN_MS)
-            high = min(max(high, last_ms), first_ms + _LONGEST_SPAN_MS)
-            self._change(replace(self.selection, span_ms=(low, high)))
+            self._change(replace(self.selection, span_ms=(min(low, first_ms), max(high, last_ms))))
 
     def centred(self, time_ms: float, length_ms: float) -> tuple[float, float]:
         """A stretch of this length round this time, kept within the recording."""
@@ -316,9 +314,6 @@ class Session(QObject):
             )
         first_ms, last_ms = span_around(*self.marks.wave_spans_ms[wave])
         span_ms = self.centred((first_ms + last_ms) / 2, last_ms - first_ms)
-        if last_ms - first_ms > 2 * _LONGEST_SPAN_MS:  # a stored edit has put a distant mark in this wave
-            middle_ms = float(np.median(self.marks.lat_ms[self.marks.indices_in_wave(wave)]))
-            span_ms = self.centred(middle_ms, _LONGEST_SPAN_MS)
         return replace(selection, wave=wave, window_ms=None, span_ms=span_ms)
 
     def _index_of(self, selection: Selection) -> np.ndarray:
@@ -334,6 +329,9 @@ class Session(QObject):
         return index
 
     def _hold(self, selection: Selection) -> None:
+        # A distant mark can stretch the span over minutes, which the electrograms would have to read.
+        if selection.span_ms[1] - selection.span_ms[0] > 2 * _LONGEST_SPAN_MS:
+            selection = replace(selection, span_ms=self.centred(selection.time_ms, _LONGEST_SPAN_MS))
         self.selection, self.mark_index = selection, self._index_of(selection)
         if self.stage is not Stage.EMPTY:
             self._shown_lat_ms = self.marks.times_at(self.mark_index)

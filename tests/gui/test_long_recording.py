@@ -76,3 +76,10 @@ def test_a_lead_is_drawn_as_recorded_without_reading_the_file_again(short_pieces
     drawn = [lead_trace(each, "second", (3000, 5000), 1e6)[1] for each in (in_memory, on_disk)]
     assert np.isnan(drawn[0]).sum() == 20
     np.testing.assert_array_equal(*drawn)
+
+
+def test_a_distant_time_does_not_stretch_the_electrograms_over_the_recording(user, short_af):
+    session = user.start(short_af).session
+    session.widen_to(300_000.0)
+    start_ms, end_ms = session.selection.span_ms
+    assert start_ms <= session.selection.time_ms <= end_ms < 5000
