@@ -31,11 +31,11 @@ class TraceSamples:
     def of(
         cls, signals: Signals, span_ms: tuple[float, float], pixels: float, derivation: Derivation | None
     ) -> "TraceSamples":
-        times_ms, mv = thinned(*measured(signals, span_ms), pixels)
-        unreadable = None if signals.gaps is None else np.isnan(mv)
-        if derivation is not None:
-            times_ms, mv = thinned(*measured(signals, span_ms, derivation), pixels)
-        return cls(times_ms, mv, unreadable)
+        times_ms, mv = thinned(*measured(signals, span_ms, derivation), pixels)
+        if signals.gaps is None:
+            return cls(times_ms, mv, None)
+        own_mv = mv if derivation is None else thinned(*measured(signals, span_ms), pixels)[1]
+        return cls(times_ms, mv, np.isnan(own_mv))
 
 
 @dataclass(frozen=True, eq=False)

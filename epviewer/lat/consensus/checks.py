@@ -1,16 +1,17 @@
 """What the signal itself must show of a candidate, whatever the network says of it."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from epviewer.conditioning.kernels import quiet_level, slope
-from epviewer.lat.consensus.choice import Candidates
-from epviewer.lat.consensus.filters import fall, smoothings
+from epviewer.lat.consensus.choice import DEFLECTION_TICKS, Candidates
+from epviewer.lat.consensus.filters import around, fall, smoothings
 from epviewer.lat.consensus.stretches import Stretch
 from epviewer.signals import Signals
 
-_DEFLECTION_TICKS, _NOISE_TICKS = 15, 300
+_NOISE_TICKS = 300
 _LEVELS = 4  # of smoothing
 _OVER_WHITE_NOISE = 5.3  # deviations, which the noise itself hardly ever reaches
 _OVER_ANY_NOISE = 3.8  # of any colour; its level is less sure, since other deflections add to it
@@ -32,14 +33,14 @@ def over_noise(found: Candidates, stretch: Stretch, tick_ms: float) -> Candidate
         return found
     mv, row, tick = stretch.traces.mv, row[alone], tick[alone]
     near, side = (
-        np.arange(-_DEFLECTION_TICKS, _DEFLECTION_TICKS + 1),
-        np.arange(_DEFLECTION_TICKS, _NOISE_TICKS, 2),
+        np.arange(-DEFLECTION_TICKS, DEFLECTION_TICKS + 1),
+        np.arange(DEFLECTION_TICKS, _NOISE_TICKS, 2),
     )
     white = _white_noise(mv, row, tick)
     over_white, over_any = np.zeros((2, len(alone)), bool)
     for smooth, gain in zip(smoothings(mv, _LEVELS), _noise_gains(), strict=True):
         slopes = np.pad(np.abs(fall(smooth)), ((0, 0), (_NOISE_TICKS, _NOISE_TICKS)), "reflect")
-        own, before, after = (_around(slopes, row, tick + _NOISE_TICKS, each) for each in (near, -side, side))
+        own, before, after = (around(slopes, row, tick + _NOISE_TICKS, each) for each in (near, -side, side))
         # A third of a normal distribution lies within 0.43 deviations. The louder side counts.
         noise = np.sort([before, after])[..., len(side) // 3].max(axis=0) / 0.43
         over_any |= own.max(axis=1) > _OVER_ANY_NOISE * noise
@@ -53,7 +54,7 @@ def at_steepest_fall(found: Candidates, stretch: Stretch, tick_ms: float) -> Can
     if len(row) == 0:
         return found
     mv, near = stretch.traces.mv, np.arange(-_SHIFT_TICKS - 1, _SHIFT_TICKS + 2)
-    falls = _around(fall(smoothings(mv, 1)[0]), row, tick, near)
+    falls = around(fall(smoothings(mv, 1)[0]), row, tick, near)
     middle, top = _SHIFT_TICKS + 1, falls[:, 1:-1].argmax(axis=1) + 1
     before, steepest, after = np.take_along_axis(falls, top[:, None] + [-1, 0, 1], axis=1).T
     own = falls[:, middle - 1 : middle + 2].max(axis=1)
@@ -82,14 +83,14 @@ def without_far_field(found: Candidates, signals: Signals) -> Candidates:
     if beats_ms is None or len(beats_ms) == 0:
         return found
     in_qrs = np.abs(found.lat_ms[:, None] - beats_ms).min(axis=1) < _QRS_MS
-    kept, reach = np.ones(len(in_qrs), bool), round(_DEFLECTION_TICKS / signals.step_ms)
+    kept, reach = np.ones(len(in_qrs), bool), round(DEFLECTION_TICKS / signals.step_ms)
     for channel in np.unique(found.channel[in_qrs]).tolist():
         believed = (found.channel == channel) & (found.happened > 0.5)
         if not believed.any() or in_qrs[believed].mean() < _MOSTLY:
             continue
         slopes = slope(signals.mv[channel : channel + 1], signals.rate_hz, 0.7)
         at = np.rint((found.lat_ms[believed & in_qrs] - signals.start_ms) / signals.step_ms).astype(int)
-        steepest = np.abs(_around(slopes, 0 * at, at, np.arange(-reach, reach + 1))).max(axis=1)
+        steepest = np.abs(around(slopes, 0 * at, at, np.arange(-reach, reach + 1))).max(axis=1)
         if np.median(steepest) < _SHARP_OVER_NOISE * quiet_level(slopes, 2 * reach + 2)[0]:
             kept[in_qrs & (found.channel == channel)] = False
     return found.where(kept)
@@ -102,17 +103,14 @@ def _places(found: Candidates, stretch: Stretch, tick_ms: float) -> tuple[np.nda
     return row, np.rint(found.lat_ms / tick_ms).astype(int) - stretch.first_tick
 
 
-def _around(values: np.ndarray, row: np.ndarray, tick: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    return values[row[:, None], (tick[:, None] + offsets).clip(0, values.shape[1] - 1)]
-
-
 def _white_noise(mv: np.ndarray, row: np.ndarray, tick: np.ndarray) -> np.ndarray:
     """The deviation of the white noise on the louder side of each tick."""
-    bends, side = np.abs(np.diff(mv, 2)), np.arange(_DEFLECTION_TICKS, _NOISE_TICKS)
-    medians = [np.sort(_around(bends, row, tick, sign * side))[:, len(side) // 2] for sign in (-1, 1)]
+    bends, side = np.abs(np.diff(mv, 2)), np.arange(DEFLECTION_TICKS, _NOISE_TICKS)
+    medians = [np.sort(around(bends, row, tick, sign * side))[:, len(side) // 2] for sign in (-1, 1)]
     return np.maximum(*medians) / _MEDIAN_BEND
 
 
+@cache
 def _noise_gains() -> list[float]:
     """For each smoothing, the slope's deviation in white noise whose own is 1."""
     impulse = np.eye(1, 129, 64)

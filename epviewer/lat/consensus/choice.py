@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from epviewer.lat.consensus.filters import running_max, smoothings
+from epviewer.lat.consensus.filters import around, running_max, smoothings
 from epviewer.lat.consensus.fitting import NEAR_TICKS
 from epviewer.lat.consensus.network import probabilities
 from epviewer.lat.consensus.stretches import Stretch
@@ -13,7 +13,7 @@ from epviewer.lat.consensus.stretches import Stretch
 RIGHT_MS = 5.0  # a mark this close to the truth is right
 _APART_TICKS = 3
 _CENTROID_TICKS, _CENTROID_ROUNDS = 5.0, 3
-_DEFLECTION_TICKS = 15
+DEFLECTION_TICKS = 15
 _SAME_BEAT_TICKS = 40
 _LEAST_CHANCE = {False: 0.02, True: 0.003}  # for a bipole, the rhythm may yet prefer an unlikely one
 
@@ -85,7 +85,7 @@ def candidates_in(stretch: Stretch, log_odds: np.ndarray, tick_ms: float) -> Can
     row, tick = np.nonzero(peak & stretch.own)
     offsets = np.arange(-_SAME_BEAT_TICKS, _SAME_BEAT_TICKS + 1)
     ticks = tick[:, None] + offsets
-    density = at[row[:, None], ticks.clip(0, at.shape[1] - 1)] * ((ticks >= 0) & (ticks < at.shape[1]))
+    density = around(at, row, tick, offsets) * ((ticks >= 0) & (ticks < at.shape[1]))
     shift = np.zeros(len(row))
     for _ in range(_CENTROID_ROUNDS):
         own = density * np.exp(-0.5 * ((offsets - shift[:, None]) / _CENTROID_TICKS) ** 2)
@@ -94,18 +94,15 @@ def candidates_in(stretch: Stretch, log_odds: np.ndarray, tick_ms: float) -> Can
     def within(reach_ticks: float) -> np.ndarray:
         return (density * (reach_ticks + 0.5 - np.abs(offsets - shift[:, None])).clip(0, 1)).sum(axis=1)
 
-    near, around = probabilities(
+    near, in_beat = probabilities(
         log_odds[1:, row, np.rint(tick + shift).astype(int).clip(0, at.shape[1] - 1)].astype(float)
     )
-    happened = np.maximum(np.maximum(near, around), density.sum(axis=1).clip(max=1) * around**0.25)
+    happened = np.maximum(np.maximum(near, in_beat), density.sum(axis=1).clip(max=1) * in_beat**0.25)
     # The network speaks of 5 ticks. The spread of its probability turns that into 5 ms.
-    right = np.minimum(near * within(RIGHT_MS / tick_ms) / within(NEAR_TICKS), np.maximum(near, around))
+    right = np.minimum(near * within(RIGHT_MS / tick_ms) / within(NEAR_TICKS), np.maximum(near, in_beat))
     lat_ms = (stretch.first_tick + tick + shift) * tick_ms
     size_mv = np.ptp(
-        stretch.traces.mv[
-            row[:, None], ticks[:, np.abs(offsets) <= _DEFLECTION_TICKS].clip(0, at.shape[1] - 1)
-        ],
-        axis=1,
+        around(stretch.traces.mv, row, tick, offsets[np.abs(offsets) <= DEFLECTION_TICKS]), axis=1
     )
     return Candidates(
         stretch.around.channels[row],

@@ -70,6 +70,11 @@ def fall(values: np.ndarray) -> np.ndarray:
     return result
 
 
+def around(values: np.ndarray, row: np.ndarray, tick: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """The values at these offsets from each tick of its row; beyond an end, the value at that end."""
+    return values[row[:, None], (tick[:, None] + offsets).clip(0, values.shape[1] - 1)]
+
+
 def windows(trace: np.ndarray, channel: np.ndarray, tick: np.ndarray, reach: int, step: int) -> np.ndarray:
     """Every `step`-th value from `reach` before each tick to `reach` after it, along a new last axis."""
     return sliding_window_view(trace, 2 * reach + 1, axis=1)[:, :, ::step][channel, tick - reach]

@@ -98,9 +98,7 @@ def all_candidates(
 
     def judged(stretch: Stretch, progress: Progress) -> Candidates:
         run = Pass(network.design, network.weights, stretch.around, progress=progress)
-        inputs = stretch.inputs()
-        progress(0.0)
-        found = candidates_in(stretch, run.forward(inputs, stretch.needed_frames()), tick_ms)
+        found = candidates_in(stretch, run.forward(stretch.inputs(), stretch.needed_frames()), tick_ms)
         found = over_noise(found, stretch, tick_ms)
         return at_steepest_fall(found, stretch, tick_ms) if _is_sparse(signals) else found
 
